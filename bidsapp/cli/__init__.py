@@ -1,0 +1,1 @@
+"""Arguments, configuration files, progress and exit codes."""

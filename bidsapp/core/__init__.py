@@ -1,0 +1,1 @@
+"""Records, errors and parameter types that every layer shares."""

@@ -1,0 +1,66 @@
+"""Errors that carry a message for the user, and the exit codes of the BIDS execution draft."""
+
+from enum import IntEnum
+
+
+class ExitCode(IntEnum):
+    SUCCESS = 0
+    FAILURE = 1
+    INVALID_DATASET = 16
+    UNKNOWN_LEVEL = 17
+    NOTHING_SELECTED = 18
+    USAGE = 64
+    BAD_DATA = 65
+    MISSING_INPUT = 66
+    CANNOT_CREATE_OUTPUT = 73
+    IO_ERROR = 74
+    TEMPORARY_FAILURE = 75
+    INTERRUPTED = 130
+
+
+class StimconnError(Exception):
+    """A failure whose message tells the user the cause and, where there is one, the fix."""
+
+    exit_code = ExitCode.FAILURE
+
+
+class UsageError(StimconnError):
+    """The arguments or the configuration are wrong."""
+
+    exit_code = ExitCode.USAGE
+
+
+class InvalidDatasetError(StimconnError):
+    """The input is not a BIDS dataset, or fails strict validation."""
+
+    exit_code = ExitCode.INVALID_DATASET
+
+
+class NothingSelectedError(StimconnError):
+    """The filters match no recording."""
+
+    exit_code = ExitCode.NOTHING_SELECTED
+
+
+class BadDataError(StimconnError):
+    """A file is there but cannot be understood."""
+
+    exit_code = ExitCode.BAD_DATA
+
+
+class MissingInputError(StimconnError):
+    """A file is absent, or is a link to data that was never downloaded."""
+
+    exit_code = ExitCode.MISSING_INPUT
+
+
+class OutputError(StimconnError):
+    """The output folder cannot or must not be written."""
+
+    exit_code = ExitCode.CANNOT_CREATE_OUTPUT
+
+
+class NotApplicableError(StimconnError):
+    """An analysis does not suit this data. Workflows skip it and report the message."""
+
+    exit_code = ExitCode.BAD_DATA

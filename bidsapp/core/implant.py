@@ -1,0 +1,94 @@
+"""Contacts, where they lie, and the channels that record them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+Position = tuple[float, float, float]
+ElectrodeType = Literal["depth", "strip", "grid"]
+Hemisphere = Literal["L", "R"]
+Tissue = Literal["grey", "shallow_white", "deep_white", "white", "csf", "outside"]
+"""``white`` is white matter whose depth is unknown."""
+
+
+@dataclass(frozen=True)
+class Contact:
+    """One implanted contact. None means that the dataset does not say.
+
+    Attributes
+    ----------
+    lead, number
+        The lead or array that carries it, and its place there.
+    grid_columns
+        Contacts in each row of its grid, where declared.
+    position_mm
+        In the space chosen for distances, which is the same for all contacts of an implant.
+    labels
+        The dataset's own anatomical labels as typed, by column name.
+    """
+
+    name: str
+    lead: str
+    number: int | None = None
+    electrode_type: ElectrodeType | None = None
+    grid_columns: int | None = None
+    position_mm: Position | None = None
+    hemisphere: Hemisphere | None = None
+    tissue: Tissue | None = None
+    tissue_source: str | None = None
+    seizure_onset: bool = False
+    irritative: bool = False
+    epileptogenic: bool = False
+    spike_rate_per_min: float | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """One electrodes table: positions by contact, in the space that it declares."""
+
+    space: str | None
+    positions_mm: Mapping[str, Position]
+
+
+@dataclass(frozen=True)
+class Implant:
+    """Every contact named in electrodes.tsv, by a brain channel or by a site."""
+
+    contacts: Mapping[str, Contact]
+    coordinates: tuple[Coordinates, ...] = ()
+
+    def midpoint_mm(self, names: Iterable[str]) -> Position | None:
+        """The mean position of some contacts, or None unless all have one."""
+        positions = [self.contacts[name].position_mm for name in names]
+        known = [position for position in positions if position is not None]
+        if not known or len(known) < len(positions):
+            return None
+        x, y, z = (sum(axis) / len(known) for axis in zip(*known, strict=True))
+        return x, y, z
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One stored channel.
+
+    Attributes
+    ----------
+    type
+        The BIDS channel type, in capitals.
+    contacts
+        One contact, two for a channel stored as bipolar, none for a channel outside the brain
+        (ECG, trigger, scalp, unused input).
+    bad
+        Why the channel is bad, or None for a good one.
+    """
+
+    name: str
+    type: str
+    contacts: tuple[str, ...] = ()
+    units: str | None = None
+    bad: str | None = None
+
+    @property
+    def is_usable(self) -> bool:
+        return bool(self.contacts) and self.bad is None

@@ -1,0 +1,18 @@
+"""The order and the parts of contact names."""
+
+import re
+
+_NUMBERED = re.compile(r"(.*?)(\d{1,9})", re.ASCII | re.DOTALL)
+_DIGITS = re.compile(r"(\d{1,18})", re.ASCII)
+
+
+def natural_key(name: str) -> tuple[list[str | int], str]:
+    """Sort key that puts ``LA9`` before ``LA10``."""
+    parts = _DIGITS.split(name)
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], name
+
+
+def split_number(name: str) -> tuple[str, int | None]:
+    """Split ``B'03`` into ``("B'", 3)``. The number is None where the name ends in none."""
+    match = _NUMBERED.fullmatch(name)
+    return (match[1], int(match[2])) if match else (name, None)

@@ -1,0 +1,84 @@
+"""Stimulations as the events describe them, and the blocks they form."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from bidsapp.core.names import natural_key
+
+
+@dataclass(frozen=True)
+class Site:
+    """Two stimulated contacts, in natural order."""
+
+    contacts: tuple[str, str]
+
+    @classmethod
+    def between(cls, first: str, second: str) -> "Site":
+        low, high = sorted((first, second), key=natural_key)
+        return cls((low, high))
+
+    @property
+    def name(self) -> str:
+        return "-".join(self.contacts)
+
+
+@dataclass(frozen=True)
+class Stimulation:
+    """One stimulation row of an events file, or one pulse found in the signal.
+
+    Attributes
+    ----------
+    kind
+        A ``block`` row stands for many single pulses.
+    site
+        None only where `excluded` says why.
+    polarity
+        1 where the site was given in natural order, -1 where reversed.
+    alternating
+        Whether polarity is declared to alternate from pulse to pulse.
+    effects
+        Clinical effects as typed. Empty for none observed; None where none are recorded.
+    alternative_onset_s
+        The onset by the other time base, where ``onset`` and ``sample`` disagree.
+    """
+
+    onset_s: float
+    kind: Literal["pulse", "train", "block"]
+    site: Site | None
+    polarity: int = 1
+    duration_s: float | None = None
+    current_ma: float | None = None
+    frequency_hz: float | None = None
+    pulse_width_ms: float | None = None
+    waveform: Literal["monophasic", "biphasic"] | None = None
+    alternating: bool | None = None
+    effects: tuple[str, ...] | None = None
+    alternative_onset_s: float | None = None
+    excluded: str | None = None
+
+
+@dataclass(frozen=True)
+class BadInterval:
+    """A marked artefact or seizure. `channels` is None where it affects them all."""
+
+    start_s: float
+    stop_s: float
+    reason: str
+    channels: frozenset[str] | None = None
+
+
+@dataclass(frozen=True)
+class Block:
+    """Pulses that share a site and parameters, in time order, or one train.
+
+    `number` counts from 1 within the recording. Excluded stimulations are in no block.
+    """
+
+    number: int
+    site: Site
+    stimulations: tuple[Stimulation, ...]
+
+    @property
+    def first(self) -> Stimulation:
+        """The first stimulation, whose parameters are the block's."""
+        return self.stimulations[0]

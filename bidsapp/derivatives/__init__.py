@@ -1,0 +1,1 @@
+"""Output names, column definitions, atomic writing and reading back."""

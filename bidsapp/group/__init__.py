@@ -1,0 +1,1 @@
+"""Tables in, tables out: connections, effects, variability and models."""

@@ -1,0 +1,1 @@
+"""BIDS files to typed records and signal windows."""

@@ -1,0 +1,1 @@
+"""One module per method: arrays and frozen parameters in, tables out."""

@@ -1,0 +1,47 @@
+"""The calibrated verdict that every method reports, and the stored form of sham verdicts."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from bidsapp.core.tables import Column, Table
+
+N_SHAMS = 200
+_SHAM_COLUMN = Column(
+    "The paper's verdict on each sham block drawn from unstimulated data: one bit a sham, in "
+    "hexadecimal after an x, first sham in the highest bit.",
+    kind="text",
+)
+
+
+def q_values(p_values: ArrayLike) -> NDArray[np.float64]:
+    """Benjamini-Hochberg adjusted p-values. NaN is no test, and stays NaN."""
+    p = np.asarray(p_values, dtype=float)
+    order = np.argsort(p)[: np.isfinite(p).sum()]
+    scaled = p[order] * order.size / np.arange(1, order.size + 1)
+    q = np.full(p.shape, np.nan)
+    q[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return q
+
+
+def calibrated_columns(p_values: ArrayLike, false_discovery_rate: float) -> dict[str, ArrayLike]:
+    """``p_value``, ``q_value`` and ``detected`` for the channels of one block."""
+    q = q_values(p_values)
+    detected = pd.arrays.BooleanArray(q <= false_discovery_rate, mask=np.isnan(q))
+    return {"p_value": np.asarray(p_values, dtype=float), "q_value": q, "detected": detected}
+
+
+def sham_table(channels: list[str], verdicts: NDArray[np.bool_]) -> Table:
+    """The ``shams`` table, from ``(channels, N_SHAMS)`` verdicts of the channels that have any."""
+    packed = [f"x{row.tobytes().hex()}" for row in np.packbits(verdicts, axis=1)]
+    return Table(
+        pd.DataFrame({"channel": channels, "sham_significant": packed}),
+        "Verdicts without stimulation, from which the group level builds surrogate matrices.",
+        {"sham_significant": _SHAM_COLUMN},
+    )
+
+
+def unpack_shams(packed: list[str]) -> NDArray[np.uint8]:
+    """The ``(rows, N_SHAMS)`` zeros and ones of a ``sham_significant`` column."""
+    data = np.frombuffer(bytes.fromhex("".join(packed).replace("x", "")), dtype=np.uint8)
+    return np.unpackbits(data.reshape(len(packed), N_SHAMS // 8), axis=1)

@@ -1,0 +1,1 @@
+"""Pulses, artifacts, bad channels, montages and filters, on arrays."""

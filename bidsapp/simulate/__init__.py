@@ -1,0 +1,1 @@
+"""Datasets with known answers. Shares no signal code with what it tests."""

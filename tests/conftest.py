@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+# Test workers run side by side; BLAS threads would only compete with them.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import tarfile
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The folder of public test data. Tests that ask for it skip where it is absent."""
+    folder = Path(os.environ.get("STIMCONN_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("public test data not found: set STIMCONN_TEST_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def sidecar_dataset(public_data, tmp_path_factory):
+    """A function that unpacks one OpenNeuro sidecar set, once, and gives its root."""
+    folder = tmp_path_factory.mktemp("sidecars")
+
+    def unpack(accession):
+        if not (folder / accession).exists():
+            with tarfile.open(public_data / "sidecars" / f"{accession}.tar.xz") as archive:
+                archive.extractall(folder, filter="tar")
+        return folder / accession
+
+    return unpack
