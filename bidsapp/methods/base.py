@@ -1,0 +1,90 @@
+"""What a method is, and what it returns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bidsapp.core.notes import Notes
+from bidsapp.core.parameters import Parameters
+from bidsapp.core.signals import Train, Trials
+from bidsapp.core.stimulation import Block
+from bidsapp.core.tables import Column, Table
+from bidsapp.preprocessing.montages import SiteMontages
+
+Data = TypeVar("Data", Trials, Train)
+Settings = TypeVar("Settings", bound=Parameters)
+
+
+@dataclass(frozen=True, eq=False)
+class Waveforms:
+    """Averages of one block, ``(channels, times)`` like its responses; NaN where excluded."""
+
+    mean_uv: NDArray[np.float32]
+    sampling_rate_hz: float
+    first_time_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What a method found in one block, on one montage.
+
+    Attributes
+    ----------
+    responses
+        One row for each channel: ``channel``, ``n_trials``, ``excluded``, ``significant``,
+        ``p_value``, ``q_value``, ``detected`` and the method's own columns. Excluded rows have
+        missing values, so the verdicts have pandas' ``boolean`` type.
+    tables
+        More tables by file suffix. The workflow adds ``block`` and ``montage`` to each.
+    arrays
+        What the report draws beside the waveforms, such as trial spread or spectra.
+    carried
+        Arrays for the method's `summarise` alone. They are not written.
+    """
+
+    responses: pd.DataFrame
+    waveforms: Waveforms | None = None
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    carried: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+
+BlockResults = Sequence[tuple[Block, Mapping[str, Result]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Method(Generic[Data, Settings]):
+    """A method, as `methods.registry` lists it.
+
+    Attributes
+    ----------
+    columns
+        Its own columns in the responses table.
+    features
+        Those of them whose median the group level takes.
+    window_s
+        The time it would like before and after each onset, both positive. It may get less.
+    analyse
+        Gives a result for each of ``montages.requested``, by name. It leaves the data unchanged,
+        and raises `NotApplicableError` with the reason where it can say nothing of the block.
+    describe
+        Its part of a methods paragraph, written from the parameters.
+    summarise
+        Gives tables, by file suffix, that draw on all blocks of a recording.
+    """
+
+    name: str
+    applies_to: Literal["pulse", "train"]
+    default_montages: tuple[str, ...]
+    parameters: type[Settings]
+    columns: Mapping[str, Column]
+    features: tuple[str, ...]
+    window_s: Callable[[Settings], tuple[float, float]]
+    analyse: Callable[[Data, SiteMontages, Settings, Notes], Mapping[str, Result]]
+    describe: Callable[[Settings], str]
+    references: tuple[str, ...]
+    summarise: Callable[[BlockResults, Settings, Notes], Mapping[str, Table]] | None = None

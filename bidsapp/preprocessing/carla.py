@@ -1,0 +1,114 @@
+"""CARLA: the common average of the least responsive channels (Huang et al. 2024)."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from bidsapp.core.errors import NotApplicableError
+from bidsapp.core.parameters import Parameters
+from bidsapp.core.signals import Samples, Trials
+
+_MAINS_HARMONICS = 3
+_NOTCH_HALF_WIDTH_HZ = 2.0
+_LEAST_SAMPLES = 10
+
+
+class CarlaParameters(Parameters):
+    rule: Literal["sensitive", "global"] = Field(
+        "sensitive",
+        description="Stop at the first peak of the anticorrelation curve that a significant drop "
+        "follows, or at its highest peak.",
+    )
+    start_ms: float = Field(10.0, ge=0, description="Start of the window that ranks channels.")
+    stop_ms: float = Field(300.0, gt=0, description="End of that window.")
+    n_resamples: int = Field(100, ge=10, description="Resamples of the trials.")
+    excluded_neighbours: int = Field(
+        2, ge=0, description="Contacts this near the site on its lead stay out of the reference."
+    )
+
+
+def choose_reference(
+    trials: Trials, candidates: Sequence[str], least: int, parameters: CarlaParameters
+) -> list[str]:
+    """The channels to average, at least `least` of `candidates`, least responsive first."""
+    columns = [trials.channel_names.index(name) for name in candidates]
+    usable = np.flatnonzero(trials.valid[:, columns].all(axis=1))
+    times_ms = 1000 * trials.times_s
+    window = (times_ms >= parameters.start_ms) & (times_ms <= parameters.stop_ms)
+    if usable.size < 2 or window.sum() < _LEAST_SAMPLES:
+        raise NotApplicableError(f"CARLA needs 2 trials of {_LEAST_SAMPLES} samples in its window")
+    responses_uv = np.stack(
+        [_without_mains(trials.data_uv[trial, columns], trials)[:, window] for trial in usable]
+    )
+    responses_uv -= responses_uv.mean(axis=-1, keepdims=True)
+    # The energy of the sum, less the trials' own, is the covariance between distinct trials.
+    covariance = np.square(responses_uv.sum(axis=0), dtype=float).sum(axis=-1)
+    covariance -= np.square(responses_uv, dtype=float).sum(axis=(0, 2))
+    order = np.argsort(covariance, kind="stable")
+    draws = np.random.default_rng(trials.seed).multinomial(
+        usable.size, np.full(usable.size, 1 / usable.size), size=parameters.n_resamples
+    )
+    curve = anticorrelation_curve(responses_uv[:, order], draws.astype(np.float32))
+    if parameters.rule == "global":
+        size = least + int(np.argmax(curve[least:].mean(axis=1)))
+    else:
+        size = _first_clear_peak(curve, max(least, math.ceil(len(candidates) / 10)))
+    return [candidates[index] for index in order[:size]]
+
+
+def anticorrelation_curve(responses_uv: Samples, draws: Samples) -> NDArray[np.float64]:
+    """The paper's zeta, ``(channels + 1, resamples)``: row n is for the first n channels.
+
+    Every correlation follows from the channels' covariances, so no signal is re-referenced.
+    `responses_uv` is ``(trials, channels, times)`` with zero means; `draws` counts how often
+    each resample takes each trial.
+    """
+    averages_uv = np.tensordot(draws, responses_uv, axes=1)
+    covariances = averages_uv @ averages_uv.transpose(0, 2, 1)
+    variances = np.einsum("bii->bi", covariances)
+    running = covariances.cumsum(axis=2)
+    tiny = np.finfo(np.float32).tiny
+    curve = np.full((variances.shape[1] + 1, len(draws)), -np.inf)
+    for n in range(2, len(curve)):
+        with_mean = running[:, :n, n - 1] / n
+        referenced = variances[:, :n] - 2 * with_mean + with_mean.mean(axis=1, keepdims=True)
+        correlations = covariances[:, :n, :n] - with_mean[:, :, None]
+        correlations /= np.sqrt(np.maximum(variances[:, :n, None], tiny))
+        correlations /= np.sqrt(np.maximum(referenced[:, None, :], tiny))
+        fisher = np.arctanh(np.clip(correlations, -0.999999, 0.999999, out=correlations))
+        curve[n] = (fisher.sum(axis=2) - np.einsum("bii->bi", fisher)).min(axis=1) / (n - 1)
+    return curve
+
+
+def _first_clear_peak(curve: NDArray[np.float64], size: int) -> int:
+    mean = curve.mean(axis=1)
+    while True:
+        while size + 1 < len(mean) and mean[size + 1] > mean[size]:
+            size += 1
+        higher = size + np.flatnonzero(mean[size:] > mean[size])
+        if not higher.size:
+            return size
+        trough = size + np.argmin(mean[size : higher[0]])
+        if np.percentile(np.subtract.outer(curve[trough], curve[size]), 95) < 0:
+            return size
+        size = int(higher[0])
+
+
+def _without_mains(data_uv: Samples, trials: Trials) -> Samples:
+    """Fourth-order Butterworth stop bands, forward and backward, as their squared magnitude."""
+    from scipy import fft
+
+    if trials.mains_hz is None:
+        return data_uv
+    n_times = data_uv.shape[-1]
+    # A cosine transform mirrors the ends, so a drifting trial does not wrap round as a step.
+    frequencies_hz = np.arange(n_times) * trials.sampling_rate_hz / (2 * n_times)
+    gain = np.ones(n_times)
+    for harmonic in range(1, _MAINS_HARMONICS + 1):
+        offset = (frequencies_hz**2 - (harmonic * trials.mains_hz) ** 2) ** 4
+        gain *= offset / (offset + (2 * _NOTCH_HALF_WIDTH_HZ * frequencies_hz) ** 4)
+    return fft.idct(fft.dct(data_uv) * gain.astype(np.float32))

@@ -1,0 +1,316 @@
+"""Montages: weighted sums of the stored channels, built for one stimulated site."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from bidsapp.core.errors import NotApplicableError
+from bidsapp.core.implant import Channel, Implant
+from bidsapp.core.names import natural_key
+from bidsapp.core.notes import Notes
+from bidsapp.core.parameters import Parameters
+from bidsapp.core.signals import Train, Trials
+from bidsapp.core.stimulation import Site
+from bidsapp.preprocessing.carla import CarlaParameters, choose_reference
+from bidsapp.preprocessing.neighbours import find_neighbours
+
+Float = TypeVar("Float", np.float32, np.float64)
+
+
+class MontageParameters(Parameters):
+    gap_ratio: float = Field(
+        1.8,
+        gt=1,
+        description="Contacts farther apart than this times their lead's usual spacing are not "
+        "neighbours.",
+    )
+    reference_distance_mm: float = Field(
+        30.0, ge=0, description="Contacts nearer the site stay out of the average references."
+    )
+    min_reference_channels: int = Field(
+        3, ge=2, description="An average reference needs this many channels."
+    )
+    carla: CarlaParameters = Field(default_factory=CarlaParameters)
+
+
+@dataclass(frozen=True, eq=False)
+class Montage:
+    """Channels made from the stored ones. Its channels are the same for every site.
+
+    Attributes
+    ----------
+    contacts
+        Where each channel lies: one contact, or the two of a bipolar channel.
+    weights
+        ``(channels, stored channels)``; a row of zeros for an excluded channel.
+    excluded
+        For each channel, why it cannot be analysed, or None.
+    distance_mm
+        From the site's midpoint to the channel's; NaN without coordinates.
+    """
+
+    name: str
+    channel_names: tuple[str, ...]
+    contacts: tuple[tuple[str, ...], ...]
+    weights: NDArray[np.float32]
+    excluded: tuple[str | None, ...]
+    distance_mm: NDArray[np.float64]
+
+    def apply(self, stored: NDArray[Float]) -> NDArray[Float]:
+        """Map ``(..., stored channels, times)`` to ``(..., channels, times)``."""
+        return self.weights @ stored
+
+    def valid(self, stored_valid: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Map ``(..., stored channels)`` to ``(..., channels)``: valid where all it uses is."""
+        used = (self.weights != 0).astype(np.float32)
+        return ((~stored_valid).astype(np.float32) @ used.T == 0) & used.any(axis=1)
+
+
+@dataclass(frozen=True)
+class _Derivation:
+    """One montage channel: a stored channel less the mean of some others."""
+
+    name: str
+    contacts: tuple[str, ...]
+    source: str
+    reference: Sequence[str] = ()
+    impossible: str | None = None
+
+
+class ChannelLayout:
+    """What the montages of one recording share: its brain channels and their neighbours."""
+
+    def __init__(
+        self,
+        channels: Sequence[Channel],
+        implant: Implant,
+        parameters: MontageParameters,
+        notes: Notes,
+    ) -> None:
+        self.implant = implant
+        self.parameters = parameters
+        self.stored_names = tuple(channel.name for channel in channels if channel.is_usable)
+        in_order = sorted(channels, key=lambda channel: natural_key(channel.name))
+        self.channels = {channel.name: channel for channel in in_order if channel.contacts}
+        self.channel_of = {
+            channel.contacts[0]: name
+            for name, channel in self.channels.items()
+            if len(channel.contacts) == 1
+        }
+        self.neighbours = find_neighbours(
+            implant, parameters.gap_ratio, notes if self.channel_of else Notes()
+        )
+
+    def bipolar(self) -> list[_Derivation]:
+        stored = [
+            _Derivation(name, channel.contacts, name)
+            for name, channel in self.channels.items()
+            if len(channel.contacts) == 2
+        ]
+        taken = {frozenset(derivation.contacts) for derivation in stored}
+        made = [
+            _Derivation(f"{a}-{b}", (a, b), self.channel_of[a], [self.channel_of[b]])
+            for a, b in self.neighbours.along
+            if a in self.channel_of and b in self.channel_of and frozenset((a, b)) not in taken
+        ]
+        return sorted(stored + made, key=lambda derivation: natural_key(derivation.name))
+
+    def laplacian(self) -> list[_Derivation]:
+        around = defaultdict(list)
+        for a, b in (*self.neighbours.along, *self.neighbours.across):
+            if a in self.channel_of and b in self.channel_of:
+                around[a].append(self.channel_of[b])
+                around[b].append(self.channel_of[a])
+        derivations = []
+        for contact, name in self.channel_of.items():
+            needed = 4 if contact in self.neighbours.on_grid else 2
+            reason = None if len(around[contact]) == needed else f"fewer than {needed} neighbours"
+            derivations.append(_Derivation(name, (contact,), name, around[contact], reason))
+        return derivations
+
+    def locations(self) -> dict[str, tuple[str, ...]]:
+        """The contacts behind every name that a montage's channel can have."""
+        return {
+            **{name: (name,) for name in sorted(self.implant.contacts, key=natural_key)},
+            **{name: channel.contacts for name, channel in self.channels.items()},
+            **{derivation.name: derivation.contacts for derivation in self.bipolar()},
+        }
+
+
+class SiteMontages:
+    """The montages of one block. Each is built when first asked for.
+
+    Parameters
+    ----------
+    names
+        The montages wanted. Those that cannot be built are left out of `requested`, with a note;
+        `NotApplicableError` is raised if none can.
+    data
+        The block's signals. CARLA needs them, and channels with unusable trials stay out of
+        average references.
+    """
+
+    def __init__(
+        self,
+        layout: ChannelLayout,
+        site: Site,
+        names: Sequence[str],
+        notes: Notes,
+        data: Trials | Train | None = None,
+    ) -> None:
+        self.implant = layout.implant
+        self.site = site
+        self._layout = layout
+        self._notes = notes
+        self._data = data
+        self._built: dict[str, Montage] = {}
+        self.requested = self._build_requested(names)
+
+    def get(self, name: str) -> Montage:
+        """Build a montage, or raise `NotApplicableError` with the reason."""
+        if name not in self._built:
+            self._built[name] = self._assemble(name, self._derivations(name))
+        return self._built[name]
+
+    def _build_requested(self, names: Sequence[str]) -> tuple[Montage, ...]:
+        if not self._layout.channel_of and not set(names) <= {"bipolar", "recorded"}:
+            self._notes.inferred("The channels are stored as bipolar, and are used as stored.")
+            names = [name if name == "recorded" else "bipolar" for name in names]
+        montages, reasons = [], []
+        for name in dict.fromkeys(names):
+            try:
+                montages.append(self.get(name))
+            except NotApplicableError as error:
+                reasons.append(f"no {name} montage: {error}")
+        if not montages:
+            raise NotApplicableError(
+                f"{'; '.join(reasons)} (--montage recorded uses the channels as stored)"
+            )
+        for reason in reasons:
+            self._notes.skipped(f"{self.site.name}: {reason}.")
+        return tuple(montages)
+
+    def _derivations(self, name: str) -> list[_Derivation]:
+        layout = self._layout
+        if name == "recorded":
+            return [_Derivation(n, channel.contacts, n) for n, channel in layout.channels.items()]
+        if name == "bipolar":
+            return layout.bipolar()
+        if not layout.channel_of:
+            raise NotApplicableError("the channels are stored as bipolar")
+        if name == "laplacian":
+            return layout.laplacian()
+        if name == "ipsilateral":
+            return self._ipsilateral()
+        choose = {"common": self._unstimulated, "average": self._quiet, "carla": self._carla}[name]
+        return self._against(choose(), layout.channel_of)
+
+    def _against(self, reference: list[str], channel_of: Mapping[str, str]) -> list[_Derivation]:
+        least = self._layout.parameters.min_reference_channels
+        reason = None if len(reference) >= least else f"fewer than {least} reference channels"
+        return [
+            _Derivation(name, (contact,), name, reference, reason)
+            for contact, name in channel_of.items()
+        ]
+
+    def _unstimulated(self) -> list[str]:
+        """Referential channels that are good, not stimulated, and usable in every trial."""
+        layout = self._layout
+        whole = set(layout.stored_names)
+        if self._data is not None:
+            valid = np.atleast_2d(self._data.valid)
+            # A trial that most channels lose is lost to the average too, and costs none its place.
+            in_every_trial = valid[valid.mean(axis=1) > 0.5].all(axis=0) & valid.any(axis=0)
+            whole = {n for n, ok in zip(layout.stored_names, in_every_trial, strict=True) if ok}
+        return [
+            name
+            for contact, name in layout.channel_of.items()
+            if name in whole and contact not in self.site.contacts
+        ]
+
+    def _quiet(self) -> list[str]:
+        """Channels fit for the average references of Mitsuhashi et al. 2020."""
+        limit_mm = self._layout.parameters.reference_distance_mm
+        names = self._unstimulated()
+        contacts = [self.implant.contacts[self._layout.channels[n].contacts[0]] for n in names]
+        distances_mm = [self._distance_mm((contact.name,)) for contact in contacts]
+        if any(map(math.isnan, distances_mm)):
+            self._notes.warning(
+                "Where a site or a contact has no coordinates, the contact stays in the average "
+                f"references though it may lie within {limit_mm:g} mm of the site."
+            )
+        return [
+            name
+            for name, contact, distance_mm in zip(names, contacts, distances_mm, strict=True)
+            if not (contact.seizure_onset or contact.irritative or contact.tissue == "outside")
+            and not distance_mm < limit_mm
+        ]
+
+    def _ipsilateral(self) -> list[_Derivation]:
+        channel_of = self._layout.channel_of
+        side = {name: self.implant.contacts[c].hemisphere for c, name in channel_of.items()}
+        quiet = self._quiet()
+        derivations = []
+        for contact, name in channel_of.items():
+            if side[name] is None:
+                derivations.append(_Derivation(name, (contact,), name, (), "hemisphere unknown"))
+            else:
+                reference = [other for other in quiet if side[other] == side[name]]
+                derivations += self._against(reference, {contact: name})
+        return derivations
+
+    def _carla(self) -> list[str]:
+        if not isinstance(self._data, Trials):
+            raise NotApplicableError("CARLA needs single pulses")
+        layout = self._layout
+        beside = set(self.site.contacts)
+        for _ in range(layout.parameters.carla.excluded_neighbours):
+            beside |= {c for pair in layout.neighbours.along if beside & set(pair) for c in pair}
+        names = [n for n in self._unstimulated() if layout.channels[n].contacts[0] not in beside]
+        if len(names) < layout.parameters.min_reference_channels:
+            return names
+        least = layout.parameters.min_reference_channels
+        chosen = choose_reference(self._data, names, least, layout.parameters.carla)
+        self._notes.inferred(f"{self.site.name}: CARLA's reference is {', '.join(chosen)}.")
+        return chosen
+
+    def _distance_mm(self, contacts: tuple[str, ...]) -> float:
+        site_mm = self.implant.midpoint_mm(self.site.contacts)
+        position_mm = self.implant.midpoint_mm(contacts)
+        return math.dist(site_mm, position_mm) if site_mm and position_mm else math.nan
+
+    def _assemble(self, name: str, derivations: list[_Derivation]) -> Montage:
+        if not derivations:
+            raise NotApplicableError("no two recorded contacts are neighbours")
+        column = {stored: index for index, stored in enumerate(self._layout.stored_names)}
+        unusable = {
+            channel.name: "stimulated contact" if stimulated else f"bad channel {channel.name}"
+            for channel in self._layout.channels.values()
+            if (stimulated := set(channel.contacts) & set(self.site.contacts)) or channel.bad
+        }
+        weights = np.zeros((len(derivations), len(column)), dtype=np.float32)
+        excluded = []
+        for row, derivation in enumerate(derivations):
+            used = (derivation.source, *derivation.reference)
+            reason = next((unusable[n] for n in used if n in unusable), derivation.impossible)
+            excluded.append(reason)
+            if reason is None:
+                for stored in derivation.reference:
+                    weights[row, column[stored]] = -1 / len(derivation.reference)
+                weights[row, column[derivation.source]] += 1
+        if all(derivation.impossible for derivation in derivations):
+            raise NotApplicableError(str(derivations[0].impossible))
+        return Montage(
+            name,
+            tuple(derivation.name for derivation in derivations),
+            tuple(derivation.contacts for derivation in derivations),
+            weights,
+            tuple(excluded),
+            np.array([self._distance_mm(derivation.contacts) for derivation in derivations]),
+        )
