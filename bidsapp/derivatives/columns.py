@@ -1,0 +1,40 @@
+"""Columns that several tables share. A method or a table defines only those of its own."""
+
+from bidsapp.core.tables import Column
+
+
+def _text(description: str) -> Column:
+    return Column(description, kind="text")
+
+
+SHARED_COLUMNS = {
+    "subject": _text("Participant label, without sub-."),
+    "recording": _text("The recording's file name, without _ieeg and the extension."),
+    "block": Column("Number of the block within its recording.", kind="integer"),
+    "kind": _text("pulse, train, or block for a row that stands for many single pulses."),
+    "stim_site": _text("The two stimulated contacts, in natural order."),
+    "contact_1": _text("The first contact."),
+    "contact_2": _text("The second contact."),
+    "onset_s": Column("Onset, from the first stored sample.", "s"),
+    "first_onset_s": Column("Onset of the block's first stimulation.", "s"),
+    "current_ma": Column("Stimulation current.", "mA"),
+    "frequency_hz": Column("Stimulation frequency.", "Hz"),
+    "pulse_width_ms": Column("Pulse width, as the dataset gives it.", "ms"),
+    "charge_uc": Column("Current times pulse width.", "uC"),
+    "waveform": _text("monophasic or biphasic."),
+    "effect": _text("Clinical effects as typed, joined by semicolons; none if none was observed."),
+    "n_pulses": Column("Stimulations in the block; 1 for a train.", kind="integer"),
+    "artifact_start_ms": Column("Start of the stimulation artifact, from the onset.", "ms"),
+    "artifact_stop_ms": Column("End of the stimulation artifact, from the onset.", "ms"),
+    "montage": _text("How the channel was referenced."),
+    "channel": _text("The recording contact, or two joined by a hyphen."),
+    "distance_mm": Column("Euclidean distance between the midpoints of site and channel.", "mm"),
+    "n_trials": Column("Trials that the result rests on.", kind="integer"),
+    "excluded": _text("Why the row was left out; n/a if it was not."),
+    "significant": Column("The verdict of the method's published rule.", kind="boolean"),
+    "p_value": Column("P-value of the calibrated test."),
+    "q_value": Column("p_value adjusted for the false discovery rate in its block and montage."),
+    "detected": Column("Whether q_value is within the false discovery rate.", kind="boolean"),
+    "stim_parcel": _text("The stimulated parcel."),
+    "rec_parcel": _text("The recording parcel."),
+}

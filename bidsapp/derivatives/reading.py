@@ -1,0 +1,132 @@
+"""Read back what the participant level wrote."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import ValidationError
+
+from bidsapp.core.errors import BadDataError
+from bidsapp.core.notes import Note
+from bidsapp.derivatives import names
+from bidsapp.derivatives.records import Record
+from bidsapp.derivatives.staging import finish_pending
+from bidsapp.derivatives.tables import read_sidecar, read_table
+from bidsapp.derivatives.waveforms import BlockAverage, read_traces, read_waveforms
+
+
+@dataclass(frozen=True, eq=False)
+class StoredRecording:
+    """One recording's derivatives. Only the files that its record lists are ever read.
+
+    `later_failure` is why a later attempt failed, where these results are from an earlier one.
+    """
+
+    folder: Path
+    record: Record
+    later_failure: str | None = None
+
+    @property
+    def stem(self) -> str:
+        return self.record.stem
+
+    @property
+    def entities(self) -> dict[str, str]:
+        return self.record.entities
+
+    @property
+    def subject(self) -> str:
+        return self.entities["sub"]
+
+    @property
+    def session(self) -> str | None:
+        return self.entities.get("ses")
+
+    @property
+    def status(self) -> str:
+        """``complete``, ``skipped`` or ``failed``."""
+        return self.record.status
+
+    @property
+    def reason(self) -> str | None:
+        return self.record.reason
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        if self.later_failure is None:
+            return self.record.all_notes
+        text = f"These results are from an earlier run; the latest failed: {self.later_failure}"
+        return Note("warning", text), *self.record.all_notes
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The methods that gave results. ``record.methods`` also has those skipped."""
+        return tuple(name for name, part in self.record.methods.items() if part.reason is None)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The configuration sections that were used, by name."""
+        of_methods = {name: self.record.methods[name].parameters for name in self.methods}
+        return {**self.record.parameters, **of_methods}
+
+    def table(
+        self, desc: str, suffix: str, columns: Sequence[str] | None = None
+    ) -> pd.DataFrame | None:
+        path = self._listed(names.file_name(self.stem, desc, suffix, ".tsv"))
+        return read_table(path, columns) if path else None
+
+    def waveforms(self, method: str, montage: str) -> dict[int, BlockAverage]:
+        path = self._listed(names.waveforms_name(self.stem, method, montage))
+        return read_waveforms(path) if path else {}
+
+    def traces(self, desc: str) -> dict[str, NDArray[Any]]:
+        """A method's arrays by ``<block>/<montage>/<key>``; the artifact's by ``<block>/<key>``."""
+        path = self._listed(names.traces_name(self.stem, desc))
+        return read_traces(path) if path else {}
+
+    def _listed(self, name: str) -> Path | None:
+        return self.folder / name if name in self.record.all_files else None
+
+
+def list_recordings(output: Path, subject: str = "*") -> list[StoredRecording]:
+    """Every recording that the participant level has dealt with, in order of name."""
+    found = []
+    for folder in (*output.glob(f"sub-{subject}/ieeg"), *output.glob(f"sub-{subject}/ses-*/ieeg")):
+        finish_pending(folder)
+        stems = {
+            path.name.removesuffix(ending)
+            for ending in (names.record_name(""), names.failure_name(""))
+            for path in folder.glob(f"sub-*{ending}")
+        }
+        found += [stored for stem in stems if (stored := load_recording(folder, stem))]
+    return sorted(found, key=lambda stored: stored.stem)
+
+
+def load_recording(folder: Path, stem: str) -> StoredRecording | None:
+    """One recording's derivatives; None if it has none, and ``failed`` if they are damaged."""
+    record = _read_record(folder / names.record_name(stem), stem)
+    failure = _read_record(folder / names.failure_name(stem), stem)
+    if record is not None and record.status == "complete":
+        return StoredRecording(folder, record, failure.reason if failure else None)
+    latest = failure or record
+    return StoredRecording(folder, latest) if latest else None
+
+
+def _read_record(path: Path, stem: str) -> Record | None:
+    if not path.exists():
+        return None
+    try:
+        record = Record.model_validate(read_sidecar(path))
+    except (BadDataError, ValidationError):
+        reason = f"{path.name} is damaged"
+    else:
+        lost = [name for name in record.all_files if not (path.parent / name).exists()]
+        if not lost:
+            return record
+        reason = f"{lost[0]} is missing"
+    entities = dict(part.partition("-")[::2] for part in stem.split("_"))
+    reason += "; run the participant level again"
+    return Record(version="", stem=stem, entities=entities, status="failed", reason=reason)

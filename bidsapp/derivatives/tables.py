@@ -1,0 +1,133 @@
+"""TSV tables with sidecars that describe, and type, every column."""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.core.errors import BadDataError
+from bidsapp.core.tables import Column, Table
+from bidsapp.derivatives.atomic import write_json, write_text
+from bidsapp.derivatives.columns import SHARED_COLUMNS
+
+MISSING = "n/a"
+_FORMATS = {"number": "number", "integer": "integer", "boolean": "boolean", "text": "string"}
+_DTYPES = {"number": "float64", "integer": "Int64", "boolean": "boolean", "string": "str"}
+# Spreadsheets run such a cell. One more apostrophe makes it text, and is dropped on reading.
+_FORMULA = re.compile(r"['\s]*[=+\-@]")
+_NEEDS_QUOTES = re.compile(r'[\t\r\n"]')
+
+
+def guard_formula(text: str) -> str:
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguard_formula(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def write_table(path: Path, table: Table, metadata: Mapping[str, Any]) -> None:
+    """Write `path` and its JSON sidecar, which also takes `metadata`."""
+    known = {**SHARED_COLUMNS, **table.columns}
+    columns = {str(name): known[name] for name in table.frame.columns}
+    definitions = {name: _definition(column) for name, column in columns.items()}
+    cells = [_cells(table.frame[name], column) for name, column in columns.items()]
+    sidecar = {"Description": table.description, **definitions, **metadata}
+    write_json(path.with_suffix(".json"), sidecar)
+    _write_rows(path, columns, zip(*cells, strict=True))
+
+
+def write_matrix(path: Path, matrix: pd.DataFrame, metadata: Mapping[str, Any]) -> None:
+    """Write numbers with their row names in the first column, which the index's name heads."""
+    rows = (
+        [_text_cell(str(name)), *_number_cells(values, digits=6)]
+        for name, values in zip(matrix.index, matrix.to_numpy(float, na_value=np.nan), strict=True)
+    )
+    write_json(path.with_suffix(".json"), metadata)
+    _write_rows(path, [str(matrix.index.name or "stim_parcel"), *map(str, matrix.columns)], rows)
+
+
+def read_table(path: Path, columns: Sequence[str] | None = None) -> pd.DataFrame:
+    """Read a table that stimconn wrote, with its types. Absent `columns` are left out."""
+    dtypes = {
+        guard_formula(name): _DTYPES[definition["Format"]]
+        for name, definition in read_sidecar(path).items()
+        if isinstance(definition, dict) and "Format" in definition
+    }
+    frame = _read(path, dtypes, None if columns is None else set(columns).__contains__)
+    for name in frame.columns:
+        if dtypes.get(name) == "str":
+            guarded = [text for text in frame[name].dropna().unique() if text.startswith("'")]
+            if guarded:
+                frame[name] = frame[name].replace({t: unguard_formula(t) for t in guarded})
+    return frame.rename(columns=unguard_formula)
+
+
+def read_matrix(path: Path) -> pd.DataFrame:
+    frame = _read(path, {0: "str"}, None)
+    frame = frame.set_index(frame.columns[0]).astype(float)
+    return frame.rename(index=unguard_formula, columns=unguard_formula)
+
+
+def read_sidecar(path: Path) -> dict[str, Any]:
+    """The JSON file that stimconn wrote at, or beside, `path`."""
+    sidecar = path.with_suffix(".json")
+    try:
+        content = json.loads(sidecar.read_bytes())
+    except (FileNotFoundError, ValueError) as error:
+        raise _damaged(sidecar, error) from error
+    if not isinstance(content, dict):
+        raise _damaged(sidecar, "not a JSON object")
+    return content
+
+
+def _read(path: Path, dtypes: Mapping[Any, str], usecols: Any) -> pd.DataFrame:
+    try:
+        return pd.read_csv(
+            path, sep="\t", dtype=dtypes, usecols=usecols, na_values=MISSING, keep_default_na=False
+        )
+    except (FileNotFoundError, ValueError) as error:
+        raise _damaged(path, error) from error
+
+
+def _damaged(path: Path, cause: object) -> BadDataError:
+    return BadDataError(f"{path} is missing or damaged ({cause}). Run again with --overwrite.")
+
+
+def _definition(column: Column) -> dict[str, str]:
+    units = {"Units": column.units} if column.units else {}
+    return {"Description": column.description, **units, "Format": _FORMATS[column.kind]}
+
+
+def _write_rows(path: Path, header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
+    lines = ["\t".join(map(_text_cell, header)), *map("\t".join, rows)]
+    write_text(path, "\n".join(lines) + "\n")
+
+
+def _cells(values: pd.Series, column: Column) -> list[str]:
+    """Format a column. This is several times faster than pandas' writer."""
+    if column.kind in ("number", "integer"):
+        # Counts and times late in a recording need more digits than measurements do.
+        digits = 12 if column.kind == "integer" or column.units == "s" else 6
+        return _number_cells(values.to_numpy(float, na_value=np.nan), digits)
+    codes, distinct = pd.factorize(values)
+    if column.kind == "boolean":
+        texts = ["true" if value else "false" for value in distinct]
+    else:
+        texts = [_text_cell(str(value)) for value in distinct]
+    return np.array([*texts, MISSING], dtype=object)[codes].tolist()
+
+
+def _number_cells(values: np.ndarray, digits: int) -> list[str]:
+    pattern = f"%.{digits}g"
+    return [pattern % value if math.isfinite(value) else MISSING for value in values.tolist()]
+
+
+def _text_cell(text: str) -> str:
+    text = guard_formula(text) or MISSING
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
