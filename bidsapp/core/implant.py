@@ -1,7 +1,7 @@
 """Contacts, where they lie, and the channels that record them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 Position = tuple[float, float, float]
@@ -9,6 +9,11 @@ ElectrodeType = Literal["depth", "strip", "grid"]
 Hemisphere = Literal["L", "R"]
 Tissue = Literal["grey", "shallow_white", "deep_white", "white", "csf", "outside"]
 """``white`` is white matter whose depth is unknown."""
+
+
+def is_template(space: str | None) -> bool:
+    """Whether a space is a standard brain, rather than the patient's own."""
+    return (space or "").lower().startswith(("mni", "icbm", "ixi", "fsaverage", "fslr", "talairach"))
 
 
 @dataclass(frozen=True)
@@ -23,8 +28,8 @@ class Contact:
         Contacts in each row of its grid, where declared.
     position_mm
         In the space chosen for distances, which is the same for all contacts of an implant.
-    labels
-        The dataset's own anatomical labels as typed, by column name.
+    label
+        The dataset's own anatomical label, as typed.
     """
 
     name: str
@@ -35,12 +40,9 @@ class Contact:
     position_mm: Position | None = None
     hemisphere: Hemisphere | None = None
     tissue: Tissue | None = None
-    tissue_source: str | None = None
     seizure_onset: bool = False
     irritative: bool = False
-    epileptogenic: bool = False
-    spike_rate_per_min: float | None = None
-    labels: Mapping[str, str] = field(default_factory=dict)
+    label: str | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class Implant:
 
     contacts: Mapping[str, Contact]
     coordinates: tuple[Coordinates, ...] = ()
+    label_column: str | None = None
 
     def midpoint_mm(self, names: Iterable[str]) -> Position | None:
         """The mean position of some contacts, or None unless all have one."""
@@ -86,7 +89,6 @@ class Channel:
     name: str
     type: str
     contacts: tuple[str, ...] = ()
-    units: str | None = None
     bad: str | None = None
 
     @property

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from bidsapp.core.names import natural_key
+
 NoteKind = Literal["inferred", "skipped", "warning"]
 
 
@@ -11,6 +13,13 @@ NoteKind = Literal["inferred", "skipped", "warning"]
 class Note:
     kind: NoteKind
     text: str
+
+
+def some(names: Iterable[str], most: int = 8) -> str:
+    """A list of names for a message, cut short where it is long."""
+    ordered = sorted(names, key=natural_key)
+    rest = f" and {len(ordered) - most} more" if len(ordered) > most else ""
+    return ", ".join(ordered[:most]) + rest
 
 
 class Notes:

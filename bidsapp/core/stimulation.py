@@ -5,6 +5,8 @@ from typing import Literal
 
 from bidsapp.core.names import natural_key
 
+StimulationKind = Literal["pulse", "train", "block"]
+
 
 @dataclass(frozen=True)
 class Site:
@@ -34,25 +36,19 @@ class Stimulation:
         None only where `excluded` says why.
     polarity
         1 where the site was given in natural order, -1 where reversed.
-    alternating
-        Whether polarity is declared to alternate from pulse to pulse.
-    effects
-        Clinical effects as typed. Empty for none observed; None where none are recorded.
     alternative_onset_s
         The onset by the other time base, where ``onset`` and ``sample`` disagree.
     """
 
     onset_s: float
-    kind: Literal["pulse", "train", "block"]
+    kind: StimulationKind
     site: Site | None
     polarity: int = 1
     duration_s: float | None = None
     current_ma: float | None = None
     frequency_hz: float | None = None
     pulse_width_ms: float | None = None
-    waveform: Literal["monophasic", "biphasic"] | None = None
-    alternating: bool | None = None
-    effects: tuple[str, ...] | None = None
+    waveform: str | None = None
     alternative_onset_s: float | None = None
     excluded: str | None = None
 

@@ -1,0 +1,67 @@
+"""Stimulations that the sidecars alone rule out."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from bidsapp.core.notes import Notes, some
+from bidsapp.core.stimulation import BadInterval, Stimulation
+from bidsapp.inputs.parameters import InputParameters
+
+_SHORTEST_RUN = 5
+
+
+def exclude_stimulations(
+    stimulations: Sequence[Stimulation],
+    intervals: Sequence[BadInterval],
+    bad_contacts: Collection[str],
+    parameters: InputParameters,
+    notes: Notes,
+) -> tuple[Stimulation, ...]:
+    """Give each its first reason for exclusion. `stimulations` are in time order."""
+    reasons = {index: s.excluded for index, s in enumerate(stimulations) if s.excluded}
+    onsets_s = [s.onset_s for s in stimulations if s.excluded != "no onset"]
+    for index in range(bisect_left(onsets_s, 0.0)):
+        reasons.setdefault(index, "before the start of the recording")
+    pulses = [i for i, s in enumerate(stimulations) if s.kind == "pulse" and i not in reasons]
+    for earlier, later in pairwise(pulses):
+        if 1000 * (onsets_s[later] - onsets_s[earlier]) < parameters.duplicate_ms:
+            if stimulations[earlier].site == stimulations[later].site:
+                reasons.setdefault(later, "duplicate of the pulse before")
+            else:
+                reasons[earlier] = reasons[later] = "another site is stimulated at the same time"
+    for index in _in_fast_runs(onsets_s, pulses, 1 / parameters.train_frequency_hz):
+        reasons.setdefault(index, "one pulse of a train")
+    for interval in intervals:
+        if interval.channels is None:
+            first = bisect_left(onsets_s, interval.start_s)
+            for index in range(first, bisect_right(onsets_s, interval.stop_s)):
+                reasons.setdefault(index, f"during a marked {interval.reason}")
+    on_bad = {
+        index: s.site.name
+        for index, s in enumerate(stimulations)
+        if s.site and any(contact in bad_contacts for contact in s.site.contacts)
+    }
+    if parameters.exclude_bad_sites:
+        reasons = dict.fromkeys(on_bad, "stimulated contact marked bad") | reasons
+    elif on_bad:
+        notes.warning(
+            f"Kept, though a contact's channel is marked bad: {some(set(on_bad.values()))}. "
+            "[inputs] exclude_bad_sites leaves them out."
+        )
+    return tuple(
+        replace(s, excluded=reasons[index]) if index in reasons else s
+        for index, s in enumerate(stimulations)
+    )
+
+
+def _in_fast_runs(onsets_s: Sequence[float], pulses: Sequence[int], period_s: float) -> set[int]:
+    """Rows that come too fast to be single pulses."""
+    runs = zip(pulses, pulses[_SHORTEST_RUN - 1 :], range(len(pulses)), strict=False)
+    return {
+        index
+        for first, last, place in runs
+        if onsets_s[last] - onsets_s[first] <= (_SHORTEST_RUN - 1) * period_s
+        for index in pulses[place : place + _SHORTEST_RUN]
+    }

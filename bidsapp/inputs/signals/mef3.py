@@ -1,0 +1,50 @@
+"""MEF3, through mef3io. Gaps keep their place in time, as NaN."""
+
+import threading
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import mef3io
+import numpy as np
+from numpy.typing import NDArray
+
+from bidsapp.core.errors import BadDataError, MissingInputError
+from bidsapp.core.notes import Notes, some
+from bidsapp.inputs.signals.windows import Source
+from bidsapp.inputs.text import require_file
+
+
+def open_source(path: Path, notes: Notes) -> Source:
+    files = list(path.glob("*.timd/*.segd/*"))
+    if not files:
+        raise MissingInputError(f"{path.name} holds no channels. Has its data been downloaded?")
+    for file in files:
+        require_file(file)
+    try:
+        reader = mef3io.Reader(str(path), n_threads=1, warn_declarations=False)
+        infos = {name: reader.info(name) for name in reader.channels}
+    except mef3io.PasswordError as error:
+        raise BadDataError(f"{path.name} is encrypted. Export it without a password.") from error
+    rates_hz = {name: info["sampling_frequency"] for name, info in infos.items()}
+    rate_hz = Counter(rates_hz.values()).most_common(1)[0][0]
+    if others := [name for name in infos if rates_hz[name] != rate_hz]:
+        notes.skipped(f"Channels sampled at another rate than most are left out: {some(others)}.")
+    names = [name for name in infos if rates_hz[name] == rate_hz]
+    start_us = min(infos[name]["start_time"] for name in names)
+    stop_us = max(infos[name]["end_time"] for name in names)
+    lock = threading.Lock()
+
+    def read(start: int, stop: int, rows: list[int]) -> NDArray[Any]:
+        first_us, last_us = (start_us + round(1e6 * at / rate_hz) for at in (start, stop + 1))
+        try:
+            with lock:
+                window = reader.read([names[r] for r in rows], first_us, last_us, dtype="float32")
+        except mef3io.MefError as error:
+            cause = type(error).__name__  # Its message may hold the recording's date.
+            raise BadDataError(f"{path.name} is damaged near {start / rate_hz:g} s ({cause}).") from None
+        return np.asarray(window)[:, : stop - start]
+
+    units = [str(infos[name]["units_description"]) for name in names]
+    n_samples = round((stop_us - start_us) * rate_hz / 1e6)
+    return Source(names, units, rate_hz, n_samples, read, reader.close)

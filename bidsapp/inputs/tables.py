@@ -1,0 +1,121 @@
+"""BIDS tables as people save them, read as text."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from bidsapp.core.errors import BadDataError
+from bidsapp.core.notes import Notes
+from bidsapp.inputs.text import read_text
+
+_MISSING = frozenset({"", "n/a", "N/A", "NaN", "nan", "NA", "#N/A", "[]"})
+_TYPOGRAPHY = str.maketrans(
+    {**dict.fromkeys("‐‑‒–—−", "-"), **dict.fromkeys("’‘′´", "'"), "\xa0": " ", "μ": "µ"}
+)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_LINES_SEARCHED_FOR_HEADER = 20
+_TRUE = frozenset({"1", "1.0", "yes", "y", "true"})
+
+
+def plain(text: str) -> str:
+    """Text with typographic dashes and primes, and the Greek mu, in one spelling."""
+    return (text if text.isascii() else text.translate(_TYPOGRAPHY)).strip()
+
+
+def parse_number(text: str) -> float | None:
+    """A finite number with a decimal point or comma, else None."""
+    if not _NUMBER.fullmatch(text):
+        return None
+    number = float(text.replace(",", "."))
+    return number if math.isfinite(number) else None
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of a table. `cells` has lower-case keys, and no missing values."""
+
+    file_name: str
+    line: int
+    cells: dict[str, str]
+
+    def text(self, column: str | None) -> str | None:
+        return self.cells.get(column) if column else None
+
+    def number(self, column: str | None) -> float | None:
+        text = self.text(column)
+        if text is None:
+            return None
+        number = parse_number(text)
+        if number is None:
+            raise self.error(f"{column} is {text!r}, which is not a number")
+        return number
+
+    def flag(self, *columns: str) -> bool:
+        return any(self.cells.get(column, "").lower() in _TRUE for column in columns)
+
+    def error(self, cause: str) -> BadDataError:
+        return BadDataError(f"{self.file_name}, line {self.line}: {cause}.")
+
+
+@dataclass(frozen=True)
+class TextTable:
+    name: str
+    columns: tuple[str, ...]
+    rows: tuple[Row, ...]
+
+    def find(self, candidates: Iterable[str]) -> str | None:
+        """The first of `candidates` that is a column."""
+        return next((name for name in candidates if name in self.columns), None)
+
+
+def read_table(path: Path, key: str, notes: Notes) -> TextTable:
+    return parse_table(read_text(path, notes), path.name, key, notes)
+
+
+def parse_table(text: str, name: str, key: str, notes: Notes) -> TextTable:
+    """Parse a table. Its header is the first line to hold `key`, which also shows the separator."""
+    header_line, separator = _find_header(text, name, key)
+    if header_line > 1 or separator != "\t":
+        notes.inferred(f"{name} has its header on line {header_line}, separated by {separator!r}.")
+    records = _records(text, name, separator, header_line)
+    columns = [cell.lower() for cell in next(records)[1]]
+    repeated = [column for column in columns if column and columns.count(column) > 1]
+    if repeated:
+        raise BadDataError(f"{name}, line {header_line}: the column {repeated[0]} appears twice.")
+    rows = []
+    for line, cells in records:
+        # A cell too many means that a separator stands inside a value, and columns have shifted.
+        if any(cells[len(columns) :]):
+            raise BadDataError(
+                f"{name}, line {line}: {len(cells)} cells under {len(columns)} column names."
+            )
+        filled = {c: cell for c, cell in zip(columns, cells, strict=False) if cell not in _MISSING}
+        if filled:
+            rows.append(Row(name, line, filled))
+    return TextTable(name, tuple(filter(None, columns)), tuple(rows))
+
+
+def _find_header(text: str, name: str, key: str) -> tuple[int, str]:
+    lines = text.split("\n", _LINES_SEARCHED_FOR_HEADER)[:_LINES_SEARCHED_FOR_HEADER]
+    for number, line in enumerate(lines, start=1):
+        for separator in "\t;,":
+            if key in (plain(cell).strip('"').strip().lower() for cell in line.split(separator)):
+                return number, separator
+    raise BadDataError(f"{name}, line 1: no header with the column {key!r}.")
+
+
+def _records(
+    text: str, name: str, separator: str, first_line: int
+) -> Iterator[tuple[int, list[str]]]:
+    body = text.split("\n", first_line - 1)[-1]
+    reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        for cells in reader:
+            yield first_line - 1 + reader.line_num, [plain(cell) for cell in cells]
+    except csv.Error as error:
+        line = first_line - 1 + reader.line_num
+        raise BadDataError(f"{name}, line {line}: bad quotes or cell ({error}).") from error
