@@ -7,8 +7,6 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from bidsapp.core.stimulation import Block
-
 Samples = NDArray[np.float32]
 
 
@@ -44,8 +42,6 @@ class Trials:
         The sample at which each pulse starts.
     valid
         ``(trials, channels)``: False where a trial must not be used on that channel.
-    polarity
-        1 or -1 for each trial.
     artifact_s
         Start and end, from the onset, of the stretch that the artifact covered.
     previous_pulse_s, next_pulse_s
@@ -54,6 +50,8 @@ class Trials:
     rest_uv
         Unstimulated ``(channels, times)`` stretches near the block, finite and unfiltered.
         They may overlap the trials' baselines. There may be none.
+    min_trials
+        A channel with fewer valid trials gets no result.
     seed
         For random numbers that depend on neither the worker nor the channel order.
     """
@@ -63,40 +61,14 @@ class Trials:
     onset_index: int
     channel_names: tuple[str, ...]
     valid: NDArray[np.bool_]
-    polarity: NDArray[np.int8]
     artifact_s: tuple[float, float]
     previous_pulse_s: NDArray[np.float64]
     next_pulse_s: NDArray[np.float64]
     rest_uv: tuple[Samples, ...] = ()
     mains_hz: float | None = None
+    min_trials: int = 3
     seed: int = 0
 
     @property
     def times_s(self) -> NDArray[np.float64]:
         return (np.arange(self.data_uv.shape[-1]) - self.onset_index) / self.sampling_rate_hz
-
-
-@dataclass(frozen=True, eq=False)
-class Train:
-    """One train as recorded, artifact included, on the stored channels.
-
-    Attributes
-    ----------
-    data_uv
-        ``(channels, times)``, finite. It holds no other stimulation.
-    onset_index
-        The sample of the declared onset.
-    valid
-        For each channel, False where it must not be used.
-    block
-        Its first stimulation holds what the dataset declares of the train.
-    """
-
-    data_uv: Samples
-    sampling_rate_hz: float
-    onset_index: int
-    channel_names: tuple[str, ...]
-    valid: NDArray[np.bool_]
-    block: Block
-    mains_hz: float | None = None
-    seed: int = 0

@@ -26,7 +26,3 @@ def failure_name(stem: str) -> str:
 
 def waveforms_name(stem: str, method: str, montage: str) -> str:
     return file_name(stem, method + montage.capitalize(), "ave", ".fif")
-
-
-def traces_name(stem: str, desc: str) -> str:
-    return file_name(stem, desc, "traces", ".npz")

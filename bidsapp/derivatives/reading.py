@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from bidsapp.core.errors import BadDataError
@@ -15,7 +14,6 @@ from bidsapp.derivatives import names
 from bidsapp.derivatives.records import Record
 from bidsapp.derivatives.staging import finish_pending
 from bidsapp.derivatives.tables import read_sidecar, read_table
-from bidsapp.derivatives.waveforms import BlockAverage, read_traces, read_waveforms
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,15 +75,6 @@ class StoredRecording:
     ) -> pd.DataFrame | None:
         path = self._listed(names.file_name(self.stem, desc, suffix, ".tsv"))
         return read_table(path, columns) if path else None
-
-    def waveforms(self, method: str, montage: str) -> dict[int, BlockAverage]:
-        path = self._listed(names.waveforms_name(self.stem, method, montage))
-        return read_waveforms(path) if path else {}
-
-    def traces(self, desc: str) -> dict[str, NDArray[Any]]:
-        """A method's arrays by ``<block>/<montage>/<key>``; the artifact's by ``<block>/<key>``."""
-        path = self._listed(names.traces_name(self.stem, desc))
-        return read_traces(path) if path else {}
 
     def _listed(self, name: str) -> Path | None:
         return self.folder / name if name in self.record.all_files else None

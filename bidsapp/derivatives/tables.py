@@ -68,12 +68,6 @@ def read_table(path: Path, columns: Sequence[str] | None = None) -> pd.DataFrame
     return frame.rename(columns=unguard_formula)
 
 
-def read_matrix(path: Path) -> pd.DataFrame:
-    frame = _read(path, {0: "str"}, None)
-    frame = frame.set_index(frame.columns[0]).astype(float)
-    return frame.rename(index=unguard_formula, columns=unguard_formula)
-
-
 def read_sidecar(path: Path) -> dict[str, Any]:
     """The JSON file that stimconn wrote at, or beside, `path`."""
     sidecar = path.with_suffix(".json")

@@ -1,6 +1,6 @@
-"""Averaged waveforms as FIF files that ``mne.read_evokeds`` opens, and other traces as NPZ."""
+"""Averaged waveforms as FIF files that ``mne.read_evokeds`` opens."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -43,31 +43,6 @@ def write_waveforms(path: Path, averages: Sequence[BlockAverage], subdural: set[
         evokeds.append(mne.EvokedArray(mean_v, info, first_time_s, comment, nave, verbose="error"))
     with replacing(path) as partial:
         mne.write_evokeds(partial, evokeds, verbose="error")
-
-
-def read_waveforms(path: Path) -> dict[int, BlockAverage]:
-    """The averages by block. Every block has all of the file's channels."""
-    import mne
-
-    averages = {}
-    for evoked in mne.read_evokeds(path, verbose="error"):
-        number, _, site = evoked.comment.removeprefix("block-").partition(" ")
-        mean_uv = (evoked.data / _VOLTS_PER_MICROVOLT).astype(np.float32)
-        waveforms = Waveforms(mean_uv, evoked.info["sfreq"], float(evoked.times[0]))
-        averages[int(number)] = BlockAverage(
-            int(number), site, evoked.nave, tuple(evoked.ch_names), waveforms
-        )
-    return averages
-
-
-def write_traces(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
-    with replacing(path) as partial:
-        np.savez(partial, allow_pickle=False, **arrays)
-
-
-def read_traces(path: Path) -> dict[str, NDArray[Any]]:
-    with np.load(path, allow_pickle=False) as archive:
-        return dict(archive)
 
 
 def _on_grid(waveforms: Waveforms, rate_hz: float) -> tuple[float, NDArray[Any]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from bidsapp.core.notes import Notes
 from bidsapp.core.parameters import Parameters
-from bidsapp.core.signals import Train, Trials
+from bidsapp.core.signals import Trials
 from bidsapp.core.stimulation import Block
 from bidsapp.core.tables import Column, Table
 from bidsapp.preprocessing.montages import SiteMontages
 
-Data = TypeVar("Data", Trials, Train)
 Settings = TypeVar("Settings", bound=Parameters)
 
 
@@ -40,8 +39,6 @@ class Result:
         missing values, so the verdicts have pandas' ``boolean`` type.
     tables
         More tables by file suffix. The workflow adds ``block`` and ``montage`` to each.
-    arrays
-        What the report draws beside the waveforms, such as trial spread or spectra.
     carried
         Arrays for the method's `summarise` alone. They are not written.
     """
@@ -49,7 +46,6 @@ class Result:
     responses: pd.DataFrame
     waveforms: Waveforms | None = None
     tables: Mapping[str, Table] = field(default_factory=dict)
-    arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     carried: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
 
@@ -57,34 +53,23 @@ BlockResults = Sequence[tuple[Block, Mapping[str, Result]]]
 
 
 @dataclass(frozen=True, eq=False)
-class Method(Generic[Data, Settings]):
+class Method(Generic[Settings]):
     """A method, as `methods.registry` lists it.
 
     Attributes
     ----------
     columns
-        Its own columns in the responses table.
-    features
-        Those of them whose median the group level takes.
-    window_s
-        The time it would like before and after each onset, both positive. It may get less.
+        Its own columns in the responses table. The group level takes their medians.
     analyse
         Gives a result for each of ``montages.requested``, by name. It leaves the data unchanged,
         and raises `NotApplicableError` with the reason where it can say nothing of the block.
-    describe
-        Its part of a methods paragraph, written from the parameters.
     summarise
         Gives tables, by file suffix, that draw on all blocks of a recording.
     """
 
     name: str
-    applies_to: Literal["pulse", "train"]
     default_montages: tuple[str, ...]
     parameters: type[Settings]
     columns: Mapping[str, Column]
-    features: tuple[str, ...]
-    window_s: Callable[[Settings], tuple[float, float]]
-    analyse: Callable[[Data, SiteMontages, Settings, Notes], Mapping[str, Result]]
-    describe: Callable[[Settings], str]
-    references: tuple[str, ...]
+    analyse: Callable[[Trials, SiteMontages, Settings, Notes], Mapping[str, Result]]
     summarise: Callable[[BlockResults, Settings, Notes], Mapping[str, Table]] | None = None

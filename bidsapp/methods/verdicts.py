@@ -1,5 +1,7 @@
 """The calibrated verdict that every method reports, and the stored form of sham verdicts."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
@@ -24,7 +26,7 @@ def q_values(p_values: ArrayLike) -> NDArray[np.float64]:
     return q
 
 
-def calibrated_columns(p_values: ArrayLike, false_discovery_rate: float) -> dict[str, ArrayLike]:
+def calibrated_columns(p_values: ArrayLike, false_discovery_rate: float) -> dict[str, Any]:
     """``p_value``, ``q_value`` and ``detected`` for the channels of one block."""
     q = q_values(p_values)
     detected = pd.arrays.BooleanArray(q <= false_discovery_rate, mask=np.isnan(q))

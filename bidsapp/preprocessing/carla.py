@@ -11,9 +11,8 @@ from pydantic import Field
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.parameters import Parameters
 from bidsapp.core.signals import Samples, Trials
+from bidsapp.preprocessing.filters import without_mains
 
-_MAINS_HARMONICS = 3
-_NOTCH_HALF_WIDTH_HZ = 2.0
 _LEAST_SAMPLES = 10
 
 
@@ -41,8 +40,9 @@ def choose_reference(
     window = (times_ms >= parameters.start_ms) & (times_ms <= parameters.stop_ms)
     if usable.size < 2 or window.sum() < _LEAST_SAMPLES:
         raise NotApplicableError(f"CARLA needs 2 trials of {_LEAST_SAMPLES} samples in its window")
+    rate_hz, mains_hz = trials.sampling_rate_hz, trials.mains_hz
     responses_uv = np.stack(
-        [_without_mains(trials.data_uv[trial, columns], trials)[:, window] for trial in usable]
+        [without_mains(trials.data_uv[trial, columns], rate_hz, mains_hz)[:, window] for trial in usable]
     )
     responses_uv -= responses_uv.mean(axis=-1, keepdims=True)
     # The energy of the sum, less the trials' own, is the covariance between distinct trials.
@@ -96,19 +96,3 @@ def _first_clear_peak(curve: NDArray[np.float64], size: int) -> int:
         if np.percentile(np.subtract.outer(curve[trough], curve[size]), 95) < 0:
             return size
         size = int(higher[0])
-
-
-def _without_mains(data_uv: Samples, trials: Trials) -> Samples:
-    """Fourth-order Butterworth stop bands, forward and backward, as their squared magnitude."""
-    from scipy import fft
-
-    if trials.mains_hz is None:
-        return data_uv
-    n_times = data_uv.shape[-1]
-    # A cosine transform mirrors the ends, so a drifting trial does not wrap round as a step.
-    frequencies_hz = np.arange(n_times) * trials.sampling_rate_hz / (2 * n_times)
-    gain = np.ones(n_times)
-    for harmonic in range(1, _MAINS_HARMONICS + 1):
-        offset = (frequencies_hz**2 - (harmonic * trials.mains_hz) ** 2) ** 4
-        gain *= offset / (offset + (2 * _NOTCH_HALF_WIDTH_HZ * frequencies_hz) ** 4)
-    return fft.idct(fft.dct(data_uv) * gain.astype(np.float32))

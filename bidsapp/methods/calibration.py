@@ -1,0 +1,172 @@
+"""A test for an evoked response whose null is the channel's own unstimulated signal.
+
+Each trial is scored by matched filters for bumps of many latencies and widths. The filters are
+whitened for the channel, and blind to offsets, mains and a decaying artifact tail. Scores are
+ranked among those of sham onsets, so that no spike counts for more than one clear trial.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft, special
+
+from bidsapp.core.notes import Notes
+from bidsapp.core.signals import Samples
+
+Floats = NDArray[np.float64]
+
+LEAST_REST_S = 8.0
+_SHAM_STEP_S = 0.04
+_TAIL_CONSTANTS_S = np.geomspace(0.002, 0.5, 12)
+_TAIL_MODEL_ERROR = 0.03
+_CLIP_SD = 5.0
+_WIDTHS_PER_LATENCY = (0.16, 0.32)
+_LEAST_SAMPLES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Unfiltered signals on one montage: ``(trials, channels, times)``, and stretches of rest."""
+
+    trials_uv: Samples
+    valid: NDArray[np.bool_]
+    times_s: Floats
+    rest_uv: Sequence[Samples]
+    rate_hz: float
+    mains_hz: float | None
+
+
+def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: Notes) -> Floats:
+    """For each channel, the p-value of no response that peaks between the two times."""
+    inside = (evidence.times_s >= start_s) & (evidence.times_s <= 1.25 * stop_s)
+    times_s, valid = evidence.times_s[inside], evidence.valid
+    p_values = np.full(valid.shape[1], np.nan)
+    tested = valid.sum(axis=0) >= 2
+    if times_s.size < _LEAST_SAMPLES or not tested.any():
+        notes.skipped("No calibrated test: it needs two trials of eight samples.")
+        return p_values
+    valid = valid[:, tested].T
+    # Differences within the window know nothing of an offset that the pulse left behind.
+    steps = np.diff(evidence.trials_uv[:, tested][..., inside]).transpose(1, 0, 2)
+    n_steps = steps.shape[-1]
+    rest = [np.diff(part[tested]) for part in evidence.rest_uv if part.shape[1] > n_steps + 1]
+    mean_steps = (steps * valid[..., None]).sum(axis=1) / valid.sum(axis=1, keepdims=True)
+    has_rest = sum(part.shape[1] - n_steps for part in rest) >= LEAST_REST_S * evidence.rate_hz
+    if not has_rest:
+        notes.inferred(
+            "Where there is too little unstimulated signal, the calibrated test compares the "
+            "trials' mean with their spread."
+        )
+        rest = list(((steps - mean_steps[:, None]) * valid[..., None]).transpose(1, 0, 2))
+    covariance = _covariance(rest, n_steps, evidence)
+    templates = np.diff(_bumps(times_s, stop_s, evidence.rate_hz), axis=0)
+    filters, correlations, tail_size = _filters(covariance, templates, times_s, mean_steps)
+    scores = steps @ filters
+    # No tail is exactly exponential, so a share of a large one is not counted as response.
+    doubt = (_TAIL_MODEL_ERROR * tail_size[:, None]).astype(np.float32)
+    scores -= np.clip(_mean(scores, valid), -doubt, doubt)[:, None]
+    if has_rest:
+        step = max(round(_SHAM_STEP_S * evidence.rate_hz), 1)
+        shams = [sliding_window_view(part, n_steps, axis=1)[:, ::step] for part in rest]
+        z = _rank_z(scores, np.concatenate(shams, axis=1) @ filters, valid)
+    else:
+        z = _student_z(scores, valid)
+    p_values[tested] = _p_of_maximum(np.abs(z).max(axis=1), correlations)
+    return p_values
+
+
+def _bumps(times_s: Floats, stop_s: float, rate_hz: float) -> Floats:
+    """``(times, templates)``: Gaussians that widen with latency, one width apart."""
+    columns = []
+    for share in _WIDTHS_PER_LATENCY:
+        latency_s = times_s[0] + 1 / rate_hz
+        while latency_s <= stop_s:
+            width_s = max(share * latency_s, 4 * share / rate_hz)
+            columns.append(np.exp(-0.5 * ((times_s - latency_s) / width_s) ** 2))
+            latency_s += width_s
+    return np.stack(columns, axis=1)
+
+
+def _covariance(rest: Sequence[Samples], size: int, evidence: Evidence) -> Floats:
+    """``(channels, size, size)``, from the autocorrelation of stretches with outliers clipped."""
+    joined = np.concatenate(rest, axis=1)
+    limit = _CLIP_SD * 1.4826 * np.median(np.abs(joined[:, ::7]), axis=1, keepdims=True)
+    joined = np.clip(joined, -limit, limit, out=joined, where=limit > 0)
+    n_fft = fft.next_fast_len(joined.shape[1] + size, real=True)
+    spectrum = fft.rfft(joined, n_fft)
+    lagged = fft.irfft(spectrum.real**2 + spectrum.imag**2, n_fft)[:, :size] / joined.shape[1]
+    lagged = lagged.astype(float)
+    lagged[:, 0] = 1.001 * lagged[:, 0] + 1e-12
+    # Regular pulses can lock to the mains, so the filters are told to expect a great deal of it.
+    phases = 2 * np.pi * np.arange(size) / evidence.rate_hz
+    lines_hz = [n * hz for hz in filter(None, [evidence.mains_hz]) for n in (1, 2, 3)] or [50, 60]
+    lagged += 100 * lagged[:, :1] * np.cos(np.outer(lines_hz, phases)).sum(axis=0)
+    return lagged[:, np.abs(np.subtract.outer(np.arange(size), np.arange(size)))]
+
+
+def _filters(
+    covariance: Floats, templates: Floats, times_s: Floats, mean_steps: Floats
+) -> tuple[Samples, Floats, Floats]:
+    """Generalised least-squares filters with the best-fitting tail as a nuisance.
+
+    Returns them with unit variance, their correlations, and the tail's size in the same units.
+    """
+    decays = (times_s[:, None] - times_s[0]) / _TAIL_CONSTANTS_S
+    # With its derivative, a decay also stands for those with nearby time constants.
+    tails = np.diff(np.stack([np.exp(-decays), decays * np.exp(-decays)], axis=2), axis=0)
+    n_templates = templates.shape[1]
+    shapes = np.concatenate([templates, tails.reshape(len(tails), -1)], axis=1)
+    weighted = np.linalg.solve(covariance, shapes[None])
+    gram = shapes.T @ weighted
+    fits = np.einsum("ct,cts->cs", mean_steps, weighted)
+    explained = (fits**2 / np.einsum("css->cs", gram))[:, n_templates::2]
+    channel = np.arange(len(gram))[:, None]
+    chosen = n_templates + 2 * explained.argmax(axis=1)[:, None] + np.arange(2)
+    crossed = gram[channel, chosen, :n_templates]
+    overlap = np.linalg.pinv(gram[channel[..., None], chosen[..., None], chosen[:, None]]) @ crossed
+    filters = weighted[..., :n_templates] - weighted[channel, :, chosen].swapaxes(1, 2) @ overlap
+    shared = gram[:, :n_templates, :n_templates] - crossed.swapaxes(1, 2) @ overlap
+    sizes = np.sqrt(np.maximum(np.einsum("css->cs", shared), 1e-300))
+    return (
+        (filters / sizes[:, None]).astype(np.float32),
+        shared / (sizes[:, :, None] * sizes[:, None]),
+        np.sqrt(explained.max(axis=1)),
+    )
+
+
+def _mean(scores: NDArray, valid: NDArray[np.bool_]) -> NDArray:
+    return scores.mean(axis=1, where=valid[..., None])
+
+
+def _rank_z(scores: Samples, sham_scores: Samples, valid: NDArray[np.bool_]) -> Floats:
+    """``(channels, templates)``: the standardised sum of the trials' normal scores."""
+    n_shams = sham_scores.shape[1]
+    below = np.stack(
+        [(sham_scores < trial[:, None]).sum(axis=1, dtype=np.int32) for trial in scores.swapaxes(0, 1)],
+        axis=1,
+    )
+    normal = special.ndtri((below + 0.5) / (n_shams + 1))
+    n_trials = valid.sum(axis=1, keepdims=True)
+    # Stimulation may raise the variance with no evoked mean, and shams overlap and are few.
+    spread = normal.var(axis=1, ddof=1, where=valid[..., None]).mean(axis=1, keepdims=True)
+    variance = np.maximum(spread, 1.0) / n_trials + 2 / n_shams
+    moving = sham_scores.any(axis=1)
+    return _mean(normal, valid) / np.sqrt(variance) * moving
+
+
+def _student_z(scores: Samples, valid: NDArray[np.bool_]) -> Floats:
+    """The z with the tail of Student's t, which is what flipping signs at random tends to."""
+    n_trials = valid.sum(axis=1, keepdims=True)
+    spread = scores.std(axis=1, ddof=1, where=valid[..., None], dtype=float)
+    t = np.abs(_mean(scores, valid)) * np.sqrt(n_trials) / np.maximum(spread, 1e-12)
+    return -special.ndtri(np.maximum(special.stdtr(n_trials - 1, -t), 1e-300))
+
+
+def _p_of_maximum(z: Floats, correlations: Floats) -> Floats:
+    """Hunter's bound on the chance that any of some correlated normal values exceeds ``|z|``."""
+    closest = np.abs(np.tril(correlations, -1)).max(axis=2)[:, 1:].clip(max=1)
+    crossings = special.owens_t(z[:, None], np.sqrt((1 - closest) / (1 + closest))).sum(axis=1)
+    return np.minimum(2 * special.ndtr(-z) + 4 * crossings, 1.0)

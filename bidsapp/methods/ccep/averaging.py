@@ -1,0 +1,98 @@
+"""The robust average and its z-score, for real pulses and for sham ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from bidsapp.core.signals import Samples, Trials
+from bidsapp.methods.calibration import LEAST_REST_S
+from bidsapp.methods.ccep.parameters import CcepParameters
+from bidsapp.methods.verdicts import N_SHAMS
+from bidsapp.preprocessing.filters import band_pass, decimation_factor
+
+_SHAM_STEP_S = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """``(channels, times)``, filtered and baseline-corrected."""
+
+    mean_uv: Samples
+    n_trials: NDArray[np.integer]
+
+
+def between(times_s: NDArray[np.float64], start_ms: float, stop_ms: float) -> slice:
+    start, stop = np.searchsorted(1000 * times_s, [start_ms - 1e-6, stop_ms + 1e-6])
+    return slice(int(start), int(stop))
+
+
+def robust_average(trials: Trials, parameters: CcepParameters) -> Average:
+    data_uv = _filtered(trials.data_uv, trials.sampling_rate_hz, parameters)
+    energy = _baseline_and_energy(data_uv, trials.times_s, parameters)
+    kept = _within_energy(np.where(trials.valid, energy, np.nan), parameters)
+    n_trials = kept.sum(axis=0)
+    return Average(np.einsum("kc,kct->ct", (kept / n_trials).astype(np.float32), data_uv), n_trials)
+
+
+def z_score(mean_uv: Samples, baseline: slice) -> Samples:
+    before_uv = mean_uv[..., baseline]
+    spread_uv = np.maximum(before_uv.std(axis=-1, ddof=1, keepdims=True), 1e-12)
+    return (mean_uv - before_uv.mean(axis=-1, keepdims=True)) / spread_uv
+
+
+def sham_verdicts(trials: Trials, parameters: CcepParameters) -> NDArray[np.bool_] | None:
+    """``(channels, N_SHAMS)``: the published rule on as many random onsets at rest as trials."""
+    rate_hz = trials.sampling_rate_hz
+    thinning = decimation_factor(rate_hz, 5 * parameters.low_pass_hz)
+    rate_hz /= thinning
+    first = int(parameters.baseline_start_ms * rate_hz / 1000)
+    times_s = np.arange(first, int(parameters.window_ms * rate_hz / 1000) + 1) / rate_hz
+    step = max(round(_SHAM_STEP_S * rate_hz), 1)
+    parts = [
+        _filtered(part, trials.sampling_rate_hz, parameters)[:, ::thinning]
+        for part in trials.rest_uv
+        if part.shape[1] > thinning * times_s.size
+    ]
+    windows = [sliding_window_view(part, times_s.size, axis=1)[:, ::step] for part in parts]
+    # Sham trials that overlap would count the same signal twice.
+    apart = -(-times_s.size // step)
+    n_trials, n_windows = len(trials.valid), sum(window.shape[1] for window in windows)
+    if n_windows * step < LEAST_REST_S * rate_hz or n_windows < (n_trials + 1) * apart:
+        return None
+    pool_uv = np.concatenate(windows, axis=1).swapaxes(0, 1).copy()
+    energy = _baseline_and_energy(pool_uv, times_s, parameters)
+    slack = n_windows - (n_trials - 1) * apart
+    draws = np.sort(np.random.default_rng(trials.seed).integers(slack, size=(n_trials, N_SHAMS)), 0)
+    draws += apart * np.arange(n_trials)[:, None]
+    kept = _within_energy(np.where(trials.valid[:, None], energy[draws], np.nan), parameters)
+    sums_uv = np.empty((kept.shape[2], N_SHAMS, times_s.size), dtype=np.float32)
+    for channel, sum_uv in enumerate(sums_uv):
+        weights = kept[:, :, channel].astype(np.float32)
+        np.einsum("ks,kst->st", weights, pool_uv[:, channel][draws], out=sum_uv)
+    z = z_score(sums_uv, between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms))
+    return np.abs(z[..., -first:]).max(axis=-1) >= parameters.z_threshold
+
+
+def _filtered(data_uv: Samples, rate_hz: float, parameters: CcepParameters) -> Samples:
+    band_hz = parameters.high_pass_hz, parameters.low_pass_hz
+    return band_pass(data_uv, rate_hz, band_hz, (parameters.high_pass_order, parameters.low_pass_order))
+
+
+def _baseline_and_energy(
+    data_uv: Samples, times_s: NDArray[np.float64], parameters: CcepParameters
+) -> Samples:
+    """Subtract each trial's baseline in place, and give its energy in the response window."""
+    baseline = between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
+    data_uv -= data_uv[..., baseline].mean(axis=-1, keepdims=True)
+    response_uv = data_uv[..., between(times_s, 0, parameters.window_ms)]
+    return np.einsum("...t,...t->...", response_uv, response_uv)
+
+
+def _within_energy(energy: Samples, parameters: CcepParameters) -> NDArray[np.bool_]:
+    """Which trials, along the first axis, to average. NaN marks an unusable one."""
+    ordered = np.sort(energy, axis=0)
+    n_usable = np.isfinite(energy).sum(axis=0, keepdims=True)
+    middle = [np.take_along_axis(ordered, at, axis=0) for at in ((n_usable - 1) // 2, n_usable // 2)]
+    return energy <= parameters.energy_ratio * (middle[0] + middle[1]) / 2

@@ -1,0 +1,101 @@
+"""Steps that the methods for evoked responses share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bidsapp.core.errors import NotApplicableError
+from bidsapp.core.notes import some
+from bidsapp.core.signals import Trials
+from bidsapp.methods.calibration import Evidence
+from bidsapp.preprocessing.filters import decimate, decimation_factor
+from bidsapp.preprocessing.montages import Montage
+
+
+def decimated(trials: Trials, least_rate_hz: float) -> Trials:
+    factor = decimation_factor(trials.sampling_rate_hz, least_rate_hz)
+    data_uv, onset_index = decimate(trials.data_uv, factor, trials.onset_index)
+    return replace(
+        trials,
+        data_uv=data_uv,
+        onset_index=onset_index,
+        sampling_rate_hz=trials.sampling_rate_hz / factor,
+        rest_uv=tuple(decimate(part, factor)[0] for part in trials.rest_uv),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Referenced:
+    """A block on the channels of a montage that can be analysed, and why the others cannot."""
+
+    trials: Trials
+    montage: Montage
+    analysed: NDArray[np.bool_]
+    excluded: list[str | None]
+
+    def evidence(self, least_rate_hz: float) -> Evidence:
+        trials = decimated(self.trials, least_rate_hz)
+        return Evidence(
+            trials.data_uv,
+            trials.valid,
+            trials.times_s,
+            trials.rest_uv,
+            trials.sampling_rate_hz,
+            trials.mains_hz,
+        )
+
+    def for_all_channels(self, values: NDArray[Any]) -> NDArray[np.float32]:
+        """Values of the analysed channels, with NaN rows put in for the others."""
+        full = np.full((self.analysed.size, *values.shape[1:]), np.nan, dtype=np.float32)
+        full[self.analysed] = values
+        return full
+
+    def responses(self, n_trials: NDArray[Any], columns: Mapping[str, Any]) -> pd.DataFrame:
+        """The responses table, from columns that hold the analysed channels alone."""
+        place = np.where(self.analysed, np.cumsum(self.analysed) - 1, -1)
+        table = {
+            "channel": self.montage.channel_names,
+            "n_trials": np.append(n_trials, 0)[place],
+            "excluded": self.excluded,
+        }
+        for name, values in columns.items():
+            column = pd.array(values, dtype="boolean") if values.dtype.kind == "b" else values
+            table[name] = pd.api.extensions.take(column, place, allow_fill=True)
+        return pd.DataFrame(table)
+
+
+def referenced(trials: Trials, montage: Montage) -> Referenced:
+    valid = montage.valid(trials.valid)
+    data_uv = montage.apply(trials.data_uv)
+    flat = ~(np.ptp(data_uv, axis=-1) > 1e-3).any(axis=0)
+    excluded = [
+        reason
+        or (f"fewer than {trials.min_trials} usable trials" if count < trials.min_trials else None)
+        or ("flat on this montage" if is_flat else None)
+        for reason, count, is_flat in zip(montage.excluded, valid.sum(axis=0), flat, strict=True)
+    ]
+    analysed = np.array([reason is None for reason in excluded])
+    if not analysed.any():
+        raise NotApplicableError(f"no {montage.name} channel is left: {some(set(map(str, excluded)))}")
+    on_montage = replace(
+        trials,
+        data_uv=data_uv[:, analysed],
+        valid=valid[:, analysed],
+        channel_names=tuple(np.array(montage.channel_names, dtype=object)[analysed]),
+        rest_uv=tuple(montage.weights[analysed] @ part for part in trials.rest_uv),
+    )
+    return Referenced(on_montage, montage, analysed, excluded)
+
+
+def free_until_s(trials: Trials) -> float:
+    """How long after the onset most trials hold no later pulse."""
+    return min(float(np.quantile(trials.next_pulse_s, 0.25, method="lower")), trials.times_s[-1])
+
+
+def after_artifact_s(trials: Trials, rate_hz: float) -> float:
+    """The first time at which a bin at this rate holds none of the artifact."""
+    return trials.artifact_s[1] + 0.5 / rate_hz + 0.5 / trials.sampling_rate_hz

@@ -1,0 +1,50 @@
+"""How long the artifact lasts, and where the amplifier saturates."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidsapp.core.signals import Samples, Trials
+from bidsapp.preprocessing.pulses import sharpness
+
+_BASELINE_S = 0.06
+_MARGIN_S = 0.001
+_TIMES_BASELINE = 3.0
+# High enough for the channels near the site, low enough to leave out the sharpest responses.
+_CHANNEL_PERCENTILE = 75
+_LEAST_RAIL_UV = 300.0
+
+
+def measure_extent(trials: Trials, width_s: float, max_ringing_s: float) -> tuple[int, int]:
+    """The first and last sample, from the onset, at which the signal is sharper than before.
+
+    It covers at least the pulse and a millisecond either side.
+    """
+    rate_hz = trials.sampling_rate_hz
+    first, last = -round(_MARGIN_S * rate_hz), round((width_s + _MARGIN_S) * rate_hz)
+    earliest, latest = -int(max_ringing_s * rate_hz), int((width_s + max_ringing_s) * rate_hz)
+    n_before = min(round(_BASELINE_S * rate_hz) - earliest + 2, trials.onset_index)
+    window = trials.data_uv[..., trials.onset_index - n_before : trials.onset_index + latest + 3]
+    sharp = np.sqrt(np.square(sharpness(window)).mean(axis=0))
+    baseline = sharp[:, 2 : n_before + earliest]
+    if not baseline.size:
+        return first, last
+    ratios = sharp / np.maximum(np.median(baseline, axis=1, keepdims=True), 1e-6)
+    above = np.percentile(ratios, _CHANNEL_PERCENTILE, axis=0) > _TIMES_BASELINE
+    offsets = np.flatnonzero(above[n_before + earliest :]) + earliest
+    if not offsets.size:
+        return first, last
+    # A second difference stays high for two samples after the signal has settled.
+    return min(first, int(offsets[0]) - 1), max(last, min(int(offsets[-1]) - 2, latest))
+
+
+def saturated(response_uv: Samples, rate_hz: float, least_s: float) -> NDArray[np.bool_]:
+    """``(trials, channels)``: where a trial sits at a far extreme of its channel for `least_s`."""
+    least = max(round(least_s * rate_hz), 4)
+    highs, lows = response_uv.max(axis=-1), response_uv.min(axis=-1)
+    flagged = np.zeros(highs.shape, dtype=bool)
+    for extremes, rails in ((highs, highs.max(axis=0)), (lows, lows.min(axis=0))):
+        for channel in np.flatnonzero(np.abs(rails) >= _LEAST_RAIL_UV):
+            at_rail = extremes[:, channel] == rails[channel]
+            counts = (response_uv[at_rail, channel] == rails[channel]).sum(axis=-1)
+            flagged[at_rail, channel] |= counts >= least
+    return flagged

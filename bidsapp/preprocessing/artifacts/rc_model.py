@@ -1,0 +1,79 @@
+"""Template subtraction by the RC model of the electrode (Trebaul et al. 2016)."""
+
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidsapp.core.signals import Samples
+
+_TIME_CONSTANTS_S = np.geomspace(2e-5, 1e-2, 19)
+_PHASES_PER_SAMPLE = 8
+_MOST_DELAY_SAMPLES = 2
+_OVERSAMPLING = 32
+# Recorders differ in their anti-alias filter; 0 is the bare model.
+_SMOOTHING_SAMPLES = (0.0, 0.35, 0.7)
+_TAIL_S = 0.05
+
+
+def subtract_rc_model(
+    data_uv: Samples,
+    start: int,
+    stop: int,
+    onset: int,
+    rate_hz: float,
+    width_s: float,
+    waveform: str | None,
+) -> None:
+    """Fit over ``start:stop`` of ``(trials, channels, times)``; subtract, with the tail, in place.
+
+    All channels share the pulse's shape and each pulse's timing. Each channel has its own time
+    constant, and each of its trials its own gain, on top of a straight line.
+    """
+    start, stop = start - 2, stop + 2
+    end = min(stop + round(_TAIL_S * rate_hz), data_uv.shape[-1])
+    line, _ = np.linalg.qr(np.vander(np.arange(stop - start, dtype=float), 2))
+    off_line = np.eye(stop - start) - line @ line.T
+    observed = data_uv[..., start:stop] @ off_line
+    best_score, best = -1.0, np.zeros(0)
+    for edges, smoothing in product(_edges(width_s, waveform), _SMOOTHING_SAMPLES):
+        shapes = _shapes(edges, smoothing, start - onset, end - onset, rate_hz)
+        fitted = shapes[..., : stop - start] @ off_line
+        norms = np.maximum(np.linalg.norm(fitted, axis=-1, keepdims=True), 1e-9)
+        # (trials, channels, time constants, delays)
+        gains = np.tensordot(observed, fitted / norms, axes=(2, 2))
+        explained = np.square(gains)
+        delay = explained.max(axis=2).sum(axis=1).argmax(axis=1)
+        trial = np.arange(len(delay))
+        by_constant = explained[trial, :, :, delay].sum(axis=0)
+        if (score := by_constant.max(axis=1).sum()) > best_score:
+            constant = by_constant.argmax(axis=1)
+            gain = gains[trial[:, None], np.arange(len(constant)), constant, delay[:, None]]
+            best_score, best = score, gain[..., None] * (shapes / norms)[constant, delay[:, None]]
+    data_uv[..., start:end] -= best.astype(np.float32)
+
+
+def _edges(width_s: float, waveform: str | None) -> list[list[tuple[float, float]]]:
+    """The times and sizes of the current's steps, for each pulse that the events may mean."""
+    monophasic = [[(0.0, 1.0), (width_s, -1.0)]]
+    # A biphasic pulse's width is given for the whole pulse by some, and for a phase by others.
+    biphasic = [[(0.0, 1.0), (phase, -2.0), (2 * phase, 1.0)] for phase in (width_s / 2, width_s)]
+    return {"monophasic": monophasic, "biphasic": biphasic}.get(waveform or "", monophasic + biphasic)
+
+
+def _shapes(
+    edges: list[tuple[float, float]], smoothing_samples: float, first: int, end: int, rate_hz: float
+) -> NDArray[np.float64]:
+    """``(time constants, delays, samples)``: each step of current gives a jump that decays."""
+    from scipy.ndimage import gaussian_filter1d
+
+    margin = _MOST_DELAY_SAMPLES * _OVERSAMPLING
+    fine = np.arange(first * _OVERSAMPLING - margin, end * _OVERSAMPLING + margin)
+    shapes = np.zeros((_TIME_CONSTANTS_S.size, fine.size))
+    for edge_s, size in edges:
+        since_s = fine / (_OVERSAMPLING * rate_hz) - edge_s
+        shapes += size * (since_s >= 0) * np.exp(-np.abs(since_s) / _TIME_CONSTANTS_S[:, None])
+    if smoothing_samples:
+        shapes = gaussian_filter1d(shapes, smoothing_samples * _OVERSAMPLING)
+    shifts = np.arange(0, 2 * margin, _OVERSAMPLING // _PHASES_PER_SAMPLE)
+    return shapes[:, shifts[:, None] + _OVERSAMPLING * np.arange(end - first)]

@@ -1,0 +1,49 @@
+"""Group stimulations into blocks."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from pydantic import Field
+
+from bidsapp.core.parameters import Parameters
+from bidsapp.core.stimulation import Block, Site, Stimulation
+
+
+class BlockParameters(Parameters):
+    min_repeat_pulses: int = Field(
+        5, ge=1, description="A block splits into repeats only if each has this many pulses."
+    )
+    repeat_pause_s: float = Field(120.0, gt=0, description="A pause this long separates repeats.")
+    min_trials: int = Field(3, ge=1, description="Fewer usable trials give no result.")
+
+
+def group_blocks(stimulations: Sequence[Stimulation], parameters: BlockParameters) -> list[Block]:
+    """Blocks in order of their first pulse, from pulses and trains in time order."""
+    groups: list[tuple[Site, list[Stimulation]]] = []
+    parts_by_key: dict[tuple[Site, object], list[list[Stimulation]]] = defaultdict(list)
+    last_other_s: dict[Site, float] = {}
+    previous: Stimulation | None = None
+    for s in stimulations:
+        if s.site is None:
+            continue
+        if previous and previous.site != s.site:
+            last_other_s[s.site] = previous.onset_s
+        previous = s
+        if s.excluded:
+            continue
+        if s.kind == "train":
+            groups.append((s.site, [s]))
+            continue
+        parts = parts_by_key[s.site, (s.current_ma, s.frequency_hz, s.pulse_width_ms, s.waveform)]
+        if not parts or (
+            s.onset_s - parts[-1][-1].onset_s >= parameters.repeat_pause_s
+            or last_other_s.get(s.site, -1.0) > parts[-1][-1].onset_s
+        ):
+            parts.append([])
+        parts[-1].append(s)
+    for (site, _), parts in parts_by_key.items():
+        repeated = all(len(part) >= parameters.min_repeat_pulses for part in parts)
+        pooled = [s for part in parts for s in part]
+        groups += [(site, part) for part in (parts if repeated else [pooled])]
+    groups.sort(key=lambda group: group[1][0].onset_s)
+    return [Block(n, site, tuple(members)) for n, (site, members) in enumerate(groups, start=1)]

@@ -1,0 +1,77 @@
+"""Decimation and zero-phase filtering."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from bidsapp.core.signals import Samples
+
+_MAINS_HARMONICS = 3
+_NOTCH_HALF_WIDTH_HZ = 2.0
+
+
+def decimation_factor(rate_hz: float, least_rate_hz: float) -> int:
+    return max(int(rate_hz // least_rate_hz), 1)
+
+
+def decimate(data: Samples, factor: int, anchor: int = 0) -> tuple[Samples, int]:
+    """Average ``(..., channels, times)`` over bins, one of them centred on sample `anchor`.
+
+    Unlike a long anti-alias filter, a bin spreads nothing beyond itself.
+    Returns the bins and the index of the anchor's.
+    """
+    if factor == 1:
+        return data, anchor
+    anchor_bin, first = divmod(anchor - factor // 2, factor)
+    n_bins = (data.shape[-1] - first - 1) // factor
+    # Readers give time-major arrays, whose rows add fastest.
+    frames = data.swapaxes(-1, -2)[..., first:, :]
+    stop = n_bins * factor
+    bins = frames[..., :stop:factor, :].copy()
+    if factor % 2 == 0:
+        # An even bin is centred by counting half of the sample at each of its edges.
+        bins += frames[..., factor : stop + 1 : factor, :]
+        bins *= 0.5
+    for offset in range(1, factor):
+        bins += frames[..., offset:stop:factor, :]
+    bins /= factor
+    return bins.swapaxes(-1, -2), anchor_bin
+
+
+def band_pass(
+    data: Samples, rate_hz: float, band_hz: tuple[float, float], orders: Sequence[int]
+) -> Samples:
+    """Butterworth high-pass and low-pass, forward and backward, with mirrored ends."""
+    warped = np.tan(np.pi * _frequencies_hz(data, rate_hz) / rate_hz)
+    low, high = (np.tan(np.pi * min(edge_hz / rate_hz, 0.499999)) for edge_hz in band_hz)
+    gain = 1 / (1 + (warped / high) ** (2 * orders[1]))
+    if low:
+        gain *= 1 - 1 / (1 + (warped / low) ** (2 * orders[0]))
+    return _with_gain(data, gain)
+
+
+def without_mains(data: Samples, rate_hz: float, mains_hz: float | None) -> Samples:
+    """Fourth-order Butterworth stop bands at the first harmonics, forward and backward."""
+    if mains_hz is None:
+        return data
+    frequencies_hz = _frequencies_hz(data, rate_hz)
+    gain = np.ones(frequencies_hz.size)
+    for harmonic in range(1, _MAINS_HARMONICS + 1):
+        offset = (frequencies_hz**2 - (harmonic * mains_hz) ** 2) ** 4
+        gain *= offset / (offset + (2 * _NOTCH_HALF_WIDTH_HZ * frequencies_hz) ** 4)
+    return _with_gain(data, gain)
+
+
+def _frequencies_hz(data: Samples, rate_hz: float) -> np.ndarray:
+    n_padded = fft.next_fast_len(data.shape[-1], real=True)
+    return np.arange(n_padded) * rate_hz / (2 * n_padded)
+
+
+def _with_gain(data: Samples, gain: np.ndarray) -> Samples:
+    # A cosine transform mirrors the ends, so a drifting window does not wrap round as a step.
+    n_times = data.shape[-1]
+    padded = np.concatenate([data, data[..., ::-1][..., : gain.size - n_times]], axis=-1)
+    spectrum = fft.dct(padded, overwrite_x=True)
+    spectrum *= gain.astype(np.float32)
+    return fft.idct(spectrum, overwrite_x=True)[..., :n_times]

@@ -1,0 +1,113 @@
+"""Find stimulation pulses by their artifacts, or on a trigger channel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from bidsapp.core.parameters import Parameters
+from bidsapp.core.signals import Samples
+
+LEAST_RATE_HZ = 200.0
+"""Below this, a response is as sharp as an artifact."""
+_MOST_WEIGHT_OF_A_CHANNEL = 50.0
+_ONSET_SHARE_OF_PEAK = 0.3
+_RISE_S = 0.004
+_LEAST_PATTERN_SIMILARITY = 0.8
+_LEAST_POLARITY_CORRELATION = 0.7
+
+
+class PulseParameters(Parameters):
+    refine_onsets: bool = Field(True, description="Move declared onsets to their artifacts.")
+    search_ms: float = Field(
+        100.0, gt=0, le=300, description="How far from a declared onset its artifact may lie."
+    )
+    tolerance_ms: float = Field(
+        1.5, ge=0, description="Onsets stay as declared if all of a block's are this close."
+    )
+    threshold: float = Field(
+        8.0, gt=0, description="Robust z of the sharpness across channels that marks an artifact."
+    )
+    max_block_s: float = Field(
+        300.0, gt=0, description="How far pulses are sought after a marker with no duration."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    """A sharp event. `pattern` is its sharpness on each channel, over that of the background."""
+
+    onset_index: int
+    pattern: NDArray[np.float32]
+
+    @property
+    def strength(self) -> float:
+        return float(self.pattern.mean())
+
+
+def sharpness(data_uv: Samples) -> Samples:
+    """The size of the second difference, aligned to the latest sample that it spans."""
+    result = np.zeros_like(data_uv)
+    result[..., 2:] = np.abs(np.diff(data_uv, n=2))
+    return np.nan_to_num(result, copy=False, posinf=0.0)
+
+
+def find_transients(
+    data_uv: Samples, rate_hz: float, spacing_s: float, threshold: float
+) -> list[Transient]:
+    """The sharp events of a ``(channels, times)`` window, at least `spacing_s` apart."""
+    ratios = sharpness(data_uv)
+    background = np.median(ratios[:, 2 :: max(ratios.shape[1] // 100, 1)], axis=1, keepdims=True)
+    # Coarse quantisation can make a channel's median zero.
+    ratios /= np.maximum(background, max(0.1 * float(np.median(background)), 1e-3))
+    evidence = np.minimum(ratios, _MOST_WEIGHT_OF_A_CHANNEL).mean(axis=0)
+    typical = np.median(evidence)
+    spread = max(1.4826 * np.median(np.abs(evidence - typical)), 0.1)
+    strength = ratios.mean(axis=0)
+    candidates = np.flatnonzero(evidence > typical + threshold * spread)
+    spacing, rise = round(spacing_s * rate_hz), max(round(_RISE_S * rate_hz), 2)
+    taken = np.zeros(strength.size, dtype=bool)
+    found = []
+    for peak in candidates[np.argsort(-strength[candidates], kind="stable")]:
+        if not taken[peak]:
+            taken[max(peak - spacing, 0) : peak + spacing] = True
+            first = max(peak - rise, 0)
+            risen = strength[first : peak + 1] - typical
+            onset = first + int(np.argmax(risen >= _ONSET_SHARE_OF_PEAK * risen[-1]))
+            found.append(Transient(onset, ratios[:, first : peak + rise].max(axis=1)))
+    return sorted(found, key=lambda transient: transient.onset_index)
+
+
+def alike(transients: list[Transient]) -> list[bool]:
+    """Which transients share the commonest strong pattern, as the pulses of one site do."""
+    patterns = np.array([transient.pattern for transient in transients])
+    norms = np.linalg.norm(patterns, axis=1)
+    similar = patterns @ patterns.T >= _LEAST_PATTERN_SIMILARITY * np.outer(norms, norms)
+    # A brief pulse varies severalfold in size with where the samples fall on it.
+    similar &= np.abs(np.log(np.divide.outer(norms, norms))) < np.log(6)
+    support = (similar.sum(axis=1) - 0.9) * np.log1p(norms) ** 2
+    return list(similar[np.argmax(support)])
+
+
+def trigger_edges(values: Samples) -> NDArray[np.intp]:
+    """Where a trigger channel leaves its resting level; none if it is only noise."""
+    values = np.nan_to_num(np.abs(values - np.nanmedian(values)))
+    if values.max() <= 20 * np.median(values):
+        return np.array([], dtype=np.intp)
+    return np.flatnonzero(np.diff((values > values.max() / 2).astype(np.int8)) == 1) + 1
+
+
+def artifact_polarity(artifacts_uv: Samples) -> NDArray[np.int8] | None:
+    """1 for the pulses that look like the first, -1 for their opposites; None if unclear.
+
+    `artifacts_uv` is ``(trials, channels, times)`` and starts just before the artifact.
+    """
+    # The running sum is the charge, which depends little on where the samples fall.
+    shapes = (artifacts_uv - artifacts_uv[..., :1]).cumsum(axis=-1).reshape(len(artifacts_uv), -1)
+    shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-12)
+    values, vectors = np.linalg.eigh(shapes @ shapes.T)
+    correlations = vectors[:, -1] * np.sqrt(values[-1])
+    if np.abs(correlations).min() < _LEAST_POLARITY_CORRELATION:
+        return None
+    return np.sign(correlations * correlations[0]).astype(np.int8)
