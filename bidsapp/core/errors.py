@@ -14,7 +14,6 @@ class ExitCode(IntEnum):
     MISSING_INPUT = 66
     CANNOT_CREATE_OUTPUT = 73
     IO_ERROR = 74
-    TEMPORARY_FAILURE = 75
     INTERRUPTED = 130
 
 
@@ -64,3 +63,12 @@ class NotApplicableError(StimconnError):
     """An analysis does not suit this data. Workflows skip it and report the message."""
 
     exit_code = ExitCode.BAD_DATA
+
+
+def explain(error: Exception) -> tuple[str, ExitCode]:
+    """A one-line message for any failure, and its exit code."""
+    if isinstance(error, StimconnError):
+        return str(error), error.exit_code
+    if isinstance(error, OSError):
+        return f"Reading or writing failed: {error}", ExitCode.IO_ERROR
+    return f"Unexpected {type(error).__name__}: {error}", ExitCode.FAILURE

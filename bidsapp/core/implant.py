@@ -84,12 +84,15 @@ class Channel:
         (ECG, trigger, scalp, unused input).
     bad
         Why the channel is bad, or None for a good one.
+    marked
+        Its status in channels.tsv.
     """
 
     name: str
     type: str
     contacts: tuple[str, ...] = ()
     bad: str | None = None
+    marked: str | None = None
 
     @property
     def is_usable(self) -> bool:

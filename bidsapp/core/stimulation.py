@@ -1,6 +1,6 @@
 """Stimulations as the events describe them, and the blocks they form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from bidsapp.core.names import natural_key
@@ -61,6 +61,9 @@ class BadInterval:
     stop_s: float
     reason: str
     channels: frozenset[str] | None = None
+
+    def shifted(self, by_s: float) -> "BadInterval":
+        return replace(self, start_s=self.start_s + by_s, stop_s=self.stop_s + by_s)
 
 
 @dataclass(frozen=True)

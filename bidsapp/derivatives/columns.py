@@ -8,7 +8,6 @@ def _text(description: str) -> Column:
 
 
 SHARED_COLUMNS = {
-    "subject": _text("Participant label, without sub-."),
     "recording": _text("The recording's file name, without _ieeg and the extension."),
     "block": Column("Number of the block within its recording.", kind="integer"),
     "kind": _text("pulse, train, or block for a row that stands for many single pulses."),
@@ -20,9 +19,7 @@ SHARED_COLUMNS = {
     "current_ma": Column("Stimulation current.", "mA"),
     "frequency_hz": Column("Stimulation frequency.", "Hz"),
     "pulse_width_ms": Column("Pulse width, as the dataset gives it.", "ms"),
-    "charge_uc": Column("Current times pulse width.", "uC"),
     "waveform": _text("monophasic or biphasic."),
-    "effect": _text("Clinical effects as typed, joined by semicolons; none if none was observed."),
     "n_pulses": Column("Stimulations in the block; 1 for a train.", kind="integer"),
     "artifact_start_ms": Column("Start of the stimulation artifact, from the onset.", "ms"),
     "artifact_stop_ms": Column("End of the stimulation artifact, from the onset.", "ms"),

@@ -18,7 +18,7 @@ from bidsapp.derivatives.tables import read_sidecar, read_table
 
 @dataclass(frozen=True, eq=False)
 class StoredRecording:
-    """One recording's derivatives. Only the files that its record lists are ever read.
+    """One recording's derivatives.
 
     `later_failure` is why a later attempt failed, where these results are from an earlier one.
     """
@@ -40,10 +40,6 @@ class StoredRecording:
         return self.entities["sub"]
 
     @property
-    def session(self) -> str | None:
-        return self.entities.get("ses")
-
-    @property
     def status(self) -> str:
         """``complete``, ``skipped`` or ``failed``."""
         return self.record.status
@@ -51,13 +47,6 @@ class StoredRecording:
     @property
     def reason(self) -> str | None:
         return self.record.reason
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        if self.later_failure is None:
-            return self.record.all_notes
-        text = f"These results are from an earlier run; the latest failed: {self.later_failure}"
-        return Note("warning", text), *self.record.all_notes
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -70,20 +59,17 @@ class StoredRecording:
         of_methods = {name: self.record.methods[name].parameters for name in self.methods}
         return {**self.record.parameters, **of_methods}
 
-    def table(
-        self, desc: str, suffix: str, columns: Sequence[str] | None = None
-    ) -> pd.DataFrame | None:
-        path = self._listed(names.file_name(self.stem, desc, suffix, ".tsv"))
-        return read_table(path, columns) if path else None
+    def has_table(self, desc: str, suffix: str) -> bool:
+        return names.file_name(self.stem, desc, suffix, ".tsv") in self.record.all_files
 
-    def _listed(self, name: str) -> Path | None:
-        return self.folder / name if name in self.record.all_files else None
+    def table(self, desc: str, suffix: str) -> pd.DataFrame:
+        return read_table(self.folder / names.file_name(self.stem, desc, suffix, ".tsv"))
 
 
-def list_recordings(output: Path, subject: str = "*") -> list[StoredRecording]:
+def list_recordings(output: Path) -> list[StoredRecording]:
     """Every recording that the participant level has dealt with, in order of name."""
     found = []
-    for folder in (*output.glob(f"sub-{subject}/ieeg"), *output.glob(f"sub-{subject}/ses-*/ieeg")):
+    for folder in (*output.glob("sub-*/ieeg"), *output.glob("sub-*/ses-*/ieeg")):
         finish_pending(folder)
         stems = {
             path.name.removesuffix(ending)

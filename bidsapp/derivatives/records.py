@@ -17,7 +17,7 @@ class _Stored(BaseModel):
 class MethodRecord(_Stored):
     """One method's part. `reason` says why it was skipped, and is None if it gave results."""
 
-    fingerprint: str
+    fingerprint: str = ""
     parameters: dict[str, Any] = {}
     montages: tuple[str, ...] = ()
     n_blocks: int = 0

@@ -52,14 +52,17 @@ def write_matrix(path: Path, matrix: pd.DataFrame, metadata: Mapping[str, Any]) 
     _write_rows(path, [str(matrix.index.name or "stim_parcel"), *map(str, matrix.columns)], rows)
 
 
-def read_table(path: Path, columns: Sequence[str] | None = None) -> pd.DataFrame:
-    """Read a table that stimconn wrote, with its types. Absent `columns` are left out."""
+def read_table(path: Path) -> pd.DataFrame:
+    """Read a table that stimconn wrote, with its types."""
     dtypes = {
         guard_formula(name): _DTYPES[definition["Format"]]
         for name, definition in read_sidecar(path).items()
         if isinstance(definition, dict) and "Format" in definition
     }
-    frame = _read(path, dtypes, None if columns is None else set(columns).__contains__)
+    try:
+        frame = pd.read_csv(path, sep="\t", dtype=dtypes, na_values=MISSING, keep_default_na=False)
+    except (FileNotFoundError, ValueError) as error:
+        raise _damaged(path, error) from error
     for name in frame.columns:
         if dtypes.get(name) == "str":
             guarded = [text for text in frame[name].dropna().unique() if text.startswith("'")]
@@ -78,15 +81,6 @@ def read_sidecar(path: Path) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise _damaged(sidecar, "not a JSON object")
     return content
-
-
-def _read(path: Path, dtypes: Mapping[Any, str], usecols: Any) -> pd.DataFrame:
-    try:
-        return pd.read_csv(
-            path, sep="\t", dtype=dtypes, usecols=usecols, na_values=MISSING, keep_default_na=False
-        )
-    except (FileNotFoundError, ValueError) as error:
-        raise _damaged(path, error) from error
 
 
 def _damaged(path: Path, cause: object) -> BadDataError:

@@ -41,6 +41,7 @@ def read_channels(
             types.get(name, "MISC"),
             (_halves(name, electrodes) or (name,)) if types.get(name) in BRAIN_TYPES else (),
             "two channels have this name" if counts[name] > 1 else _marked_bad(rows.get(name)),
+            _status(rows.get(name)),
         )
         for name in names
     )
@@ -74,9 +75,13 @@ def _halves(name: str, electrodes: Collection[str]) -> tuple[str, str] | None:
     return candidates[0] if len(candidates) == 1 else None
 
 
+def _status(row: Row | None) -> str | None:
+    return row.cells.get("status", "").lower() or None if row else None
+
+
 def _marked_bad(row: Row | None) -> str | None:
-    status = (row.text("status") or "good").lower() if row else "good"
-    if row is None or status == "good":
+    status = _status(row)
+    if row is None or status in (None, "good"):
         return None
     description = row.text("status_description")
     return f"marked {status}" + (f": {description}" if description else "")

@@ -59,6 +59,7 @@ class Referenced:
         place = np.where(self.analysed, np.cumsum(self.analysed) - 1, -1)
         table = {
             "channel": self.montage.channel_names,
+            "distance_mm": self.montage.distance_mm,
             "n_trials": np.append(n_trials, 0)[place],
             "excluded": self.excluded,
         }

@@ -15,6 +15,12 @@ class BlockParameters(Parameters):
     )
     repeat_pause_s: float = Field(120.0, gt=0, description="A pause this long separates repeats.")
     min_trials: int = Field(3, ge=1, description="Fewer usable trials give no result.")
+    required_before_ms: float = Field(
+        400.0, ge=100, le=990, description="A trial needs clean signal this long before its pulse."
+    )
+    required_after_ms: float = Field(
+        800.0, ge=200, le=1290, description="A trial needs clean signal this long after its pulse."
+    )
 
 
 def group_blocks(stimulations: Sequence[Stimulation], parameters: BlockParameters) -> list[Block]:

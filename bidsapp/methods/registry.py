@@ -1,0 +1,8 @@
+"""The methods, by name."""
+
+from typing import Any
+
+from bidsapp.methods import ccep, crp
+from bidsapp.methods.base import Method
+
+METHODS: dict[str, Method[Any]] = {method.name: method for method in (ccep.METHOD, crp.METHOD)}

@@ -1,0 +1,1 @@
+"""From an open recording to blocks of clean trials."""

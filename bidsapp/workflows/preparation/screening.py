@@ -1,0 +1,110 @@
+"""Screen a recording's channels on a sample of its unstimulated signal."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.core.implant import Channel
+from bidsapp.core.names import natural_key
+from bidsapp.core.notes import Notes, some
+from bidsapp.core.signals import Signal
+from bidsapp.core.tables import Column, Table
+from bidsapp.inputs.description import Description
+from bidsapp.inputs.text import read_json
+from bidsapp.preprocessing import bad_channels
+from bidsapp.preprocessing.bad_channels import FEATURE_COLUMNS, BadChannelParameters
+from bidsapp.preprocessing.channel_classifier import classify
+from bidsapp.preprocessing.rest import Span
+
+_N_WINDOWS = 11
+_PLAUSIBLE_RMS_UV = (0.5, 5000.0)
+_COLUMNS = {
+    "name": Column("Channel name.", kind="text"),
+    "type": Column("Channel type.", kind="text"),
+    "units": Column("Unit in which the channel was analysed.", kind="text"),
+    "low_cutoff": Column("Not carried over from the source.", "Hz"),
+    "high_cutoff": Column("Not carried over from the source.", "Hz"),
+    "status": Column("good or bad; n/a for a channel that is not intracranial.", kind="text"),
+    "status_description": Column("Why the channel was left out.", kind="text"),
+    "marked": Column("The status in the source's channels.tsv.", kind="text"),
+    "finding": Column("What screening found wrong, whether or not it was acted on.", kind="text"),
+    **FEATURE_COLUMNS,
+}
+
+
+def screen_channels(
+    signal: Signal,
+    description: Description,
+    rest: Sequence[Span],
+    parameters: BadChannelParameters,
+    notes: Notes,
+) -> tuple[tuple[Channel, ...], Table]:
+    """The channels with those found bad marked, and the table that says why."""
+    features = _measure(signal, description, rest, notes)
+    findings = _judge(features, parameters, notes) if parameters.detect and len(features) else {}
+    channels = tuple(
+        replace(channel, bad=findings[channel.name])
+        if channel.name in findings
+        and not channel.bad
+        and (parameters.override_good or channel.marked != "good")
+        else channel
+        for channel in description.channels
+    )
+    if dropped := [f"{c.name} ({c.bad})" for c in channels if c.bad and c.bad == findings.get(c.name)]:
+        notes.skipped(f"Channels found bad: {some(dropped)}.")
+    if kept := [f"{c.name} ({findings[c.name]})" for c in channels if c.name in findings and not c.bad]:
+        notes.warning(
+            f"These look bad but are marked good, and are kept: {some(kept)}. Mark them bad, or "
+            "set override_good under [bad_channels]."
+        )
+    frame = pd.DataFrame(
+        {
+            "name": c.name,
+            "type": c.type,
+            "units": "uV" if c.contacts else None,
+            "status": "bad" if c.bad else "good" if c.contacts else None,
+            "status_description": c.bad or (None if c.contacts else "not intracranial"),
+            "marked": c.marked,
+            "finding": findings.get(c.name),
+        }
+        for c in channels
+    )
+    frame = frame.join(features, on="name").reindex(columns=list(_COLUMNS))
+    return channels, Table(frame, "Each channel, whether it was used, and why not.", _COLUMNS)
+
+
+def _measure(
+    signal: Signal, description: Description, rest: Sequence[Span], notes: Notes
+) -> pd.DataFrame:
+    rate_hz = signal.sampling_rate_hz
+    brain = sorted((c for c in description.channels if c.contacts), key=lambda c: natural_key(c.name))
+    names = [channel.name for channel in brain]
+    places = np.unique(np.linspace(0, len(rest) - 1, min(_N_WINDOWS, len(rest))).astype(int))
+    windows_uv = [
+        signal.read(round(rest[place][0] * rate_hz), round(rest[place][1] * rate_hz), names)
+        for place in places
+    ]
+    # A channel with no samples becomes flat; a window in which most have none is no evidence.
+    windows_uv = [np.nan_to_num(w) for w in windows_uv if np.isfinite(w).all(axis=1).mean() > 0.5]
+    if not windows_uv:
+        notes.skipped("Channels were not screened: the recording has no unstimulated stretch.")
+        return pd.DataFrame(index=pd.Index([], dtype="str"))
+    positions_mm = [description.implant.midpoint_mm(channel.contacts) for channel in brain]
+    features = bad_channels.channel_features(windows_uv, rate_hz, description.mains_hz, positions_mm)
+    typical_uv = features.rms_uv.median()
+    if not _PLAUSIBLE_RMS_UV[0] <= typical_uv <= _PLAUSIBLE_RMS_UV[1]:
+        notes.warning(f"The median channel's RMS is {typical_uv:.3g} uV: check the signal's unit.")
+    return features.set_axis(names)
+
+
+def _judge(features: pd.DataFrame, parameters: BadChannelParameters, notes: Notes) -> dict[str, str]:
+    others: Sequence[str | None]
+    if parameters.classifier is None:
+        others = bad_channels.outliers(features, parameters)
+    else:
+        verdicts = classify(read_json(parameters.classifier, notes), features)
+        others = ["bad by the classifier" if bad else None for bad in verdicts]
+    found = zip(features.index, bad_channels.dead_or_mains(features, parameters), others, strict=True)
+    return {name: reason for name, first, second in found if (reason := first or second)}

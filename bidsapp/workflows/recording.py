@@ -1,0 +1,143 @@
+"""Analyse one open recording: every block, by every method."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+
+from bidsapp.anatomy.locations import location_table
+from bidsapp.core.errors import BadDataError, NotApplicableError
+from bidsapp.core.notes import Notes
+from bidsapp.core.signals import Signal
+from bidsapp.core.stimulation import Block, Stimulation
+from bidsapp.core.tables import Table
+from bidsapp.derivatives.stimulation_tables import block_table, event_table
+from bidsapp.inputs.description import Description
+from bidsapp.methods.base import Result
+from bidsapp.methods.registry import METHODS
+from bidsapp.preprocessing.blocks import group_blocks
+from bidsapp.preprocessing.montages import ChannelLayout, SiteMontages
+from bidsapp.preprocessing.rest import rest_spans
+from bidsapp.workflows.config import Config
+from bidsapp.workflows.preparation.epochs import EpochReader
+from bidsapp.workflows.preparation.screening import screen_channels
+from bidsapp.workflows.preparation.timing import settle_timing
+
+NO_METHOD_FOR_TRAINS = "a train: stimconn analyses single pulses"
+
+
+@dataclass
+class MethodOutcome:
+    """One method's results by block and montage, and why it gave none for the other blocks."""
+
+    results: list[tuple[Block, dict[str, Result]]] = field(default_factory=list)
+    skipped: list[tuple[Block, str]] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
+
+
+@dataclass
+class Analysis:
+    tables: dict[str, Table]
+    methods: dict[str, MethodOutcome]
+    subdural: set[str]
+
+
+@dataclass
+class _BlockOutcome:
+    stimulations: Sequence[Stimulation]
+    excluded: str | None
+    artifact_s: tuple[float, float] | None = None
+    by_method: dict[str, dict[str, Result] | str] = field(default_factory=dict)
+    method_notes: dict[str, Notes] = field(default_factory=dict)
+    notes: Notes = field(default_factory=Notes)
+
+
+def analyse_recording(
+    signal: Signal,
+    description: Description,
+    config: Config,
+    methods: Sequence[str],
+    n_threads: int,
+    progress: Callable[[float], None],
+    notes: Notes,
+) -> Analysis:
+    if not any(channel.is_usable for channel in description.channels):
+        raise BadDataError("No good channel has the type SEEG, ECOG or DBS.")
+    description = settle_timing(signal, description, config.pulses, notes)
+    duration_s = signal.n_samples / signal.sampling_rate_hz
+    rest = rest_spans(description.stimulations, description.bad_intervals, duration_s)
+    channels, channel_table = screen_channels(signal, description, rest, config.bad_channels, notes)
+    if not any(channel.is_usable for channel in channels):
+        raise BadDataError("Every channel was found bad. Check the signal's unit.")
+    description = replace(description, channels=channels)
+    layout = ChannelLayout(channels, description.implant, config.montage, notes)
+    reader = EpochReader(signal, description, rest, config)
+    blocks = group_blocks(description.stimulations, config.blocks)
+
+    outcomes = []
+    pool = ThreadPoolExecutor(n_threads)
+    try:
+        for outcome in pool.map(lambda b: _analyse_block(b, reader, layout, config, methods), blocks):
+            outcomes.append(outcome)
+            notes.extend(outcome.notes)
+            progress(len(outcomes) / len(blocks))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+    events: list[tuple[int | None, Stimulation]] = [
+        (None, s) for s in description.stimulations if s.excluded
+    ]
+    events += [(b.number, s) for b, o in zip(blocks, outcomes, strict=True) for s in o.stimulations]
+    for reason, count in Counter(s.excluded for _, s in events if s.excluded).items():
+        notes.skipped(f"{count} of {len(events)} stimulations: {reason}.")
+    places = layout.locations() | {block.site.name: block.site.contacts for block in blocks}
+    tables = {
+        "channels": channel_table,
+        "events": event_table(events),
+        "blocks": block_table(blocks, [(o.artifact_s, o.excluded) for o in outcomes]),
+        "locations": location_table(description.implant, places, config.anatomy, notes),
+    }
+    subdural = {c.name for c in channels if c.type == "ECOG"}
+    return Analysis(
+        tables,
+        {name: _gather(name, blocks, outcomes) for name in methods},
+        {name for name, contacts in places.items() if subdural & {name, *contacts}},
+    )
+
+
+def _analyse_block(
+    block: Block, reader: EpochReader, layout: ChannelLayout, config: Config, methods: Sequence[str]
+) -> _BlockOutcome:
+    if block.first.kind == "train":
+        train = replace(block.first, excluded=NO_METHOD_FOR_TRAINS)
+        return _BlockOutcome([train], NO_METHOD_FOR_TRAINS)
+    notes = Notes()
+    epochs = reader.read(block, notes)
+    outcome = _BlockOutcome(epochs.stimulations, epochs.excluded, notes=notes)
+    if (trials := epochs.trials) is None:
+        return outcome
+    outcome.artifact_s = trials.artifact_s
+    for name in methods:
+        method, own_notes = METHODS[name], outcome.method_notes.setdefault(name, Notes())
+        wanted = config.montages or method.default_montages
+        try:
+            montages = SiteMontages(layout, block.site, wanted, own_notes, trials)
+            results = method.analyse(trials, montages, getattr(config, name), own_notes)
+            outcome.by_method[name] = dict(results)
+        except NotApplicableError as error:
+            outcome.by_method[name] = str(error)
+    return outcome
+
+
+def _gather(name: str, blocks: Sequence[Block], outcomes: Sequence[_BlockOutcome]) -> MethodOutcome:
+    gathered = MethodOutcome()
+    for block, outcome in zip(blocks, outcomes, strict=True):
+        gathered.notes.extend(outcome.method_notes.get(name, ()))
+        found = outcome.by_method.get(name, str(outcome.excluded))
+        if isinstance(found, dict):
+            gathered.results.append((block, found))
+            continue
+        gathered.skipped.append((block, found))
+        if outcome.excluded is None:
+            gathered.notes.skipped(f"{name} on {block.site.name}: {found}.")
+    return gathered
