@@ -30,7 +30,10 @@ _COLUMNS = {
 
 
 def location_table(
-    implant: Implant, places: Mapping[str, tuple[str, ...]], parameters: AnatomyParameters, notes: Notes
+    implant: Implant,
+    places: Mapping[str, tuple[str, ...]],
+    parameters: AnatomyParameters,
+    notes: Notes,
 ) -> Table:
     """One row for each of `places`, which gives the one or two contacts behind each name."""
     in_mni_mm = mni152_positions(implant, notes)
@@ -65,7 +68,9 @@ def location_table(
     return Table(frame, "Positions and labels of contacts, bipolar channels and sites.", columns)
 
 
-def add_parcels(locations: pd.DataFrame, parameters: AnatomyParameters, notes: Notes) -> pd.DataFrame:
+def add_parcels(
+    locations: pd.DataFrame, parameters: AnatomyParameters, notes: Notes
+) -> pd.DataFrame:
     """`locations` with a column for each of the atlases, from its MNI152 coordinates."""
     positions_mm = locations[_MNI].to_numpy(float)
     placed = np.isfinite(positions_mm).all(axis=1)

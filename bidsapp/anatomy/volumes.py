@@ -62,7 +62,9 @@ def _load(path: Path, _changed_ns: tuple[int, ...]) -> VolumeAtlas:
         raise UsageError(f"{path.name} is in {space}; an atlas must be in MNI152 or MNI305.")
     try:
         with atlas_files(path)[1].open(encoding="utf-8-sig", newline="") as table:
-            names = {int(r["index"]): r["name"].strip() for r in csv.DictReader(table, delimiter="\t")}
+            names = {
+                int(r["index"]): r["name"].strip() for r in csv.DictReader(table, delimiter="\t")
+            }
         image: Any = nibabel.load(path)
         values = np.rint(np.asanyarray(image.dataobj)).astype(np.int32).reshape(image.shape[:3])
     except Exception as error:  # nibabel, gzip and csv each have their own.

@@ -13,7 +13,9 @@ Tissue = Literal["grey", "shallow_white", "deep_white", "white", "csf", "outside
 
 def is_template(space: str | None) -> bool:
     """Whether a space is a standard brain, rather than the patient's own."""
-    return (space or "").lower().startswith(("mni", "icbm", "ixi", "fsaverage", "fslr", "talairach"))
+    return (
+        (space or "").lower().startswith(("mni", "icbm", "ixi", "fsaverage", "fslr", "talairach"))
+    )
 
 
 @dataclass(frozen=True)

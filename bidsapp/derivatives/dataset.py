@@ -49,7 +49,9 @@ def prepare_output(output: Path, bids: Path | None) -> None:
         "DatasetType": "derivative",
         "FormatVersion": FORMAT_VERSION,
         "GeneratedBy": [{"Name": "stimconn", "Version": __version__}],
-        "DatasetLinks": {"raw": bids.resolve().as_uri()} if bids else earlier.get("DatasetLinks", {}),
+        "DatasetLinks": {"raw": bids.resolve().as_uri()}
+        if bids
+        else earlier.get("DatasetLinks", {}),
     }
     try:
         write_json(path, description)

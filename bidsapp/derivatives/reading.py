@@ -1,6 +1,5 @@
 """Read back what the participant level wrote."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,6 @@ import pandas as pd
 from pydantic import ValidationError
 
 from bidsapp.core.errors import BadDataError
-from bidsapp.core.notes import Note
 from bidsapp.derivatives import names
 from bidsapp.derivatives.records import Record
 from bidsapp.derivatives.staging import finish_pending

@@ -47,7 +47,9 @@ class Connections:
         ends = zip(responses.stim_parcel.tolist(), responses.rec_parcel.tolist(), strict=True)
         pair = np.array([self._pairs.setdefault(end, len(self._pairs)) for end in ends], np.int32)
         measures = ["significant", "detected", "distance_mm", *self._features]
-        rows = pd.DataFrame(responses[measures].to_numpy(np.float32, na_value=np.nan), columns=measures)
+        rows = pd.DataFrame(
+            responses[measures].to_numpy(np.float32, na_value=np.nan), columns=measures
+        )
         rows.loc[rows.significant != 1, list(self._features)] = np.nan
         shams = responses.get("sham_significant", pd.Series(None, responses.index, "str"))
         has_shams = shams.notna().to_numpy()

@@ -120,7 +120,9 @@ def redundant_recordings(recordings: Sequence[Recording]) -> dict[Path, str]:
 
 def _share_bipolar(recording: Recording) -> float:
     with suppress(StimconnError):
-        channels, _ = read_channels(_table(recording, "channels", "name", Notes()), None, (), Notes())
+        channels, _ = read_channels(
+            _table(recording, "channels", "name", Notes()), None, (), Notes()
+        )
         if channels:
             return sum(len(channel.contacts) == 2 for channel in channels) / len(channels)
     return 1.0

@@ -133,7 +133,9 @@ def _rows_by_contact(table: TextTable, contacts: set[str], notes: Notes) -> dict
         notes.warning(f"{table.name} has several rows, none used, for {some(repeated)}.")
     rows = {row.cells["name"]: row for row in named if counts[row.cells["name"]] == 1}
     spare = ContactNames(rows.keys() - contacts, notes)
-    loose = {name: found for name in sorted(contacts - counts.keys()) if (found := spare.match(name))}
+    loose = {
+        name: found for name in sorted(contacts - counts.keys()) if (found := spare.match(name))
+    }
     claims = Counter(loose.values())
     loose = {name: found for name, found in loose.items() if claims[found] == 1}
     if loose:

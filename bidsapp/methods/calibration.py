@@ -145,7 +145,10 @@ def _rank_z(scores: Samples, sham_scores: Samples, valid: NDArray[np.bool_]) -> 
     """``(channels, templates)``: the standardised sum of the trials' normal scores."""
     n_shams = sham_scores.shape[1]
     below = np.stack(
-        [(sham_scores < trial[:, None]).sum(axis=1, dtype=np.int32) for trial in scores.swapaxes(0, 1)],
+        [
+            (sham_scores < trial[:, None]).sum(axis=1, dtype=np.int32)
+            for trial in scores.swapaxes(0, 1)
+        ],
         axis=1,
     )
     normal = special.ndtri((below + 0.5) / (n_shams + 1))

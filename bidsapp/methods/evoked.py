@@ -81,7 +81,9 @@ def referenced(trials: Trials, montage: Montage) -> Referenced:
     ]
     analysed = np.array([reason is None for reason in excluded])
     if not analysed.any():
-        raise NotApplicableError(f"no {montage.name} channel is left: {some(set(map(str, excluded)))}")
+        raise NotApplicableError(
+            f"no {montage.name} channel is left: {some(set(map(str, excluded)))}"
+        )
     on_montage = replace(
         trials,
         data_uv=data_uv[:, analysed],
@@ -90,6 +92,11 @@ def referenced(trials: Trials, montage: Montage) -> Referenced:
         rest_uv=tuple(montage.weights[analysed] @ part for part in trials.rest_uv),
     )
     return Referenced(on_montage, montage, analysed, excluded)
+
+
+def between(times_s: NDArray[np.float64], start_ms: float, stop_ms: float) -> slice:
+    start, stop = np.searchsorted(1000 * times_s, [start_ms - 1e-6, stop_ms + 1e-6])
+    return slice(int(start), int(stop))
 
 
 def free_until_s(trials: Trials) -> float:

@@ -42,7 +42,10 @@ def choose_reference(
         raise NotApplicableError(f"CARLA needs 2 trials of {_LEAST_SAMPLES} samples in its window")
     rate_hz, mains_hz = trials.sampling_rate_hz, trials.mains_hz
     responses_uv = np.stack(
-        [without_mains(trials.data_uv[trial, columns], rate_hz, mains_hz)[:, window] for trial in usable]
+        [
+            without_mains(trials.data_uv[trial, columns], rate_hz, mains_hz)[:, window]
+            for trial in usable
+        ]
     )
     responses_uv -= responses_uv.mean(axis=-1, keepdims=True)
     # The energy of the sum, less the trials' own, is the covariance between distinct trials.

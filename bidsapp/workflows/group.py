@@ -81,17 +81,23 @@ def _usable_recordings(
             tell(f"{stored.stem} {stored.status}: {stored.reason}")
             continue
         if stored.later_failure:
-            notes.warning(f"{stored.stem} has earlier results; its last run failed: {stored.later_failure}")
+            notes.warning(
+                f"{stored.stem} has earlier results; its last run failed: {stored.later_failure}"
+            )
         # The same pulses with the same signal features are one recording filed twice.
         content = tuple(
-            (stored.folder / names.file_name(stored.stem, names.OWN_DESC, suffix, ".tsv")).read_bytes()
+            (
+                stored.folder / names.file_name(stored.stem, names.OWN_DESC, suffix, ".tsv")
+            ).read_bytes()
             for suffix in ("events", "channels")
         )
         twin = usable.setdefault((stored.subject, hash(content)), stored)
         if twin is not stored:
             notes.skipped(f"{stored.stem} duplicates {twin.stem}.")
     if not usable:
-        raise MissingInputError(f"{output} holds no results to pool. Run the participant level first.")
+        raise MissingInputError(
+            f"{output} holds no results to pool. Run the participant level first."
+        )
     expected = {s for s in expected_subjects if config.filters.accepts({"sub": s})}
     if missing := (expected | set(config.filters.subjects)) - {r.subject for r in usable.values()}:
         notes.warning(f"No results for the subjects {some(missing, most=len(missing))}.")
@@ -129,7 +135,9 @@ def _pool(stored: StoredRecording, pools: Pools, config: Config, notes: Notes) -
             for montage, rows in placed.groupby("montage"):
                 if not config.montages or montage in config.montages:
                     key = (atlas, method, str(montage))
-                    pools.setdefault(key, Connections(METHODS[method].columns)).add(rows, stored.subject)
+                    pools.setdefault(key, Connections(METHODS[method].columns)).add(
+                        rows, stored.subject
+                    )
     return methods
 
 

@@ -99,14 +99,22 @@ def _attempt(job: _Job, progress: Callable[[float], None]) -> Outcome:
 def _record(job: _Job, status: str, reason: str | None) -> Record:
     stem, entities = job.recording.stem, job.recording.entities
     return Record.model_validate(
-        {"version": __version__, "stem": stem, "entities": entities, "status": status, "reason": reason}
+        {
+            "version": __version__,
+            "stem": stem,
+            "entities": entities,
+            "status": status,
+            "reason": reason,
+        }
     )
 
 
 def _process(job: _Job, progress: Callable[[float], None], notes: Notes) -> Outcome:
     recording, config, stem = job.recording, job.config, job.recording.stem
     fingerprint = fingerprints.recording_fingerprint(recording, config)
-    wanted = {name: fingerprints.method_fingerprint(name, config) for name in config.selected_methods}
+    wanted = {
+        name: fingerprints.method_fingerprint(name, config) for name in config.selected_methods
+    }
     finish_pending(job.folder)
     stored = load_recording(job.folder, stem)
     earlier = stored.record if stored else _record(job, "failed", None)
@@ -134,7 +142,9 @@ def _process(job: _Job, progress: Callable[[float], None], notes: Notes) -> Outc
         return Outcome(record)
 
     with open_recording(recording, config.inputs, notes) as (description, signal):
-        analysis = analyse_recording(signal, description, config, due, job.n_threads, progress, notes)
+        analysis = analyse_recording(
+            signal, description, config, due, job.n_threads, progress, notes
+        )
     paths = (recording.path, *recording.source_files())
     sources = tuple(f"bids:raw:{path.relative_to(recording.root).as_posix()}" for path in paths)
     parameters = fingerprints.shared_parameters(config)

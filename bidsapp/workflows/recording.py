@@ -77,7 +77,9 @@ def analyse_recording(
     outcomes = []
     pool = ThreadPoolExecutor(n_threads)
     try:
-        for outcome in pool.map(lambda b: _analyse_block(b, reader, layout, config, methods), blocks):
+        for outcome in pool.map(
+            lambda b: _analyse_block(b, reader, layout, config, methods), blocks
+        ):
             outcomes.append(outcome)
             notes.extend(outcome.notes)
             progress(len(outcomes) / len(blocks))

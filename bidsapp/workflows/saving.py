@@ -57,9 +57,14 @@ def save_method(
             for suffix, table in result.tables.items():
                 parts[suffix].append(_led_by(keys, table))
             if result.waveforms is not None:
-                channels, n_trials = tuple(result.responses.channel), result.responses.n_trials.max()
+                channels, n_trials = (
+                    tuple(result.responses.channel),
+                    result.responses.n_trials.max(),
+                )
                 averages[montage].append(
-                    BlockAverage(block.number, block.site.name, n_trials, channels, result.waveforms)
+                    BlockAverage(
+                        block.number, block.site.name, n_trials, channels, result.waveforms
+                    )
                 )
     tables = {
         suffix: replace(pieces[0], frame=pd.concat([p.frame for p in pieces], ignore_index=True))

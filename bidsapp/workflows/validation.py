@@ -23,7 +23,14 @@ class Validation:
         self._scratch = tempfile.TemporaryDirectory(prefix="stimconn-")
         self._report = Path(self._scratch.name) / "report.json"
         # The package's own launcher would also allow the network and writing.
-        command = [find_deno_bin(), "run", "--no-prompt", "--allow-read", "--allow-env", str(bundle)]
+        command = [
+            find_deno_bin(),
+            "run",
+            "--no-prompt",
+            "--allow-read",
+            "--allow-env",
+            str(bundle),
+        ]
         quiet = {"DENO_DIR": self._scratch.name, "DENO_NO_UPDATE_CHECK": "1"}
         with self._report.open("wb") as report:
             self._process = subprocess.Popen(

@@ -13,8 +13,16 @@ from bidsapp.core.notes import Notes, some
 from bidsapp.inputs.signals.windows import BinaryFile, Source
 
 _FIELD_BYTES = {
-    **{"label": 16, "transducer": 80, "unit": 8, "physical_min": 8, "physical_max": 8},
-    **{"digital_min": 8, "digital_max": 8, "filters": 80, "n_samples": 8, "reserved": 32},
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical_min": 8,
+    "physical_max": 8,
+    "digital_min": 8,
+    "digital_max": 8,
+    "filters": 80,
+    "n_samples": 8,
+    "reserved": 32,
 }
 _ANNOTATIONS = "EDF Annotations"
 
@@ -43,7 +51,9 @@ def open_source(path: Path, notes: Notes) -> Source:
         notes.warning("The EDF file is truncated; what is there is used.")
     if fixed[192:197] == b"EDF+D":
         clock = fields["label"].index(_ANNOTATIONS)
-        stamps = (data.values(r * record_size + starts[clock], counts[clock]) for r in range(n_records))
+        stamps = (
+            data.values(r * record_size + starts[clock], counts[clock]) for r in range(n_records)
+        )
         times_s = np.array([float(stamp.tobytes().partition(b"\x14")[0]) for stamp in stamps])
         gaps = np.flatnonzero(np.abs(np.diff(times_s) - record_s) > record_s / per_record)
         if gaps.size:

@@ -42,7 +42,9 @@ def open_source(path: Path, notes: Notes) -> Source:
                 window = reader.read([names[r] for r in rows], first_us, last_us, dtype="float32")
         except mef3io.MefError as error:
             cause = type(error).__name__  # Its message may hold the recording's date.
-            raise BadDataError(f"{path.name} is damaged near {start / rate_hz:g} s ({cause}).") from None
+            raise BadDataError(
+                f"{path.name} is damaged near {start / rate_hz:g} s ({cause})."
+            ) from None
         return np.asarray(window)[:, : stop - start]
 
     units = [str(infos[name]["units_description"]) for name in names]

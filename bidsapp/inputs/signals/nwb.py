@@ -24,7 +24,9 @@ def open_source(path: Path, notes: Notes) -> Source:
             raise BadDataError(f"{path.name} has no ElectricalSeries among its acquisitions.")
         series = max(found, key=lambda candidate: candidate.data.size)
         if len(found) > 1:
-            notes.inferred(f"Of {len(found)} electrical series, the largest is read: {series.name}.")
+            notes.inferred(
+                f"Of {len(found)} electrical series, the largest is read: {series.name}."
+            )
         electrodes = series.electrodes.table
         column = next((name for name in _NAME_COLUMNS if name in electrodes.colnames), None)
         if column is None:
@@ -37,7 +39,9 @@ def open_source(path: Path, notes: Notes) -> Source:
             units=["V"] * len(names),
             rate_hz=float(series.rate or _regular_rate_hz(series.timestamps, path)),
             n_samples=len(series.data),
-            read=lambda start, stop, rows: series.data[start:stop].reshape(stop - start, -1).T[rows],
+            read=lambda start, stop, rows: (
+                series.data[start:stop].reshape(stop - start, -1).T[rows]
+            ),
             gains=series.conversion * np.asarray(by_channel),
             offsets=series.offset,
             close=stack.pop_all().close,

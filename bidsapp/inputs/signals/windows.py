@@ -18,8 +18,14 @@ from bidsapp.inputs.text import require_file
 MAX_CHANNELS = 10_000
 MAX_RATE_HZ = 200_000
 _MICROVOLTS = {
-    **{"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3},
-    **{"volt": 1e6, "millivolt": 1e3, "microvolt": 1.0, "nanovolt": 1e-3},
+    "v": 1e6,
+    "mv": 1e3,
+    "uv": 1.0,
+    "nv": 1e-3,
+    "volt": 1e6,
+    "millivolt": 1e3,
+    "microvolt": 1.0,
+    "nanovolt": 1e-3,
 }
 
 

@@ -8,13 +8,14 @@ from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
 from bidsapp.methods.base import Method, Result, Waveforms
 from bidsapp.methods.calibration import response_p_values
-from bidsapp.methods.ccep.averaging import between, robust_average, sham_verdicts, z_score
+from bidsapp.methods.ccep.averaging import robust_average, sham_verdicts, z_score
 from bidsapp.methods.ccep.features import first_component, peak_time_ms
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS, threshold_table
 from bidsapp.methods.evoked import (
     Referenced,
     after_artifact_s,
+    between,
     decimated,
     free_until_s,
     referenced,
@@ -38,14 +39,20 @@ def analyse(
     if 1000 * free_until_s(trials) < parameters.window_ms:
         raise NotApplicableError(f"less than {parameters.window_ms:g} ms follow each pulse")
     baseline = between(trials.times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
-    if 1000 * trials.times_s[0] > parameters.baseline_start_ms or baseline.stop - baseline.start < 5:
+    if (
+        1000 * trials.times_s[0] > parameters.baseline_start_ms
+        or baseline.stop - baseline.start < 5
+    ):
         raise NotApplicableError("the trials hold too little of the baseline")
     if trials.sampling_rate_hz < 5 * parameters.low_pass_hz:
         notes.warning(
             f"At {trials.sampling_rate_hz:g} Hz, latencies are coarse and the artifact cannot be "
             "told from an early response."
         )
-    if 1000 * np.median(trials.previous_pulse_s) < parameters.window_ms - parameters.baseline_start_ms:
+    if (
+        1000 * np.median(trials.previous_pulse_s)
+        < parameters.window_ms - parameters.baseline_start_ms
+    ):
         notes.warning("Pulses come so fast that the baseline holds the response to the one before.")
     trials = decimated(trials, max(_SAMPLES_PER_CYCLE * parameters.low_pass_hz, _TEST_RATE_HZ))
     return {

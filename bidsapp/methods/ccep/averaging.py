@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bidsapp.core.signals import Samples, Trials
 from bidsapp.methods.calibration import LEAST_REST_S
 from bidsapp.methods.ccep.parameters import CcepParameters
+from bidsapp.methods.evoked import between
 from bidsapp.methods.verdicts import N_SHAMS
 from bidsapp.preprocessing.filters import band_pass, decimation_factor
 
@@ -21,11 +22,6 @@ class Average:
 
     mean_uv: Samples
     n_trials: NDArray[np.integer]
-
-
-def between(times_s: NDArray[np.float64], start_ms: float, stop_ms: float) -> slice:
-    start, stop = np.searchsorted(1000 * times_s, [start_ms - 1e-6, stop_ms + 1e-6])
-    return slice(int(start), int(stop))
 
 
 def robust_average(trials: Trials, parameters: CcepParameters) -> Average:
@@ -71,13 +67,17 @@ def sham_verdicts(trials: Trials, parameters: CcepParameters) -> NDArray[np.bool
     for channel, sum_uv in enumerate(sums_uv):
         weights = kept[:, :, channel].astype(np.float32)
         np.einsum("ks,kst->st", weights, pool_uv[:, channel][draws], out=sum_uv)
-    z = z_score(sums_uv, between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms))
+    z = z_score(
+        sums_uv, between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
+    )
     return np.abs(z[..., -first:]).max(axis=-1) >= parameters.z_threshold
 
 
 def _filtered(data_uv: Samples, rate_hz: float, parameters: CcepParameters) -> Samples:
     band_hz = parameters.high_pass_hz, parameters.low_pass_hz
-    return band_pass(data_uv, rate_hz, band_hz, (parameters.high_pass_order, parameters.low_pass_order))
+    return band_pass(
+        data_uv, rate_hz, band_hz, (parameters.high_pass_order, parameters.low_pass_order)
+    )
 
 
 def _baseline_and_energy(
@@ -94,5 +94,7 @@ def _within_energy(energy: Samples, parameters: CcepParameters) -> NDArray[np.bo
     """Which trials, along the first axis, to average. NaN marks an unusable one."""
     ordered = np.sort(energy, axis=0)
     n_usable = np.isfinite(energy).sum(axis=0, keepdims=True)
-    middle = [np.take_along_axis(ordered, at, axis=0) for at in ((n_usable - 1) // 2, n_usable // 2)]
+    middle = [
+        np.take_along_axis(ordered, at, axis=0) for at in ((n_usable - 1) // 2, n_usable // 2)
+    ]
     return energy <= parameters.energy_ratio * (middle[0] + middle[1]) / 2

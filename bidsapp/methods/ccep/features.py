@@ -31,7 +31,9 @@ def first_component(
         "peak_latency_ms": peak_time_ms(signed, peak, rate_hz),
         "duration_ms": 1000 * (end - onset + 1) / rate_hz,
         "amplitude_z": signed[rows, peak],
-        "integral_z_ms": 1000 / rate_hz * signed.sum(axis=1, where=started & (samples <= end[:, None])),
+        "integral_z_ms": 1000
+        / rate_hz
+        * signed.sum(axis=1, where=started & (samples <= end[:, None])),
     }
     found = crossed.any(axis=1)
     features["peak_latency_ms"] = np.maximum(features["peak_latency_ms"], 1000 * onset / rate_hz)

@@ -7,10 +7,10 @@ import pandas as pd
 
 from bidsapp.core.signals import Samples, Trials
 from bidsapp.core.tables import Column, Table
-from bidsapp.methods.ccep.averaging import between, z_score
+from bidsapp.methods.ccep.averaging import z_score
 from bidsapp.methods.ccep.features import first_component
 from bidsapp.methods.ccep.parameters import CcepParameters
-from bidsapp.methods.evoked import free_until_s
+from bidsapp.methods.evoked import between, free_until_s
 
 Z_THRESHOLDS = range(1, 8)
 _WINDOWS_MS = (200, 800)
@@ -62,7 +62,9 @@ def threshold_table(mean_uv: Samples, trials: Trials, parameters: CcepParameters
         columns |= {f"z{threshold}_{name}": component[name] for name in COMPONENT_COLUMNS}
         repeat = first_component(repeat_z, rate_hz, threshold, *bridge)
         columns[f"z{threshold}_repeat_peak_latency_ms"] = repeat["peak_latency_ms"]
-    frame = pd.DataFrame(np.stack([columns[name] for name in _COLUMNS], axis=1), columns=[*_COLUMNS])
+    frame = pd.DataFrame(
+        np.stack([columns[name] for name in _COLUMNS], axis=1), columns=[*_COLUMNS]
+    )
     frame.insert(0, "channel", trials.channel_names)
     description = (
         "The first component within 800 ms at each threshold. It is significant within 200 ms "

@@ -58,7 +58,9 @@ def _edges(width_s: float, waveform: str | None) -> list[list[tuple[float, float
     monophasic = [[(0.0, 1.0), (width_s, -1.0)]]
     # A biphasic pulse's width is given for the whole pulse by some, and for a phase by others.
     biphasic = [[(0.0, 1.0), (phase, -2.0), (2 * phase, 1.0)] for phase in (width_s / 2, width_s)]
-    return {"monophasic": monophasic, "biphasic": biphasic}.get(waveform or "", monophasic + biphasic)
+    return {"monophasic": monophasic, "biphasic": biphasic}.get(
+        waveform or "", monophasic + biphasic
+    )
 
 
 def _shapes(

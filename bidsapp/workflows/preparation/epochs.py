@@ -58,7 +58,9 @@ class EpochReader:
         valid, reasons, first, last = self._validity(data_uv, onsets_s, shown, block, notes)
         stimulations = [
             replace(s, onset_s=onset_s if shift else s.onset_s, excluded=reason)
-            for s, onset_s, shift, reason in zip(block.stimulations, onsets_s, shifts, reasons, strict=True)
+            for s, onset_s, shift, reason in zip(
+                block.stimulations, onsets_s, shifts, reasons, strict=True
+            )
         ]
         used = [index for index, reason in enumerate(reasons) if reason is None]
         if len(used) < least:
@@ -69,7 +71,13 @@ class EpochReader:
             data_uv, valid = data_uv[used], valid[used]
         data_uv, onset = data_uv[..., first:last], self._before - first
         data_uv[~valid] = 0
-        self._infer_polarity(data_uv[..., : onset + round(_POLARITY_S * rate_hz) + 2], shown, stimulations, used, notes)
+        self._infer_polarity(
+            data_uv[..., : onset + round(_POLARITY_S * rate_hz) + 2],
+            shown,
+            stimulations,
+            used,
+            notes,
+        )
         gaps_s = self._onsets_s - declared[used, None] / rate_hz
         gaps_s[np.abs(gaps_s) < _SAME_PULSE_S] = np.nan
         near = (gaps_s * rate_hz > 1 - onset) & (gaps_s * rate_hz < last - self._before - 1)
@@ -95,9 +103,13 @@ class EpochReader:
         return Epochs(trials, None, stimulations)
 
     def _cut(self, onsets: NDArray[np.integer]) -> Samples:
-        frames_uv = np.empty((len(onsets), self._before + self._after, len(self._names)), np.float32)
+        frames_uv = np.empty(
+            (len(onsets), self._before + self._after, len(self._names)), np.float32
+        )
         for frame_uv, onset in zip(frames_uv, onsets.tolist(), strict=True):
-            frame_uv[:] = self._signal.read(onset - self._before, onset + self._after, self._names).T
+            frame_uv[:] = self._signal.read(
+                onset - self._before, onset + self._after, self._names
+            ).T
         return frames_uv.swapaxes(1, 2)
 
     def _shifts(
@@ -111,7 +123,9 @@ class EpochReader:
         search = round(parameters.search_ms * rate_hz / 1000)
         reach = search + round(0.02 * rate_hz)
         found = {}
-        for trial, window_uv in enumerate(data_uv[..., self._before - reach : self._before + reach]):
+        for trial, window_uv in enumerate(
+            data_uv[..., self._before - reach : self._before + reach]
+        ):
             strongest = pulses.find_transients(window_uv[shown], rate_hz, 1.0, parameters.threshold)
             if strongest and abs(strongest[0].onset_index - reach) <= search:
                 found[trial] = strongest[0]
@@ -146,7 +160,9 @@ class EpochReader:
         start, stop = onset - round(before_s * rate_hz), onset + round(after_s * rate_hz) + 1
         faults = {"signal missing": ~np.isfinite(data_uv[..., start:stop].sum(axis=-1))}
         response_uv = data_uv[..., onset : onset + round(_SATURATION_S * rate_hz)]
-        least_s = self._config.artifact.saturation_ms / 1000 + (block.first.pulse_width_ms or 0) / 1000
+        least_s = (
+            self._config.artifact.saturation_ms / 1000 + (block.first.pulse_width_ms or 0) / 1000
+        )
         faults["saturated"] = saturated(np.nan_to_num(response_uv), rate_hz, least_s)
         for interval in self._description.bad_intervals:
             hit = (interval.start_s < onsets_s + after_s) & (interval.stop_s > onsets_s - before_s)

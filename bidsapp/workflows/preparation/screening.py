@@ -52,9 +52,13 @@ def screen_channels(
         else channel
         for channel in description.channels
     )
-    if dropped := [f"{c.name} ({c.bad})" for c in channels if c.bad and c.bad == findings.get(c.name)]:
+    if dropped := [
+        f"{c.name} ({c.bad})" for c in channels if c.bad and c.bad == findings.get(c.name)
+    ]:
         notes.skipped(f"Channels found bad: {some(dropped)}.")
-    if kept := [f"{c.name} ({findings[c.name]})" for c in channels if c.name in findings and not c.bad]:
+    if kept := [
+        f"{c.name} ({findings[c.name]})" for c in channels if c.name in findings and not c.bad
+    ]:
         notes.warning(
             f"These look bad but are marked good, and are kept: {some(kept)}. Mark them bad, or "
             "set override_good under [bad_channels]."
@@ -79,7 +83,9 @@ def _measure(
     signal: Signal, description: Description, rest: Sequence[Span], notes: Notes
 ) -> pd.DataFrame:
     rate_hz = signal.sampling_rate_hz
-    brain = sorted((c for c in description.channels if c.contacts), key=lambda c: natural_key(c.name))
+    brain = sorted(
+        (c for c in description.channels if c.contacts), key=lambda c: natural_key(c.name)
+    )
     names = [channel.name for channel in brain]
     places = np.unique(np.linspace(0, len(rest) - 1, min(_N_WINDOWS, len(rest))).astype(int))
     windows_uv = [
@@ -92,19 +98,25 @@ def _measure(
         notes.skipped("Channels were not screened: the recording has no unstimulated stretch.")
         return pd.DataFrame(index=pd.Index([], dtype="str"))
     positions_mm = [description.implant.midpoint_mm(channel.contacts) for channel in brain]
-    features = bad_channels.channel_features(windows_uv, rate_hz, description.mains_hz, positions_mm)
+    features = bad_channels.channel_features(
+        windows_uv, rate_hz, description.mains_hz, positions_mm
+    )
     typical_uv = features.rms_uv.median()
     if not _PLAUSIBLE_RMS_UV[0] <= typical_uv <= _PLAUSIBLE_RMS_UV[1]:
         notes.warning(f"The median channel's RMS is {typical_uv:.3g} uV: check the signal's unit.")
     return features.set_axis(names)
 
 
-def _judge(features: pd.DataFrame, parameters: BadChannelParameters, notes: Notes) -> dict[str, str]:
+def _judge(
+    features: pd.DataFrame, parameters: BadChannelParameters, notes: Notes
+) -> dict[str, str]:
     others: Sequence[str | None]
     if parameters.classifier is None:
         others = bad_channels.outliers(features, parameters)
     else:
         verdicts = classify(read_json(parameters.classifier, notes), features)
         others = ["bad by the classifier" if bad else None for bad in verdicts]
-    found = zip(features.index, bad_channels.dead_or_mains(features, parameters), others, strict=True)
+    found = zip(
+        features.index, bad_channels.dead_or_mains(features, parameters), others, strict=True
+    )
     return {name: reason for name, first, second in found if (reason := first or second)}

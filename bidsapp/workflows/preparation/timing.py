@@ -36,7 +36,9 @@ def settle_timing(
         stop_s = row.onset_s + (row.duration_s or parameters.max_block_s) + _LEAD_S / 2
         if following is not None:
             stop_s = min(stop_s, following.onset_s - _LEAD_S)
-        found = _find_pulses(signal, description.channels, row, min(stop_s, end_s), parameters, notes)
+        found = _find_pulses(
+            signal, description.channels, row, min(stop_s, end_s), parameters, notes
+        )
         settled += found or [replace(row, excluded="no pulses were found in the block")]
     return replace(description, stimulations=tuple(settled))
 
@@ -92,7 +94,9 @@ def _choose_time_base(
 def _moved(
     interval: BadInterval, description: Description, shifts_s: dict[int, float]
 ) -> BadInterval:
-    nearest = min(shifts_s, key=lambda i: abs(description.stimulations[i].onset_s - interval.start_s))
+    nearest = min(
+        shifts_s, key=lambda i: abs(description.stimulations[i].onset_s - interval.start_s)
+    )
     return interval.shifted(shifts_s[nearest])
 
 
@@ -111,7 +115,9 @@ def _find_pulses(
     spacing_s = min(0.5 / row.frequency_hz, _LEAD_S) if row.frequency_hz else _SHORTEST_PERIOD_S / 2
     onsets = np.array([], dtype=int)
     if rate_hz >= pulses.LEAST_RATE_HZ:
-        found = list(_scan(signal, witnesses(channels, row.site), start, stop, spacing_s, parameters))
+        found = list(
+            _scan(signal, witnesses(channels, row.site), start, stop, spacing_s, parameters)
+        )
         if found:
             onsets = np.array([t.onset_index for t in found])[pulses.alike(found)]
     source = "their artifacts"
@@ -134,7 +140,12 @@ def _find_pulses(
 
 
 def _scan(
-    signal: Signal, names: list[str], start: int, stop: int, spacing_s: float, parameters: PulseParameters
+    signal: Signal,
+    names: list[str],
+    start: int,
+    stop: int,
+    spacing_s: float,
+    parameters: PulseParameters,
 ) -> Iterator[Transient]:
     rate_hz = signal.sampling_rate_hz
     margin, chunk = round(_LEAD_S * rate_hz), round(_CHUNK_S * rate_hz)

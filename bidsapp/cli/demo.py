@@ -1,0 +1,41 @@
+"""The ``stimconn-demo`` command."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from bidsapp.cli import main as app
+from bidsapp.cli.messages import Messages
+from bidsapp.cli.parser import Parser
+from bidsapp.core.errors import OutputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = Parser(
+        prog="stimconn-demo",
+        description="Simulate a small cohort with a known connectome, and run both levels on it.",
+    )
+    parser.add_argument("output_dir", type=Path, help="takes bids/ and derivatives/")
+    return app.guarded(lambda messages: _run(parser.parse_args(argv).output_dir, messages))
+
+
+def _run(folder: Path, messages: Messages) -> int:
+    from bidsapp.derivatives.tables import read_table
+    from bidsapp.simulate.bids import is_simulated
+    from bidsapp.simulate.cohort import CONNECTOME, simulate_cohort
+
+    bids, output = folder / "bids", folder / "derivatives"
+    if bids.exists() and not is_simulated(bids):
+        raise OutputError(f"{bids} exists and is not the demo's. Choose another folder.")
+    messages.say(f"Simulating a cohort in {bids}")
+    simulate_cohort(bids)
+    for level in ("participant", "group"):
+        if exit_code := app.main([str(bids), str(output), level]):
+            return exit_code
+    path = output / "group" / "atlas-region_desc-ccep_connections.tsv"
+    found = read_table(path).dropna(subset="probability")
+    pairs = zip(found.stim_parcel, found.rec_parcel, strict=True)
+    found["planted_ms"] = [CONNECTOME.get(pair) for pair in pairs]
+    shown = ["stim_parcel", "rec_parcel", "n", "probability", "peak_latency_ms", "planted_ms"]
+    messages.say("\n" + found[shown].round(2).to_string(index=False, na_rep="-"))
+    messages.say(f"\nThe connections are in {path}")
+    return 0

@@ -1,0 +1,36 @@
+"""The ``stimconn`` command."""
+
+import traceback
+from collections.abc import Callable, Sequence
+
+from bidsapp.cli.messages import Messages
+from bidsapp.cli.parser import build_parser
+from bidsapp.core.errors import ExitCode, explain
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run with these arguments, or the process's own, and return the exit code."""
+
+    def run(messages: Messages) -> int:
+        arguments = build_parser().parse_args(argv)
+        messages.verbose, messages.quiet = arguments.verbose, arguments.quiet
+        from bidsapp.cli.levels import run_level
+
+        return run_level(arguments, messages)
+
+    return guarded(run)
+
+
+def guarded(command: Callable[[Messages], int]) -> int:
+    """Turn a command's failure into a message and an exit code; the log gets the traceback."""
+    messages = Messages()
+    try:
+        return int(command(messages))
+    except KeyboardInterrupt:
+        messages.error("Interrupted. Finished recordings are kept; run again to go on.")
+        return int(ExitCode.INTERRUPTED)
+    except Exception as error:
+        text, exit_code = explain(error)
+        messages.detail(traceback.format_exc())
+        messages.error(text)
+        return int(exit_code)

@@ -1,0 +1,82 @@
+"""The command line. Nothing heavy is imported here, so that ``--help`` answers at once."""
+
+import argparse
+from pathlib import Path
+from typing import NoReturn
+
+from bidsapp import __version__
+from bidsapp.core.errors import ExitCode, UsageError
+
+LEVELS = ("participant", "group")
+
+
+class UnknownLevelError(UsageError):
+    exit_code = ExitCode.UNKNOWN_LEVEL
+
+
+class Parser(argparse.ArgumentParser):
+    """Raises in place of argparse's exit code 2, which BIDS apps may not use."""
+
+    def error(self, message: str) -> NoReturn:
+        kind = UnknownLevelError if message.startswith("argument level") else UsageError
+        raise kind(f"{message}. See {self.prog} --help.")
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="stimconn",
+        description="Brain connectivity from intracranial stimulation recordings in iEEG-BIDS. "
+        "For research only.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("bids_dir", type=Path, help="the input dataset, which is only read")
+    parser.add_argument("output_dir", type=Path, help="where the derivatives go")
+    parser.add_argument("level", choices=LEVELS, help="run participant first, then group")
+    lists = (
+        ("participant-label", "participants", "LABEL", "subjects, with or without sub-"),
+        ("session-label", "sessions", "LABEL", "sessions, with or without ses-"),
+        ("task", "tasks", "LABEL", "tasks, with or without task-"),
+        ("run", "runs", "INDEX", "runs, with or without run-"),
+        ("methods", "methods", "NAME", "ccep, crp (default: each that suits the data)"),
+        (
+            "montage",
+            "montages",
+            "NAME",
+            "bipolar (default), laplacian, average, ipsilateral, carla, recorded",
+        ),
+        ("atlas", "atlases", "PATH", "atlas-<label>_space-<space>_dseg.nii.gz, with its _dseg.tsv"),
+    )
+    for flag, name, metavar, text in lists:
+        parser.add_argument(
+            *_spellings(flag), dest=name, nargs="+", action="extend", metavar=metavar, help=text
+        )
+    parser.add_argument("--config", type=Path, metavar="FILE", help="TOML settings; flags win")
+    parser.add_argument(
+        *_spellings("n-cpus"), type=_positive, metavar="N", help="default: all that are granted"
+    )
+    validation = parser.add_mutually_exclusive_group()
+    switches = (
+        (parser, "dry-run", "read sidecars only, print the plan and write stimulations.tsv"),
+        (validation, "skip-bids-validator", "do not validate the input"),
+        (validation, "strict-validation", "stop if the validator finds errors"),
+        (parser, "overwrite", "redo results that are up to date"),
+        (parser, "no-report", "accepted for scripts; this version writes no HTML report"),
+    )
+    for group, flag, text in switches:
+        group.add_argument(*_spellings(flag), action="store_true", help=text)
+    parser.add_argument(
+        "-v", "--verbose", action="store_true", help="print all notes and tracebacks"
+    )
+    parser.add_argument("-q", "--quiet", action="store_true", help="print errors only")
+    parser.add_argument("--version", action="version", version=f"stimconn {__version__}")
+    return parser
+
+
+def _spellings(flag: str) -> list[str]:
+    return list(dict.fromkeys((f"--{flag}", f"--{flag.replace('-', '_')}")))
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
+    return int(text)

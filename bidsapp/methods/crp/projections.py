@@ -1,0 +1,48 @@
+"""Canonical response parameterization of one channel (Miller et al. 2023)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+Floats = NDArray[np.float64]
+SHORTEST_SAMPLES = 10
+_STEP_SAMPLES = 5
+
+
+@dataclass(frozen=True)
+class Canonical:
+    n_samples: int
+    p_value: float
+    amplitude_uv: float
+    explained_variance: float
+
+
+def parameterize(trials_uv: Floats) -> Canonical:
+    """Fit ``(trials, times)``. The shape is signed so that the mean weight is positive."""
+    lengths = np.arange(SHORTEST_SAMPLES, trials_uv.shape[1] + 1, _STEP_SAMPLES)
+    # A trial's projections on all the others add up to its projection on their sum.
+    energies = np.cumsum(trials_uv**2, axis=1)[:, lengths - 1]
+    on_sum = np.cumsum(trials_uv * trials_uv.sum(axis=0), axis=1)[:, lengths - 1]
+    profile = ((on_sum - energies) / np.sqrt(np.maximum(energies, 1e-24))).sum(axis=0)
+    n_samples = int(lengths[profile.argmax()])
+    gram = trials_uv[:, :n_samples] @ trials_uv[:, :n_samples].T
+    energy = np.maximum(np.diag(gram), 1e-24)
+    row, column = np.indices(gram.shape)
+    half = np.where(row < column, (column - row) % 2 == 0, (row - column) % 2 == 1)
+    t = t_statistic((gram / np.sqrt(energy)[:, None])[half])
+    values, vectors = np.linalg.eigh(gram)
+    weights = vectors[:, -1] * np.sqrt(values[-1])
+    return Canonical(
+        n_samples,
+        float(special.stdtr(half.sum() - 1, -t)),
+        abs(weights.mean()) / np.sqrt(n_samples),
+        float(np.mean(weights**2 / energy)),
+    )
+
+
+def t_statistic(values: Floats) -> float:
+    if values.size < 2:
+        return np.nan
+    return float(values.mean() * np.sqrt(values.size) / max(values.std(ddof=1), 1e-12))

@@ -1,1 +1,0 @@
-"""Tables and waveforms in, HTML and figures out."""
