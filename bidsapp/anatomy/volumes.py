@@ -69,7 +69,7 @@ def _load(path: Path, _changed_ns: tuple[int, ...]) -> VolumeAtlas:
         values = np.rint(np.asanyarray(image.dataobj)).astype(np.int32).reshape(image.shape[:3])
     except Exception as error:  # nibabel, gzip and csv each have their own.
         raise BadDataError(
-            f"{path.name} must be a 3D volume, with the columns index and name in its table ({error!r})."
+            f"{path.name} must be a 3D volume, with index and name in its table ({error!r})."
         ) from error
     parcels = {index: name for index, name in names.items() if index and is_parcel(name)}
     return VolumeAtlas(entities["atlas"], values, affine @ image.affine, parcels)

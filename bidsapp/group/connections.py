@@ -43,7 +43,7 @@ class Connections:
         self._surrogates: dict[int, np.ndarray] = {}
 
     def add(self, responses: pd.DataFrame, subject: str) -> None:
-        """`responses` are analysed rows with both parcels, and ``sham_significant`` if it exists."""
+        """`responses` are analysed rows with both parcels, and any ``sham_significant``."""
         ends = zip(responses.stim_parcel.tolist(), responses.rec_parcel.tolist(), strict=True)
         pair = np.array([self._pairs.setdefault(end, len(self._pairs)) for end in ends], np.int32)
         measures = ["significant", "detected", "distance_mm", *self._features]

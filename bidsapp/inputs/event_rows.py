@@ -80,7 +80,7 @@ def bad_intervals(table: TextTable, channels: ContactNames, notes: Notes) -> lis
 
 
 def _by_type(table: TextTable, sited: list[Row], notes: Notes) -> list[Row]:
-    """Task rows may repeat the site, so a type that means stimulation decides where there is one."""
+    """Task rows may repeat the site, so a type that means stimulation decides, if any does."""
     column = table.find(_TYPE_COLUMNS)
     counts = Counter(row.text(column) or "n/a" for row in sited)
     types = {name for name in counts if _STIMULATION_TYPE.fullmatch(name)}

@@ -24,7 +24,7 @@ class PulseParameters(Parameters):
         100.0, gt=0, le=300, description="How far from a declared onset its artifact may lie."
     )
     tolerance_ms: float = Field(
-        1.5, ge=0, description="Onsets stay as declared if all of a block's are this close."
+        2.0, ge=0, description="Onsets stay as declared if a block's artifacts are all this close."
     )
     threshold: float = Field(
         8.0, gt=0, description="Robust z of the sharpness across channels that marks an artifact."
@@ -74,7 +74,8 @@ def find_transients(
             taken[max(peak - spacing, 0) : peak + spacing] = True
             first = max(peak - rise, 0)
             risen = strength[first : peak + 1] - typical
-            onset = first + int(np.argmax(risen >= _ONSET_SHARE_OF_PEAK * risen[-1]))
+            # The pulse began before the first sample that shows it.
+            onset = first - 1 + int(np.argmax(risen >= _ONSET_SHARE_OF_PEAK * risen[-1]))
             found.append(Transient(onset, ratios[:, first : peak + rise].max(axis=1)))
     return sorted(found, key=lambda transient: transient.onset_index)
 

@@ -36,6 +36,8 @@ def write_recording(
     system = {"iEEGCoordinateSystem": _SPACE, "iEEGCoordinateUnits": "mm"}
     (folder / f"{stem}_ieeg.json").write_text(json.dumps(sidecar))
     (folder / f"{spatial}_coordsystem.json").write_text(json.dumps(system))
+    region = {"region": {"Description": "The parcel that the contact lies in."}}
+    (folder / f"{spatial}_electrodes.json").write_text(json.dumps(region))
     unfiltered = {"low_cutoff": "n/a", "high_cutoff": "n/a"}
     channels = [{"name": name, "type": "SEEG", "units": "uV", **unfiltered} for name in names]
     write_rows(folder / f"{stem}_channels.tsv", channels)

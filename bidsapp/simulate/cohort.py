@@ -58,7 +58,7 @@ def random_scene(
     period_s: float = 5.0,
     **settings: Any,
 ) -> Scene:
-    """Leads of eight contacts, a quarter of which answer each site with 30 to 600 uV of either sign."""
+    """Leads of eight contacts, of which a quarter answer each site with +/-30 to 600 uV."""
     generator = np.random.default_rng([seed, n_leads])
     leads = [
         depth_lead(

@@ -24,7 +24,7 @@ _PERIODS_THAT_END_A_BLOCK = 5
 def settle_timing(
     signal: Signal, description: Description, parameters: PulseParameters, notes: Notes
 ) -> Description:
-    """The description with pulses in place of block rows, on the time base that the signal shows."""
+    """The description with pulses in place of block rows, on the signal's time base."""
     description = _choose_time_base(signal, description, parameters, notes)
     rows = description.stimulations
     end_s = signal.n_samples / signal.sampling_rate_hz
@@ -78,7 +78,8 @@ def _choose_time_base(
     switch = hits[1] > max(hits[0], len(checked) / 2)
     notes.inferred(
         f"Of {len(checked)} rows checked, {hits[0]} have an artifact on the time base that the "
-        f"sidecars suggest and {hits[1]} on the other, so the {'other' if switch else 'first'} is used."
+        f"sidecars suggest and {hits[1]} on the other, "
+        f"so the {'other' if switch else 'first'} is used."
     )
     if not switch:
         return description
