@@ -17,8 +17,9 @@ N_DRAWS = 16
 
 def sham_dataset(root: Path, file_name: str, n_pulses: int, period_s: float) -> None:
     signal = open_signal(DATA / "recordings" / "unstimulated" / file_name, {}, None, Notes())
-    names = [name.replace(" ", "") for name in signal.channel_names]
-    data_uv = signal.read(0, signal.n_samples, signal.channel_names).T
+    stored = [name for name in signal.channel_names if not name.startswith(("DC", "EKG"))]
+    names = [name.replace(" ", "") for name in stored]
+    data_uv = signal.read(0, signal.n_samples, stored).T
     duration_s = signal.n_samples / signal.sampling_rate_hz
     # The contacts' positions are not known; these only keep them in their order.
     order = sorted(

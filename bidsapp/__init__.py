@@ -1,7 +1,7 @@
 """stimconn: brain connectivity from intracranial stimulation recordings."""
 
 __version__ = "0.1.0"
-__all__ = ["Config", "analyse_epochs"]  # noqa: F822
+__all__ = ["Config", "analyse_epochs"]
 
 
 def __getattr__(name: str) -> object:

@@ -10,6 +10,9 @@ import tarfile
 import pytest
 from hypothesis import settings
 
+from bidsapp.simulate.bids import write_recording
+from tests.running import small_scene
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
@@ -37,3 +40,15 @@ def sidecar_dataset(public_data, tmp_path_factory):
         return folder / accession
 
     return unpack
+
+
+@pytest.fixture
+def bids(tmp_path):
+    """One small simulated recording, under a path with a space and an accent."""
+    write_recording(tmp_path / "données brutes", "01", small_scene())
+    return tmp_path / "données brutes"
+
+
+@pytest.fixture
+def output(tmp_path):
+    return tmp_path / "out"

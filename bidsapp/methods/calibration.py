@@ -22,6 +22,7 @@ LEAST_REST_S = 8.0
 _SHAM_STEP_S = 0.04
 _TAIL_CONSTANTS_S = np.geomspace(0.002, 0.5, 12)
 _TAIL_MODEL_ERROR = 0.03
+_NEGLIGIBLE_SD = 0.2
 _CLIP_SD = 5.0
 _WIDTHS_PER_LATENCY = (0.16, 0.32)
 _LEAST_SAMPLES = 8
@@ -63,10 +64,14 @@ def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: 
         rest = list(((steps - mean_steps[:, None]) * valid[..., None]).transpose(1, 0, 2))
     covariance = _covariance(rest, n_steps, evidence)
     templates = np.diff(_bumps(times_s, stop_s, evidence.rate_hz), axis=0)
-    filters, correlations, tail_size = _filters(covariance, templates, times_s, mean_steps)
+    filters, correlations, per_uv, tail_size = _filters(covariance, templates, times_s, mean_steps)
     scores = steps @ filters
     # No tail is exactly exponential, so a share of a large one is not counted as response.
-    doubt = (_TAIL_MODEL_ERROR * tail_size[:, None]).astype(np.float32)
+    doubt = _TAIL_MODEL_ERROR * tail_size[:, None]
+    # Nor is a wave far smaller than the background: distant sources leave those everywhere.
+    residuals_uv = (steps - mean_steps[:, None]).cumsum(axis=-1).std(axis=-1)
+    background_uv = np.nanmedian(np.where(valid, residuals_uv, np.nan), axis=1, keepdims=True)
+    doubt = (doubt + _NEGLIGIBLE_SD * background_uv * per_uv).astype(np.float32)
     scores -= np.clip(_mean(scores, valid), -doubt, doubt)[:, None]
     if has_rest:
         step = max(round(_SHAM_STEP_S * evidence.rate_hz), 1)
@@ -109,10 +114,11 @@ def _covariance(rest: Sequence[Samples], size: int, evidence: Evidence) -> Float
 
 def _filters(
     covariance: Floats, templates: Floats, times_s: Floats, mean_steps: Floats
-) -> tuple[Samples, Floats, Floats]:
+) -> tuple[Samples, Floats, Floats, Floats]:
     """Generalised least-squares filters with the best-fitting tail as a nuisance.
 
-    Returns them with unit variance, their correlations, and the tail's size in the same units.
+    Returns them with unit variance, their correlations, their scores for a bump of one
+    microvolt, and the tail's size in the same units.
     """
     decays = (times_s[:, None] - times_s[0]) / _TAIL_CONSTANTS_S
     # With its derivative, a decay also stands for those with nearby time constants.
@@ -133,6 +139,7 @@ def _filters(
     return (
         (filters / sizes[:, None]).astype(np.float32),
         shared / (sizes[:, :, None] * sizes[:, None]),
+        sizes,
         np.sqrt(explained.max(axis=1)),
     )
 
@@ -155,7 +162,10 @@ def _rank_z(scores: Samples, sham_scores: Samples, valid: NDArray[np.bool_]) -> 
     n_trials = valid.sum(axis=1, keepdims=True)
     # Stimulation may raise the variance with no evoked mean, and shams overlap and are few.
     spread = normal.var(axis=1, ddof=1, where=valid[..., None]).mean(axis=1, keepdims=True)
-    variance = np.maximum(spread, 1.0) / n_trials + 2 / n_shams
+    signs = np.sign(sham_scores)
+    persistence = np.sin(np.pi / 2 * (signs[:, 1:] * signs[:, :-1]).mean(axis=1)).clip(0, 0.95)
+    n_independent = n_shams * (1 - persistence) / (1 + persistence)
+    variance = np.maximum(spread, 1.0) / n_trials + 1 / n_independent
     moving = sham_scores.any(axis=1)
     return _mean(normal, valid) / np.sqrt(variance) * moving
 

@@ -12,7 +12,7 @@ from bidsapp.core.signals import Samples
 LEAST_RATE_HZ = 200.0
 """Below this, a response is as sharp as an artifact."""
 _MOST_WEIGHT_OF_A_CHANNEL = 50.0
-_ONSET_SHARE_OF_PEAK = 0.3
+_ONSET_SHARE_OF_PEAK = 0.15
 _RISE_S = 0.004
 _LEAST_PATTERN_SIMILARITY = 0.8
 _LEAST_POLARITY_CORRELATION = 0.7
@@ -74,8 +74,9 @@ def find_transients(
             taken[max(peak - spacing, 0) : peak + spacing] = True
             first = max(peak - rise, 0)
             risen = strength[first : peak + 1] - typical
+            level = min(max(_ONSET_SHARE_OF_PEAK * risen[-1], 4 * spread), risen[-1])
             # The pulse began before the first sample that shows it.
-            onset = first - 1 + int(np.argmax(risen >= _ONSET_SHARE_OF_PEAK * risen[-1]))
+            onset = first - 1 + int(np.argmax(risen >= level))
             found.append(Transient(onset, ratios[:, first : peak + rise].max(axis=1)))
     return sorted(found, key=lambda transient: transient.onset_index)
 

@@ -8,7 +8,6 @@ from bidsapp.preprocessing.pulses import sharpness
 
 _BASELINE_S = 0.06
 _MARGIN_S = 0.001
-_TIMES_BASELINE = 3.0
 # High enough for the channels near the site, low enough to leave out the sharpest responses.
 _CHANNEL_PERCENTILE = 75
 _LEAST_RAIL_UV = 300.0
@@ -24,17 +23,24 @@ def measure_extent(trials: Trials, width_s: float, max_ringing_s: float) -> tupl
     earliest, latest = -int(max_ringing_s * rate_hz), int((width_s + max_ringing_s) * rate_hz)
     n_before = min(round(_BASELINE_S * rate_hz) - earliest + 2, trials.onset_index)
     window = trials.data_uv[..., trials.onset_index - n_before : trials.onset_index + latest + 3]
-    sharp = np.sqrt(np.square(sharpness(window)).mean(axis=0))
-    baseline = sharp[:, 2 : n_before + earliest]
-    if not baseline.size:
+    n_baseline = n_before + earliest
+    if n_baseline <= 2:
         return first, last
-    ratios = sharp / np.maximum(np.median(baseline, axis=1, keepdims=True), 1e-6)
-    above = np.percentile(ratios, _CHANNEL_PERCENTILE, axis=0) > _TIMES_BASELINE
-    offsets = np.flatnonzero(above[n_before + earliest :]) + earliest
+    # Ringing shows in each trial; a smooth decay shows in the slope of their mean.
+    ringing = np.sqrt(np.square(sharpness(window)).mean(axis=0))
+    mean_uv = window.mean(axis=0)
+    slope = np.abs(np.diff(mean_uv, prepend=mean_uv[:, :1]))
+    above = _raised(ringing, n_baseline, 3.0) | _raised(slope, n_baseline, 8.0)
+    offsets = np.flatnonzero(above[n_baseline:]) + earliest
     if not offsets.size:
         return first, last
     # A second difference stays high for two samples after the signal has settled.
     return min(first, int(offsets[0]) - 1), max(last, min(int(offsets[-1]) - 2, latest))
+
+
+def _raised(values: Samples, n_baseline: int, times_baseline: float) -> NDArray[np.bool_]:
+    baseline = np.maximum(np.median(values[:, 2:n_baseline], axis=1, keepdims=True), 1e-6)
+    return np.percentile(values / baseline, _CHANNEL_PERCENTILE, axis=0) > times_baseline
 
 
 def saturated(response_uv: Samples, rate_hz: float, least_s: float) -> NDArray[np.bool_]:

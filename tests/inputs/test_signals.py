@@ -1,0 +1,86 @@
+from contextlib import closing
+
+import mne
+import numpy as np
+import pytest
+from edfio import Edf, EdfSignal
+from numpy.testing import assert_allclose
+from scipy.io import savemat
+
+from bidsapp.core.errors import BadDataError, MissingInputError
+from bidsapp.core.notes import Notes
+from bidsapp.inputs.layout import SIGNAL_EXTENSIONS
+from bidsapp.inputs.signals import open_signal
+from bidsapp.simulate.formats import write_signal
+
+DATA_UV = np.random.default_rng(0).normal(0, 50, (2000, 3)).astype(np.float32)
+NAMES = ["B2", "A10", "A9"]
+
+
+def read(path, start, stop, names, units=None, epoch_s=None):
+    with closing(open_signal(path, units or {}, epoch_s, Notes())) as signal:
+        return signal.read(start, stop, names)
+
+
+@pytest.mark.parametrize("extension", SIGNAL_EXTENSIONS)
+def test_windows_hold_the_samples_and_nan_beyond_the_ends(tmp_path, extension):
+    path = tmp_path / f"a{extension}"
+    write_signal(path, [DATA_UV], NAMES, 500)
+    assert_allclose(read(path, 333, 1201, ["A9", "B2"]), DATA_UV[333:1201, [2, 0]].T, atol=0.01)
+    padded = np.pad(DATA_UV.T, ((0, 0), (5, 5)), constant_values=np.nan)
+    assert_allclose(read(path, -5, 2005, NAMES), padded, atol=0.01)
+
+
+@pytest.mark.parametrize("extension", SIGNAL_EXTENSIONS)
+def test_a_link_that_was_never_downloaded_says_how_to_get_it(tmp_path, extension):
+    (tmp_path / f"a{extension}").symlink_to(tmp_path / "annex")
+    with pytest.raises(MissingInputError, match="datalad get"):
+        read(tmp_path / f"a{extension}", 0, 1, NAMES)
+
+
+def test_real_edf_reads_as_in_mne(public_data):
+    path = public_data / "recordings" / "unstimulated" / "sample_ecog.edf"
+    raw = mne.io.read_raw_edf(path, verbose="error")
+    expected_uv = 1e6 * raw.get_data(raw.ch_names[:20], 700, 4000)
+    assert_allclose(read(path, 700, 4000, raw.ch_names[:20]), expected_uv, atol=0.01)
+
+
+def test_edf_with_a_blank_unit_and_a_slower_channel(tmp_path):
+    signals = [EdfSignal(np.arange(40.0), 10, label="SpO2")]
+    signals += [EdfSignal(DATA_UV[:, n] / 1000.0, 500, label=NAMES[n]) for n in range(3)]
+    Edf(signals).write(tmp_path / "a.edf")
+    found_uv = read(tmp_path / "a.edf", 10, 1500, ["A10"], {"A10": "mV"})
+    assert_allclose(found_uv[0], DATA_UV[10:1500, 1], atol=0.01)
+
+
+def test_edf_with_a_gap_is_refused(tmp_path):
+    Edf([EdfSignal(np.arange(40.0), 10, label="A")], annotations=[]).write(tmp_path / "a.edf")
+    content = (tmp_path / "a.edf").read_bytes().replace(b"EDF+C", b"EDF+D")
+    (tmp_path / "a.edf").write_bytes(content.replace(b"+3\x14", b"+9\x14"))
+    with pytest.raises(BadDataError, match="after 3 s of data comes a gap of 6 s"):
+        read(tmp_path / "a.edf", 0, 1, ["A"])
+
+
+def test_vectorized_brainvision_with_a_resolution_reads_as_in_mne(tmp_path):
+    path = tmp_path / "a.vhdr"
+    write_signal(path, [DATA_UV], NAMES, 500)
+    header = path.read_text().replace("MULTIPLEXED", "VECTORIZED").replace(",1,µV", ",0.5,mV")
+    path.write_text(header.replace("IEEE_FLOAT_32", "INT_16"))
+    path.with_suffix(".eeg").write_bytes(DATA_UV.T.astype("<i2").tobytes())
+    expected_uv = 1e6 * mne.io.read_raw_brainvision(path, verbose="error").get_data(None, 9, 99)
+    assert_allclose(read(path, 9, 99, NAMES), expected_uv, rtol=1e-6)
+
+
+@pytest.mark.parametrize("samples", ["a.fdt", DATA_UV.T], ids=["fdt", "packed"])
+def test_eeglab_as_one_structure(tmp_path, samples):
+    chanlocs = np.rec.fromarrays([np.array(NAMES, dtype=object)], names="labels")
+    eeg = {"srate": 500, "pnts": 2000, "trials": 1, "chanlocs": chanlocs, "data": samples}
+    savemat(tmp_path / "a.set", {"EEG": eeg}, do_compression=True)
+    DATA_UV.tofile(tmp_path / "a.fdt")
+    assert_allclose(read(tmp_path / "a.set", 5, 50, NAMES), DATA_UV[5:50].T)
+
+
+def test_epoch_boundaries_are_gaps(tmp_path):
+    write_signal(tmp_path / "a.vhdr", [DATA_UV], NAMES, 500)
+    found_uv = read(tmp_path / "a.vhdr", 0, 2000, ["B2"], epoch_s=1.0)
+    assert np.flatnonzero(np.isnan(found_uv)).tolist() == [500, 1000, 1500]
