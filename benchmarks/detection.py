@@ -27,7 +27,11 @@ def erdetect(python: str, method: str, bids: Path, output: Path) -> Iterator[tup
     """Its detections, with responses of both signs allowed and all else at its default."""
     images = ("generate_electrode_images", "generate_stimpair_images", "generate_matrix_images")
     config = output.with_suffix(".json")
-    config.write_text(json.dumps({"visualization": dict.fromkeys(images, False)}))
+    defaults = "import sys; from erdetect.core.config import write_config as w; w(sys.argv[1])"
+    subprocess.run([python, "-c", defaults, config], check=True)
+    settings = json.loads(config.read_text())
+    settings["visualization"] |= dict.fromkeys(images, False)
+    config.write_text(json.dumps(settings))
     flags = ["--method", method, "--include_positive_responses", "--config_filepath", config]
     subprocess.run(
         [python, "-m", "erdetect", bids, output, *flags], check=True, stdout=subprocess.DEVNULL
@@ -75,7 +79,8 @@ def main(folder: Path, python: str | None) -> None:
         print(f"{name:22} sensitivity {verdict[real].mean():.1%}, false discoveries {false:.1%}")
     errors_ms = (ccep.peak_latency_ms - ccep.planted_ms)[ccep.detected.fillna(False)].dropna()
     print(
-        f"Peak latency error: median size {errors_ms.abs().median():.2f} ms, median {errors_ms.median():.2f} ms"
+        f"Peak latency error: median size {errors_ms.abs().median():.2f} ms, "
+        f"median {errors_ms.median():.2f} ms"
     )
 
 

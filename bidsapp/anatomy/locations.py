@@ -63,8 +63,8 @@ def location_table(
     if implant.label_column:
         notes.inferred(f"Parcels were taken from the electrodes column {implant.label_column}.")
     frame = add_parcels(pd.DataFrame(rows), parameters, notes)
-    parcel = Column("Its parcel in the atlas that the column is named for.", kind="text")
-    columns = _COLUMNS | {name: parcel for name in frame.columns if name.startswith(_PREFIX)}
+    label = Column("Its parcel in the atlas that the column is named for.", kind="text")
+    columns = _COLUMNS | {name: label for name in frame.columns if name.startswith(_PREFIX)}
     return Table(frame, "Positions and labels of contacts, bipolar channels and sites.", columns)
 
 

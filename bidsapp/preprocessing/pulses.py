@@ -105,8 +105,11 @@ def artifact_polarity(artifacts_uv: Samples) -> NDArray[np.int8] | None:
 
     `artifacts_uv` is ``(trials, channels, times)`` and starts just before the artifact.
     """
-    # The running sum is the charge, which depends little on where the samples fall.
-    shapes = (artifacts_uv - artifacts_uv[..., :1]).cumsum(axis=-1).reshape(len(artifacts_uv), -1)
+    # The leading edge keeps its sign wherever the samples fall; what follows it may not.
+    steps_uv = np.diff(artifacts_uv)
+    sizes_uv = np.linalg.norm(steps_uv, axis=1)
+    edges = (sizes_uv >= _ONSET_SHARE_OF_PEAK * sizes_uv.max(axis=1, keepdims=True)).argmax(axis=1)
+    shapes = steps_uv[np.arange(len(edges)), :, edges]
     shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-12)
     values, vectors = np.linalg.eigh(shapes @ shapes.T)
     correlations = vectors[:, -1] * np.sqrt(values[-1])

@@ -28,7 +28,9 @@ def demo_scene(seed: int, n_pulses: int = 10) -> Scene:
     """Four leads of four contacts, each stimulated at its tip."""
     generator = np.random.default_rng(seed)
     leads = {
-        region: depth_lead(name, np.add(tip_mm, generator.uniform(-1, 1, 3)).round(1), region, 4)
+        region: depth_lead(
+            name, np.add(tip_mm, generator.uniform(-1, 1, 3)).round(1).tolist(), region, 4
+        )
         for name, (region, tip_mm) in _LEADS.items()
     }
     series = []

@@ -59,7 +59,7 @@ def _eeglab(path: Path, data_uv: NDArray[np.float32], names: Sequence[str], rate
     from scipy.io import savemat
 
     shape = {"nbchan": float(len(names)), "pnts": float(len(data_uv)), "trials": 1.0}
-    chanlocs = np.rec.fromarrays([np.array(names, dtype=object)], names="labels")
+    chanlocs = np.array([(name,) for name in names], dtype=[("labels", object)])
     timing = {"srate": float(rate_hz), "xmin": 0.0, "event": np.array([])}
     savemat(path, {**shape, **timing, "chanlocs": chanlocs, "data": data_uv.T})
 

@@ -142,7 +142,7 @@ def test_faults_cost_only_the_trials_they_touch(tmp_path, output):
 
 def test_bad_channels_by_rule_by_mark_and_by_a_fitted_classifier(tmp_path, output):
     bids, generator = tmp_path / "bids", np.random.default_rng(0)
-    for subject in "1234":
+    for subject in "1234567":
         scene = small_scene(int(subject), spikes_per_min=40)
         data_uv = samples(scene)
         data_uv[:, 3] = 0

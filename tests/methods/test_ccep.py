@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-import bidsapp
+from bidsapp.api import analyse_epochs
 from bidsapp.core.notes import Notes
 from bidsapp.methods.calibration import Evidence, response_p_values
 from bidsapp.methods.ccep.averaging import robust_average, sham_verdicts, z_score
@@ -92,6 +92,6 @@ def test_methods_run_on_mne_epochs(method):
     data_uv[:, 2] -= 400 * np.exp(-0.5 * ((times_s - 0.05) / 0.012) ** 2)
     info = mne.create_info(["A1", "A2", "B1", "B2"], 512, "seeg")
     epochs = mne.EpochsArray(data_uv * 1e-6, info, tmin=-3, verbose="error")
-    found = bidsapp.analyse_epochs(epochs, ("A1", "A2"), method, "recorded").set_index("channel")
+    found = analyse_epochs(epochs, ("A1", "A2"), method, "recorded").set_index("channel")
     assert found.detected.dropna().to_dict() == {"B1": True, "B2": False}
     assert found.excluded["A1"] == "stimulated contact"

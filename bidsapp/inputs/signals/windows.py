@@ -139,7 +139,8 @@ class WindowedSignal:
 def _microvolts_per_unit(
     names: Sequence[str], units: Sequence[str], declared: Mapping[str, str], notes: Notes
 ) -> NDArray[np.float64]:
-    scales, from_table, contradicted, unknown = [], [], [], []
+    scales, contradicted = [], []
+    from_table, unknown = list[str](), list[str]()
     for name, unit in zip(names, units, strict=True):
         in_header, in_table = _scale(unit), _scale(declared.get(name, ""))
         if in_header and in_table and in_header != in_table:

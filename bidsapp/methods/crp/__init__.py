@@ -66,7 +66,7 @@ def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Resu
         "amplitude_uv": np.array([fit.amplitude_uv for fit in fits]),
         "explained_variance": np.array([fit.explained_variance for fit in fits]),
     }
-    carried = {}
+    carried: dict[str, np.ndarray] = {}
     if parameters.basis_profile_curves:
         coarse = between(evidence.times_s, 1000 * start_s, stop_ms)
         carried = {

@@ -50,7 +50,9 @@ def cluster_sites(by_site: Sequence[Floats]) -> tuple[NDArray[np.integer], list[
     membership, curves = np.full(len(by_site), -1), list[Floats]()
     for winner in dict.fromkeys(winners[assigned].tolist()):
         membership[winners == winner] = len(curves)
-        trials_uv = np.concatenate([by_site[site] for site in np.flatnonzero(winners == winner)])
+        trials_uv = np.concatenate(
+            [by_site[site] for site in np.flatnonzero(winners == winner).tolist()]
+        )
         curve = np.linalg.svd(trials_uv, full_matrices=False)[2][0]
         curves.append(curve * np.sign((trials_uv @ curve).mean()))
     return membership, curves

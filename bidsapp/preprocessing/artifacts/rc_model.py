@@ -11,8 +11,8 @@ _TIME_CONSTANTS_S = np.geomspace(2e-5, 1e-2, 19)
 _PHASES_PER_SAMPLE = 8
 _MOST_DELAY_SAMPLES = 2
 _OVERSAMPLING = 32
-# Recorders differ in their anti-alias filter; 0 is the bare model.
-_SMOOTHING_SAMPLES = (0.0, 0.35, 0.7)
+# Recorders differ in their anti-alias filter. These are cut-offs over the rate; 0 is none.
+_CUTOFFS = (0.0, 0.22, 0.3, 0.4)
 _TAIL_S = 0.05
 
 
@@ -36,8 +36,8 @@ def subtract_rc_model(
     off_line = np.eye(stop - start) - line @ line.T
     observed = data_uv[..., start:stop] @ off_line
     best_score, best = -1.0, np.zeros(0)
-    for edges, smoothing in product(_edges(width_s, waveform), _SMOOTHING_SAMPLES):
-        shapes = _shapes(edges, smoothing, start - onset, end - onset, rate_hz)
+    for edges, cutoff in product(_edges(width_s, waveform), _CUTOFFS):
+        shapes = _shapes(edges, cutoff, start - onset, end - onset, rate_hz)
         fitted = shapes[..., : stop - start] @ off_line
         norms = np.maximum(np.linalg.norm(fitted, axis=-1, keepdims=True), 1e-9)
         # (trials, channels, time constants, delays)
@@ -64,10 +64,10 @@ def _edges(width_s: float, waveform: str | None) -> list[list[tuple[float, float
 
 
 def _shapes(
-    edges: list[tuple[float, float]], smoothing_samples: float, first: int, end: int, rate_hz: float
+    edges: list[tuple[float, float]], cutoff: float, first: int, end: int, rate_hz: float
 ) -> NDArray[np.float64]:
     """``(time constants, delays, samples)``: each step of current gives a jump that decays."""
-    from scipy.ndimage import gaussian_filter1d
+    from scipy import signal
 
     margin = _MOST_DELAY_SAMPLES * _OVERSAMPLING
     fine = np.arange(first * _OVERSAMPLING - margin, end * _OVERSAMPLING + margin)
@@ -75,7 +75,7 @@ def _shapes(
     for edge_s, size in edges:
         since_s = fine / (_OVERSAMPLING * rate_hz) - edge_s
         shapes += size * (since_s >= 0) * np.exp(-np.abs(since_s) / _TIME_CONSTANTS_S[:, None])
-    if smoothing_samples:
-        shapes = gaussian_filter1d(shapes, smoothing_samples * _OVERSAMPLING)
+    if cutoff:
+        shapes = signal.sosfilt(signal.butter(4, cutoff, fs=_OVERSAMPLING, output="sos"), shapes)
     shifts = np.arange(0, 2 * margin, _OVERSAMPLING // _PHASES_PER_SAMPLE)
     return shapes[:, shifts[:, None] + _OVERSAMPLING * np.arange(end - first)]

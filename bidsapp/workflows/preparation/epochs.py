@@ -90,7 +90,7 @@ class EpochReader:
             artifact_s=(0.0, 0.0),
             previous_pulse_s=np.where(gaps_s < 0, -gaps_s, np.inf).min(axis=1),
             next_pulse_s=np.where(gaps_s > 0, gaps_s, np.inf).min(axis=1),
-            rest_uv=self._read_rest(list(onsets_s), valid.any(axis=0)),
+            rest_uv=self._read_rest(list(onsets_s), valid.sum(axis=0) > 0),
             mains_hz=self._description.mains_hz,
             min_trials=least,
             seed=zlib.crc32(f"{block.number} {block.site.name}".encode()),
