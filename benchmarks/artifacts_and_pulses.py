@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import analyse, results
+from common import DATA, analyse, results
 
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
+from bidsapp.inputs.signals import open_signal
 from bidsapp.preprocessing.artifacts import ArtifactParameters, clean_trials
 from bidsapp.simulate.bids import write_recording, write_rows
 from bidsapp.simulate.cohort import random_scene
@@ -18,6 +19,7 @@ from bidsapp.simulate.scene import Response, Scene
 from bidsapp.simulate.signals import render
 
 PULSES = ((0.2, True), (1.0, True), (1.0, False))
+METHODS = ("none", "interpolate", "splice", "rc")
 EARLY = Response(-200.0, 10.0)
 
 
@@ -25,9 +27,13 @@ def cut(scene: Scene) -> Trials:
     data_uv = np.concatenate(list(render(scene))).T[2:]
     onsets = np.rint(np.array(scene.series[0].onsets_s) * scene.rate_hz).astype(int)
     trials_uv = np.stack([data_uv[:, at - 400 : at + 400] for at in onsets])
-    far_s = np.full(len(onsets), np.inf)
+    return as_trials(trials_uv, scene.rate_hz, 400)
+
+
+def as_trials(trials_uv: np.ndarray, rate_hz: float, onset: int) -> Trials:
+    far_s = np.full(len(trials_uv), np.inf)
     valid = np.ones(trials_uv.shape[:2], bool)
-    return Trials(trials_uv, scene.rate_hz, 400, (), valid, (0, 0), far_s, far_s)
+    return Trials(trials_uv, rate_hz, onset, (), valid, (0, 0), far_s, far_s)
 
 
 def removal() -> pd.DataFrame:
@@ -42,7 +48,7 @@ def removal() -> pd.DataFrame:
         early = (truth.times_s > -0.005) & (truth.times_s < 0.03)
         peak = np.abs(truth.times_s - EARLY.latency_ms / 1000).argmin()
         waveform = "biphasic" if biphasic else "monophasic"
-        for method in ("none", "interpolate", "splice", "rc"):
+        for method in METHODS:
             parameters = ArtifactParameters(method=method)
             cleaned = clean_trials(cut(scene), width_ms, waveform, parameters, Notes())
             error_uv = (cleaned.data_uv - truth.data_uv).mean(axis=0)
@@ -55,6 +61,22 @@ def removal() -> pd.DataFrame:
                 }
             )
     return pd.DataFrame(rows).groupby(["pulse", "method"]).mean().round(2)
+
+
+def real_ringing() -> pd.Series:
+    """Sharpness left from -2 to 5 ms of real artifacts, over that of the baseline."""
+    rows = []
+    for path in sorted((DATA / "recordings" / "seeg-single-channel").rglob("*.vhdr")):
+        signal = open_signal(path, {}, None, Notes())
+        # Each trial lasts 6 s, with its pulse in the middle.
+        trials_uv = signal.read(0, signal.n_samples, ["R1"]).reshape(-1, 1, 6 * 2048)
+        for method in METHODS:
+            trials = as_trials(trials_uv.copy(), 2048, 3 * 2048)
+            clean_trials(trials, 0.2, "biphasic", ArtifactParameters(method=method), Notes())
+            sharp, times_s = np.abs(np.diff(trials.data_uv, n=2)), trials.times_s[1:-1]
+            during, before = np.abs(times_s - 0.0015) < 0.0035, np.abs(times_s + 0.1) < 0.05
+            rows.append((method, sharp[..., during].mean() / sharp[..., before].mean()))
+    return pd.DataFrame(rows, columns=["method", "ratio"]).groupby("method").ratio.median()
 
 
 def finding() -> pd.DataFrame:
@@ -81,4 +103,4 @@ def finding() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    print(removal(), finding(), sep="\n\n")
+    print(removal(), real_ringing(), finding(), sep="\n\n")
