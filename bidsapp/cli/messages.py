@@ -51,7 +51,8 @@ class Messages:
 
     def _emit(self, text: str, shown: bool) -> None:
         if shown:
-            print(text, flush=True)
+            encoding = sys.stdout.encoding or "utf-8"
+            print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
         self._unlogged.append(f"{text}\n")
         if self.log_path is not None:
             # On a full disk the terminal must still hear of it.

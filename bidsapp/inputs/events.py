@@ -68,6 +68,8 @@ def read_stimulations(
             )
         )
     stimulations = _fill_from_prose(stimulations, metadata, notes)
+    if any(s.current_ma is None and not s.excluded for s in stimulations):
+        notes.warning("Some stimulations have no current. [inputs.current] can supply it.")
     counts = [parse_number(row.text("n_pulses") or "") for row in rows]
     stimulations = [
         replace(stimulation, kind=parameters.kind or _kind(stimulation, count, parameters))

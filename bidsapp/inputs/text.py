@@ -45,7 +45,7 @@ def read_text(path: Path, notes: Notes, max_bytes: int = MAX_TEXT_BYTES) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8-sig":
             raise BadDataError(f"{path.name} is not valid {encoding} text.") from error
-        notes.inferred(f"{path.name} is not UTF-8, and was read as Windows-1252.")
+        notes.warning(f"{path.name} is not UTF-8, and was read as Windows-1252: check its names.")
         text = data.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 

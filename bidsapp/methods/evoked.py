@@ -1,6 +1,6 @@
 """Steps that the methods for evoked responses share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bidsapp.core.errors import NotApplicableError
-from bidsapp.core.notes import some
+from bidsapp.core.notes import Notes, some
 from bidsapp.core.signals import Trials
 from bidsapp.methods.calibration import Evidence
 from bidsapp.preprocessing.filters import decimate, decimation_factor
-from bidsapp.preprocessing.montages import Montage
+from bidsapp.preprocessing.montages import Montage, SiteMontages
 
 
 def decimated(trials: Trials, least_rate_hz: float) -> Trials:
@@ -69,7 +69,21 @@ class Referenced:
         return pd.DataFrame(table)
 
 
-def referenced(trials: Trials, montage: Montage) -> Referenced:
+def on_each_montage(trials: Trials, montages: SiteMontages, notes: Notes) -> Iterator[Referenced]:
+    """The block on each requested montage that has a channel left to analyse."""
+    reasons = []
+    for montage in montages.requested:
+        try:
+            yield _referenced(trials, montage)
+        except NotApplicableError as error:
+            reasons.append(str(error))
+    if len(reasons) == len(montages.requested):
+        raise NotApplicableError("; ".join(reasons))
+    for reason in reasons:
+        notes.skipped(f"{montages.site.name}: {reason}.")
+
+
+def _referenced(trials: Trials, montage: Montage) -> Referenced:
     valid = montage.valid(trials.valid)
     data_uv = montage.apply(trials.data_uv)
     flat = ~(np.ptp(data_uv, axis=-1) > 1e-3).any(axis=0)

@@ -99,7 +99,7 @@ def test_pulses_are_found_to_a_millisecond(tmp_path, output, events):
         (channels,) = path.parent.glob("*channels.tsv")
         channels.write_text(channels.read_text().replace("R4\tSEEG", "R4\tTRIG"))
     sites = np.repeat(["H1-H2", "A1-A2"], 6)
-    rows, settings = [], '[inputs]\nkind = "block"' if events == "marker" else ""
+    rows = []
     for number, (onset_s, site) in enumerate(zip(planted_s, sites, strict=True)):
         if events == "jittered":
             rows.append({"onset": onset_s + 0.01 * (number - 6), "stim_site": site})
@@ -111,8 +111,7 @@ def test_pulses_are_found_to_a_millisecond(tmp_path, output, events):
             duration = "n/a" if events == "marker" else 21
             rows.append({"onset": onset_s - 0.3, "duration": duration, "stim_site": site})
     write_rows(next(path.parent.glob("*events.tsv")), rows)
-    (tmp_path / "c.toml").write_text(settings)
-    assert run(tmp_path / "bids", output, "--methods", "ccep", "--config", tmp_path / "c.toml") == 0
+    assert run(tmp_path / "bids", output, "--methods", "ccep") == 0
     found = table(output, "stimconn_events")
     assert found.onset.to_numpy() == pytest.approx(planted_s, abs=1e-3)
     assert found.stim_site.tolist() == sites.tolist()

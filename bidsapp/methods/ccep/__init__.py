@@ -18,7 +18,7 @@ from bidsapp.methods.evoked import (
     between,
     decimated,
     free_until_s,
-    referenced,
+    on_each_montage,
 )
 from bidsapp.methods.verdicts import calibrated_columns, sham_table
 from bidsapp.preprocessing.montages import SiteMontages
@@ -56,8 +56,8 @@ def analyse(
         notes.warning("Pulses come so fast that the baseline holds the response to the one before.")
     trials = decimated(trials, max(_SAMPLES_PER_CYCLE * parameters.low_pass_hz, _TEST_RATE_HZ))
     return {
-        montage.name: _measure(referenced(trials, montage), parameters, notes)
-        for montage in montages.requested
+        block.montage.name: _measure(block, parameters, notes)
+        for block in on_each_montage(trials, montages, notes)
     }
 
 

@@ -17,7 +17,7 @@ from bidsapp.methods.evoked import (
     between,
     decimated,
     free_until_s,
-    referenced,
+    on_each_montage,
 )
 from bidsapp.methods.verdicts import calibrated_columns
 from bidsapp.preprocessing.montages import SiteMontages
@@ -36,8 +36,8 @@ def analyse(
 ) -> dict[str, Result]:
     """Parameterize each channel on each montage. See docs/crp.md."""
     return {
-        montage.name: _measure(referenced(trials, montage), parameters, notes)
-        for montage in montages.requested
+        block.montage.name: _measure(block, parameters, notes)
+        for block in on_each_montage(trials, montages, notes)
     }
 
 

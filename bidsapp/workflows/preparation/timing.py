@@ -1,6 +1,7 @@
 """Settle when the pulses were: choose the time base, and find the pulses of block rows."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -29,8 +30,11 @@ def settle_timing(
     rows = description.stimulations
     end_s = signal.n_samples / signal.sampling_rate_hz
     settled: list[Stimulation] = []
+    n_rows = Counter((row.site, row.current_ma) for row in rows)
     for row, following in zip(rows, (*rows[1:], None), strict=False):
-        if row.kind != "block" or row.excluded:
+        # A site's only row, with no duration, may mark a whole series of pulses.
+        lone = row.kind == "pulse" and not row.duration_s and n_rows[row.site, row.current_ma] <= 2
+        if not (row.kind == "block" or lone) or row.excluded:
             settled.append(row)
             continue
         stop_s = row.onset_s + (row.duration_s or parameters.max_block_s) + _LEAD_S / 2
@@ -39,6 +43,8 @@ def settle_timing(
         found = _find_pulses(
             signal, description.channels, row, min(stop_s, end_s), parameters, notes
         )
+        if lone and len(found) <= 2:
+            found = [row]
         settled += found or [replace(row, excluded="no pulses were found in the block")]
     return replace(description, stimulations=tuple(settled))
 
