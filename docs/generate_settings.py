@@ -23,7 +23,7 @@ def rows(section: Parameters, prefix: str) -> Iterator[str]:
         if isinstance(value, Parameters):
             yield from rows(value, f"{prefix}{name}.")
             continue
-        default = "" if value in (None, ()) else f"`{json.dumps(value)}`"
+        default = "" if value in (None, (), {}) else f"`{json.dumps(value)}`"
         choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
         listed = f" One of {', '.join(choices)}." if choices else ""
         yield f"| `{prefix}{name}` | {default} | {field.description}{listed} |"

@@ -44,7 +44,8 @@ def as_toml(config: Config) -> str:
 def _toml_lines(section: Mapping[str, Any], prefix: str) -> list[str]:
     # JSON's numbers, strings, booleans and lists are TOML's too.
     lines = [
-        f"{key} = {json.dumps(value, ensure_ascii=False)}"
+        f"{key if key.isascii() and key.isidentifier() else json.dumps(key, ensure_ascii=False)} = "
+        f"{json.dumps(value, ensure_ascii=False)}"
         for key, value in section.items()
         if not isinstance(value, dict)
     ]

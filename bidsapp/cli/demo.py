@@ -37,5 +37,13 @@ def _run(folder: Path, messages: Messages) -> int:
     found["planted_ms"] = [CONNECTOME.get(pair) for pair in pairs]
     shown = ["stim_parcel", "rec_parcel", "n", "probability", "peak_latency_ms", "planted_ms"]
     messages.say("\n" + found[shown].round(2).to_string(index=False, na_rep="-"))
-    messages.say(f"\nThe connections are in {path}")
+    for title, suffix, value in (
+        ("Threshold of each effect, mA", "thresholdmap", "threshold_ma"),
+        ("Response to the trains that evoke it, uV", "activationmap", "response_uv"),
+    ):
+        rows = read_table(path.with_name(f"atlas-region_desc-hfs_{suffix}.tsv")).query("level == 3")
+        rows = rows[rows["range"] == "all"] if "range" in rows else rows
+        grid = rows.pivot(index="parcel", columns="effect", values=value).round(1)
+        messages.say(f"\n{title}\n{grid.to_string(na_rep='-')}")
+    messages.say(f"\nThe tables are in {path.parent}")
     return 0

@@ -37,7 +37,7 @@ def build_parser() -> Parser:
         ("session-label", "sessions", "LABEL", "sessions, with or without ses-"),
         ("task", "tasks", "LABEL", "tasks, with or without task-"),
         ("run", "runs", "INDEX", "runs, with or without run-"),
-        ("methods", "methods", "NAME", "ccep, crp (default: each that suits the data)"),
+        ("methods", "methods", "NAME", "ccep, crp, hfs (default: each that suits the data)"),
         (
             "montage",
             "montages",

@@ -45,6 +45,7 @@ class Contact:
     seizure_onset: bool = False
     irritative: bool = False
     label: str | None = None
+    epileptogenic: bool = False
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from bidsapp.core.stimulation import Stimulation
+
 Samples = NDArray[np.float32]
 
 
@@ -72,3 +74,19 @@ class Trials:
     @property
     def times_s(self) -> NDArray[np.float64]:
         return (np.arange(self.data_uv.shape[-1]) - self.onset_index) / self.sampling_rate_hz
+
+
+@dataclass(frozen=True, eq=False)
+class Train:
+    """One train as recorded, artifact included, on the stored channels.
+
+    `data_uv` is ``(channels, times)``, finite, and holds no other stimulation. `onset_index` is
+    the declared onset, and `valid` is False for each channel that must not be used.
+    """
+
+    data_uv: Samples
+    sampling_rate_hz: float
+    onset_index: int
+    valid: NDArray[np.bool_]
+    stimulation: Stimulation
+    mains_hz: float | None = None

@@ -38,6 +38,10 @@ class Stimulation:
         1 where the site was given in natural order, -1 where reversed.
     alternative_onset_s
         The onset by the other time base, where ``onset`` and ``sample`` disagree.
+    alternating
+        Whether polarity is declared to alternate from pulse to pulse.
+    effects
+        Clinical effects as typed. Empty for none observed; None where none are recorded.
     """
 
     onset_s: float
@@ -51,6 +55,8 @@ class Stimulation:
     waveform: str | None = None
     alternative_onset_s: float | None = None
     excluded: str | None = None
+    alternating: bool = False
+    effects: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from bidsapp.derivatives.tables import read_sidecar
 FORMAT_VERSION = 1
 _UNNAMED_IN_BIDS = (
     *(f"*_{suffix}.*" for suffix in ("responses", "thresholds", "shams", "blocks", "locations")),
-    *(f"*_{suffix}.*" for suffix in ("profiles", "curves", "record", "failure")),
+    *(f"*_{suffix}.*" for suffix in ("profiles", "trains", "curves", "record", "failure")),
     *("*_ave.fif", "stimulations.*", "group"),
 )
 _README = """\

@@ -1,6 +1,7 @@
 """Responses pooled by parcel pair (Trebaul et al. 2018)."""
 
 from collections.abc import Mapping
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -30,13 +31,21 @@ class GroupParameters(Parameters):
     min_values: int = Field(
         5, ge=1, description="A probability or a median needs at least this many values."
     )
+    min_effect_trains: int = Field(
+        5, ge=1, description="An effect is mapped from this many trains."
+    )
+    min_effect_subjects: int = Field(2, ge=1, description="They must come from this many subjects.")
+    long_range_mm: float = Field(30.0, gt=0, description="Responses from here on are long-range.")
+    effects: dict[str, Annotated[tuple[str, ...], Field(min_length=1, max_length=3)]] = Field(
+        {}, description="More clinical terms, each with its classes from level 1 down."
+    )
 
 
 class Connections:
     """Takes in responses recording by recording, and keeps only what pooling needs."""
 
     def __init__(self, features: Mapping[str, Column]) -> None:
-        self._features = features
+        self._features = {name: c for name, c in features.items() if c.kind == "number"}
         self._rows: list[pd.DataFrame] = []
         self._pairs: dict[tuple[str, str], int] = {}
         self._subjects: dict[str, int] = {}

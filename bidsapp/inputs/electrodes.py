@@ -122,6 +122,7 @@ def build_implant(
             seizure_onset=row.flag("soz") or "soz" in cells.get("seizure_zone", "").lower(),
             irritative=row.flag("iz") or "irritative" in cells.get("seizure_zone", "").lower(),
             label=row.text(label_column),
+            epileptogenic=row.flag("ez", "epileptogenic"),
         )
     return Implant(contacts, coordinates, label_column)
 

@@ -11,11 +11,19 @@ from bidsapp.core.notes import Notes
 from bidsapp.core.stimulation import Site, Stimulation, StimulationKind
 from bidsapp.inputs.event_rows import find_site_columns, select_rows
 from bidsapp.inputs.parameters import InputParameters
-from bidsapp.inputs.quantities import CURRENT, DURATION, FREQUENCY, PULSE_WIDTH, read_quantity
+from bidsapp.inputs.quantities import (
+    CURRENT,
+    DURATION,
+    FREQUENCY,
+    PULSE_WIDTH,
+    mapped_column,
+    read_quantity,
+)
 from bidsapp.inputs.sites import ContactNames, list_items
 from bidsapp.inputs.tables import Row, TextTable, parse_number
 from bidsapp.inputs.time_base import choose_onsets
 
+_EFFECT_COLUMNS = ("effect", "effects", "clinical_effect", "symptom", "symptoms")
 _LONGEST_PULSE_S = 0.01
 _SHORTEST_BLOCK_S = 1.5
 
@@ -44,6 +52,11 @@ def read_stimulations(
     )
     onsets = choose_onsets(table, rows, rate_hz, parameters.time_base, notes)
     sites = _SiteReader(site_columns, contacts, parameters)
+    effect_column = mapped_column(table, parameters.effect_column) or table.find(_EFFECT_COLUMNS)
+    prefix = parameters.effect_flag_prefix.lower()
+    flags = {name: name.removeprefix(prefix) for name in table.columns if name.startswith(prefix)}
+    prose = str(metadata.get("ElectricalStimulationParameters", ""))
+    alternating = bool(re.search(r"(?<!non-)(?<!non )alternating", prose, re.IGNORECASE))
     stimulations = []
     for index, row in enumerate(rows):
         site, polarity, problem = sites.read(row)
@@ -65,9 +78,11 @@ def read_stimulations(
                 waveform=_waveform(row.text("electrical_stimulation_type") or ""),
                 alternative_onset_s=alternative_onset_s,
                 excluded="no onset" if onset_s is None else problem or _status(row),
+                alternating=alternating,
+                effects=_effects(row, effect_column, flags),
             )
         )
-    stimulations = _fill_from_prose(stimulations, metadata, notes)
+    stimulations = _fill_from_prose(stimulations, prose, notes)
     if any(s.current_ma is None and not s.excluded for s in stimulations):
         notes.warning("Some stimulations have no current. [inputs.current] can supply it.")
     counts = [parse_number(row.text("n_pulses") or "") for row in rows]
@@ -125,6 +140,14 @@ class _SiteReader:
         return self._contacts.pair(match[1], match[2])
 
 
+def _effects(row: Row, column: str | None, flags: Mapping[str, str]) -> tuple[str, ...] | None:
+    if not any(map(row.text, (column, *flags))):
+        return None
+    terms = [term.strip() for term in re.split("[;,]", row.text(column) or "")]
+    terms += [term for flag, term in flags.items() if row.flag(flag)]
+    return tuple(term for term in terms if term.lower() not in ("", "none", "no", "no effect"))
+
+
 def _status(row: Row) -> str | None:
     status = (row.text("status") or "good").lower()
     return None if status == "good" else f"status {status}"
@@ -136,10 +159,9 @@ def _waveform(text: str) -> str | None:
 
 
 def _fill_from_prose(
-    stimulations: list[Stimulation], metadata: Mapping[str, Any], notes: Notes
+    stimulations: list[Stimulation], prose: str, notes: Notes
 ) -> list[Stimulation]:
     """Take from ieeg.json the parameters that no row gives."""
-    prose = str(metadata.get("ElectricalStimulationParameters", ""))
     stated: dict[str, Any] = {
         "current_ma": CURRENT.in_prose(prose),
         "frequency_hz": FREQUENCY.in_prose(prose),

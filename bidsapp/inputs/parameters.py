@@ -47,6 +47,12 @@ class InputParameters(Parameters):
     exclude_bad_sites: bool = Field(
         False, description="Leave out stimulations of contacts whose channel is marked bad."
     )
+    effect_column: str | None = Field(
+        None, description="The events column with clinical effects. Inferred if not given."
+    )
+    effect_flag_prefix: str = Field(
+        "sym_", min_length=1, description="Events columns that start so each flag one effect."
+    )
     label_column: str | None = Field(
         None, description="The electrodes column with parcel names. Inferred if not given."
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from bidsapp.core.notes import Notes
 from bidsapp.core.parameters import Parameters
-from bidsapp.core.signals import Trials
+from bidsapp.core.signals import Train, Trials
 from bidsapp.core.stimulation import Block
 from bidsapp.core.tables import Column, Table
 from bidsapp.preprocessing.montages import SiteMontages
 
+Data = TypeVar("Data", Trials, Train)
 Settings = TypeVar("Settings", bound=Parameters)
 
 
@@ -53,7 +54,7 @@ BlockResults = Sequence[tuple[Block, Mapping[str, Result]]]
 
 
 @dataclass(frozen=True, eq=False)
-class Method(Generic[Settings]):
+class Method(Generic[Data, Settings]):
     """A method, as `methods.registry` lists it.
 
     Attributes
@@ -71,5 +72,6 @@ class Method(Generic[Settings]):
     default_montages: tuple[str, ...]
     parameters: type[Settings]
     columns: Mapping[str, Column]
-    analyse: Callable[[Trials, SiteMontages, Settings, Notes], Mapping[str, Result]]
+    analyse: Callable[[Data, SiteMontages, Settings, Notes], Mapping[str, Result]]
     summarise: Callable[[BlockResults, Settings, Notes], Mapping[str, Table]] | None = None
+    applies_to: Literal["pulse", "train"] = "pulse"

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from bidsapp.methods import ccep, crp
+from bidsapp.methods import ccep, crp, hfs
 from bidsapp.methods.base import Method
 
-METHODS: dict[str, Method[Any]] = {method.name: method for method in (ccep.METHOD, crp.METHOD)}
+METHODS: dict[str, Method[Any, Any]] = {
+    method.name: method for method in (ccep.METHOD, crp.METHOD, hfs.METHOD)
+}

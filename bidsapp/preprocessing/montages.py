@@ -15,7 +15,7 @@ from bidsapp.core.implant import Channel, Implant
 from bidsapp.core.names import natural_key
 from bidsapp.core.notes import Notes
 from bidsapp.core.parameters import Parameters
-from bidsapp.core.signals import Trials
+from bidsapp.core.signals import Train, Trials
 from bidsapp.core.stimulation import Site
 from bidsapp.preprocessing.carla import CarlaParameters, choose_reference
 from bidsapp.preprocessing.neighbours import find_neighbours
@@ -162,7 +162,7 @@ class SiteMontages:
         site: Site,
         names: Sequence[str],
         notes: Notes,
-        data: Trials | None = None,
+        data: Trials | Train | None = None,
     ) -> None:
         self.implant = layout.implant
         self.site = site
@@ -224,7 +224,7 @@ class SiteMontages:
         layout = self._layout
         whole = set(layout.stored_names)
         if self._data is not None:
-            valid = self._data.valid
+            valid = np.atleast_2d(self._data.valid)
             # A trial that most channels lose is lost to the average too, and costs none its place.
             in_every_trial = valid[valid.mean(axis=1) > 0.5].all(axis=0) & valid.any(axis=0)
             whole = {n for n, ok in zip(layout.stored_names, in_every_trial, strict=True) if ok}
@@ -266,8 +266,8 @@ class SiteMontages:
         return derivations
 
     def _carla(self) -> list[str]:
-        if self._data is None:
-            raise NotApplicableError("CARLA needs the signals")
+        if not isinstance(self._data, Trials):
+            raise NotApplicableError("CARLA needs single pulses")
         layout = self._layout
         beside = set(self.site.contacts)
         for _ in range(layout.parameters.carla.excluded_neighbours):

@@ -18,16 +18,21 @@ def is_simulated(root: Path) -> bool:
 
 
 def write_recording(
-    root: Path, subject: str, scene: Scene, extension: str = ".vhdr", chunks: Chunks | None = None
+    root: Path,
+    subject: str,
+    scene: Scene,
+    extension: str = ".vhdr",
+    chunks: Chunks | None = None,
+    task: str = "spes",
 ) -> Path:
     """Give the signal's path. `chunks`, if given, replace the scene's own samples."""
     folder = root / f"sub-{subject}" / "ieeg"
     folder.mkdir(parents=True, exist_ok=True)
     (root / "dataset_description.json").write_text(_DESCRIPTION)
-    stem, spatial = f"sub-{subject}_task-spes", f"sub-{subject}_space-{_SPACE}"
+    stem, spatial = f"sub-{subject}_task-{task}", f"sub-{subject}_space-{_SPACE}"
     names = [electrode.name for electrode in scene.electrodes]
     sidecar = {
-        "TaskName": "spes",
+        "TaskName": task,
         "SamplingFrequency": scene.rate_hz,
         "PowerLineFrequency": MAINS_HZ,
         "SoftwareFilters": "n/a",

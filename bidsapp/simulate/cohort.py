@@ -7,6 +7,7 @@ import numpy as np
 
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.scene import Response, Scene, Series, depth_lead, pulse_times
+from bidsapp.simulate.trains import Trial, write_trains
 
 _LEADS = {
     "H": ("left hippocampus", (-22.0, -20.0, -15.0)),
@@ -21,6 +22,12 @@ CONNECTOME = {
     ("right hippocampus", "left hippocampus"): 60.0,
 }
 """The planted peak latency, in milliseconds, from one region to another."""
+_SUBJECTS_WITH_TRAINS = 3
+_TRAINS = [
+    Trial(("H1", "H2"), 0.5, "none", {}),
+    *(Trial(("H1", "H2"), ma, "déjà vu", {"C1": 40.0, "C3": -30.0}) for ma in (1.0, 1.5)),
+    *(Trial(("A1", "A2"), ma, "nausea", {"H1": 40.0, "H3": -30.0}) for ma in (2.0, 2.5)),
+]
 _PROFILE_UV = (-500.0, -150.0, 250.0, -100.0)
 
 
@@ -50,6 +57,8 @@ def demo_scene(seed: int, n_pulses: int = 10) -> Scene:
 def simulate_cohort(root: Path, n_subjects: int = 5) -> None:
     for number in range(1, n_subjects + 1):
         write_recording(root, f"{number:02}", demo_scene(number))
+        if number <= _SUBJECTS_WITH_TRAINS:
+            write_trains(root, f"{number:02}", demo_scene(number), _TRAINS)
 
 
 def random_scene(

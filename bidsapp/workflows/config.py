@@ -11,13 +11,14 @@ from bidsapp.inputs.layout import Filters
 from bidsapp.inputs.parameters import InputParameters
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.crp.parameters import CrpParameters
+from bidsapp.methods.hfs.parameters import HfsParameters
 from bidsapp.preprocessing.artifacts import ArtifactParameters
 from bidsapp.preprocessing.bad_channels import BadChannelParameters
 from bidsapp.preprocessing.blocks import BlockParameters
 from bidsapp.preprocessing.montages import MontageParameters
 from bidsapp.preprocessing.pulses import PulseParameters
 
-MethodName = Literal["ccep", "crp"]
+MethodName = Literal["ccep", "crp", "hfs"]
 MontageName = Literal["bipolar", "laplacian", "average", "ipsilateral", "carla", "recorded"]
 METHOD_NAMES: tuple[str, ...] = get_args(MethodName)
 
@@ -39,6 +40,7 @@ class Config(Parameters):
     montage: MontageParameters = Field(default_factory=MontageParameters)
     ccep: CcepParameters = Field(default_factory=CcepParameters)
     crp: CrpParameters = Field(default_factory=CrpParameters)
+    hfs: HfsParameters = Field(default_factory=HfsParameters)
     anatomy: AnatomyParameters = Field(default_factory=AnatomyParameters)
     group: GroupParameters = Field(default_factory=GroupParameters)
 

@@ -11,9 +11,9 @@ from bidsapp.derivatives.stimulation_tables import stimulation_table
 from bidsapp.derivatives.tables import write_table
 from bidsapp.inputs.description import describe_recording
 from bidsapp.inputs.layout import Recording
+from bidsapp.methods.registry import METHODS
 from bidsapp.preprocessing.blocks import group_blocks
 from bidsapp.workflows.config import Config
-from bidsapp.workflows.recording import NO_METHOD_FOR_TRAINS
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,10 @@ def plan_run(
             notes.skipped(f"{count} of {len(stimulations)} stimulations: {reason}.")
         kinds = Counter(block.first.kind for block in group_blocks(stimulations, config.blocks))
         parts = [f"{len(stimulations)} stimulation rows"]
-        if n_blocks := kinds["pulse"] + kinds["block"]:
-            parts.append(f"{n_blocks} blocks for {', '.join(config.selected_methods)}")
-        if kinds["train"]:
-            parts.append(f"{kinds['train']} to skip ({NO_METHOD_FOR_TRAINS})")
+        for kind, count in (("pulse", kinds["pulse"] + kinds["block"]), ("train", kinds["train"])):
+            suited = [name for name in config.selected_methods if METHODS[name].applies_to == kind]
+            if count:
+                parts.append(f"{count} {kind} blocks for {', '.join(suited) or 'no method'}")
         yield Plan(recording.stem, ", ".join(parts), notes, len(stimulations))
     parameters = config.model_dump(mode="json", include={"inputs"})
     metadata = {"Sources": sources, "Parameters": parameters}

@@ -20,6 +20,7 @@ from bidsapp.derivatives.tables import write_matrix, write_table
 from bidsapp.group.connections import Connections, matrices
 from bidsapp.methods.registry import METHODS
 from bidsapp.workflows.config import Config
+from bidsapp.workflows.effects import write_effects
 
 _RECORD = "desc-stimconn_record.json"
 _KEYS = ["block", "montage", "channel"]
@@ -42,21 +43,28 @@ def run_group(
         for method in _pool(stored, pools, config, notes):
             name = names.file_name(stored.stem, method, "responses", ".tsv")
             sources[method].append(f"bids::{(stored.folder / name).relative_to(output).as_posix()}")
-    if not pools:
+    with_trains = [r for r in recordings if "hfs" in r.methods and "hfs" in config.selected_methods]
+    if not pools and not with_trains:
         raise NotApplicableError(
             "No response has a parcel at both ends. Give electrodes.tsv a column of labels "
             "([inputs] label_column), or give MNI coordinates and --atlas."
         )
     folder, written = output / "group", []
-    own = [path.name for path in folder.glob("atlas-*") if _is_selected(path.name, config)]
+    own = [path.name for path in folder.glob("*desc-*") if _is_selected(path.name, config)]
+    parameters = config.model_dump(mode="json", include={"group", "anatomy"})
     with staging(folder, _RECORD, own) as staged:
         for (atlas, method, montage), pool in sorted(pools.items()):
             montages = sorted(m for a, name, m in pools if (a, name) == (atlas, method))
             main = next(m for m in (*METHODS[method].default_montages, *montages) if m in montages)
             desc = method if montage == main else method + montage.capitalize()
-            parameters = config.model_dump(mode="json", include={"group", "anatomy"})
             metadata = {"Montage": montage, "Sources": sources[method], "Parameters": parameters}
             written.append(folder / _write(staged, atlas, desc, pool, config, metadata, notes))
+        if with_trains:
+            metadata = {"Sources": sources["hfs"], "Parameters": parameters}
+            written += [
+                folder / name
+                for name in write_effects(staged, with_trains, config, metadata, notes)
+            ]
         record = {
             "Version": __version__,
             "Recordings": [stored.stem for stored in recordings],
@@ -67,7 +75,7 @@ def run_group(
 
 
 def _is_selected(file_name: str, config: Config) -> bool:
-    return any(f"_desc-{method}" in file_name for method in config.selected_methods)
+    return any(f"desc-{method}" in file_name for method in config.selected_methods)
 
 
 def _usable_recordings(
@@ -121,10 +129,10 @@ def _pool(stored: StoredRecording, pools: Pools, config: Config, notes: Notes) -
     parcels = parcel_columns(locations)
     if not parcels:
         notes.skipped(f"sub-{stored.subject} has no parcels, and keeps its contact-level results.")
-    methods = [name for name in stored.methods if name in config.selected_methods and parcels]
+    methods = [name for name in stored.methods if name in config.selected_methods]
     for method in methods:
         responses = stored.table(method, "responses")
-        responses = responses[responses.excluded.isna()]
+        responses = responses.dropna(subset="significant")
         if stored.has_table(method, "shams"):
             responses = responses.merge(stored.table(method, "shams"), on=_KEYS, how="left")
         for atlas, parcel_of in parcels.items():

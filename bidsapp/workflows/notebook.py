@@ -40,6 +40,8 @@ def analyse_epochs(
     pandas.DataFrame
         One row for each channel, as in the responses table. Notes are raised as warnings.
     """
+    if method not in METHODS or METHODS[method].applies_to != "pulse":
+        raise ValueError(f"{method!r} is no method for single pulses.")
     config, notes, info = config or Config(), Notes(), epochs.info
     channels, contacts = [], {name: Contact(name, *split_number(name)) for name in site}
     for entry, kind in zip(info["chs"], epochs.get_channel_types(), strict=True):

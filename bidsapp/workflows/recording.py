@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from bidsapp.anatomy.locations import location_table
 from bidsapp.core.errors import BadDataError, NotApplicableError
 from bidsapp.core.notes import Notes
-from bidsapp.core.signals import Signal
+from bidsapp.core.signals import Signal, Trials
 from bidsapp.core.stimulation import Block, Stimulation
 from bidsapp.core.tables import Table
 from bidsapp.derivatives.stimulation_tables import block_table, event_table
@@ -19,11 +19,10 @@ from bidsapp.preprocessing.blocks import group_blocks
 from bidsapp.preprocessing.montages import ChannelLayout, SiteMontages
 from bidsapp.preprocessing.rest import rest_spans
 from bidsapp.workflows.config import Config
-from bidsapp.workflows.preparation.epochs import EpochReader
+from bidsapp.workflows.preparation.epochs import EpochReader, Epochs
 from bidsapp.workflows.preparation.screening import screen_channels
 from bidsapp.workflows.preparation.timing import settle_timing
-
-NO_METHOD_FOR_TRAINS = "a train: stimconn analyses single pulses"
+from bidsapp.workflows.preparation.trains import read_train
 
 
 @dataclass
@@ -74,12 +73,15 @@ def analyse_recording(
     reader = EpochReader(signal, description, rest, config)
     blocks = group_blocks(description.stimulations, config.blocks)
 
+    def read(block: Block, block_notes: Notes) -> Epochs:
+        if block.first.kind == "train":
+            return Epochs(read_train(signal, description, block.first), None, [block.first])
+        return reader.read(block, block_notes)
+
     outcomes = []
     pool = ThreadPoolExecutor(n_threads)
     try:
-        for outcome in pool.map(
-            lambda b: _analyse_block(b, reader, layout, config, methods), blocks
-        ):
+        for outcome in pool.map(lambda b: _analyse_block(b, read, layout, config, methods), blocks):
             outcomes.append(outcome)
             notes.extend(outcome.notes)
             progress(len(outcomes) / len(blocks))
@@ -108,18 +110,22 @@ def analyse_recording(
 
 
 def _analyse_block(
-    block: Block, reader: EpochReader, layout: ChannelLayout, config: Config, methods: Sequence[str]
+    block: Block,
+    read: Callable[[Block, Notes], Epochs],
+    layout: ChannelLayout,
+    config: Config,
+    methods: Sequence[str],
 ) -> _BlockOutcome:
-    if block.first.kind == "train":
-        train = replace(block.first, excluded=NO_METHOD_FOR_TRAINS)
-        return _BlockOutcome([train], NO_METHOD_FOR_TRAINS)
     notes = Notes()
-    epochs = reader.read(block, notes)
+    epochs = read(block, notes)
     outcome = _BlockOutcome(epochs.stimulations, epochs.excluded, notes=notes)
     if (trials := epochs.trials) is None:
         return outcome
-    outcome.artifact_s = trials.artifact_s
+    if isinstance(trials, Trials):
+        outcome.artifact_s = trials.artifact_s
     for name in methods:
+        if METHODS[name].applies_to != block.first.kind:
+            continue
         method, own_notes = METHODS[name], outcome.method_notes.setdefault(name, Notes())
         wanted = config.montages or method.default_montages
         try:
@@ -134,6 +140,8 @@ def _analyse_block(
 def _gather(name: str, blocks: Sequence[Block], outcomes: Sequence[_BlockOutcome]) -> MethodOutcome:
     gathered = MethodOutcome()
     for block, outcome in zip(blocks, outcomes, strict=True):
+        if METHODS[name].applies_to != block.first.kind:
+            continue
         gathered.notes.extend(outcome.method_notes.get(name, ()))
         found = outcome.by_method.get(name, str(outcome.excluded))
         if isinstance(found, dict):

@@ -43,7 +43,7 @@ def save_method(
     settings = parameters.model_dump(mode="json")
     if not outcome.results:
         reasons = Counter(reason for _, reason in outcome.skipped).most_common(1)
-        reason = reasons[0][0] if reasons else "every stimulation is excluded"
+        reason = reasons[0][0] if reasons else f"no usable {method.applies_to}s"
         return MethodRecord(parameters=settings, reason=reason, notes=tuple(outcome.notes))
     parts: dict[str, list[Table]] = defaultdict(list)
     averages: dict[str, list[BlockAverage]] = defaultdict(list)
@@ -80,7 +80,7 @@ def save_method(
     return MethodRecord(
         parameters=settings,
         montages=tuple(tables["responses"].frame.montage.unique()),
-        n_blocks=len(outcome.results),
+        n_blocks=tables["responses"].frame.query("excluded.isna()").block.nunique(),
         notes=tuple(outcome.notes),
         files=tuple(files),
     )

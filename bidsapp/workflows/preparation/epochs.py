@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidsapp.core.notes import Notes, some
-from bidsapp.core.signals import Samples, Signal, Trials
+from bidsapp.core.signals import Samples, Signal, Train, Trials
 from bidsapp.core.stimulation import Block, Stimulation
 from bidsapp.inputs.description import Description
 from bidsapp.preprocessing import pulses
@@ -26,9 +26,9 @@ _SATURATION_S = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Epochs:
-    """A block's trials, or why it has none; and its pulses as they turned out to be."""
+    """A block's trials or train, or why it has none; and its pulses as they turned out to be."""
 
-    trials: Trials | None
+    trials: Trials | Train | None
     excluded: str | None
     stimulations: list[Stimulation]
 

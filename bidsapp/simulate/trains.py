@@ -1,0 +1,83 @@
+"""High-frequency trains: an artifact that may alternate, and a response that never does."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidsapp.simulate.bids import write_recording, write_rows
+from bidsapp.simulate.scene import Scene, Series
+from bidsapp.simulate.signals import artifact_wave, render
+
+Floats = NDArray[np.float64]
+_TRAIN_EVERY_S = 12
+
+
+@dataclass(frozen=True)
+class Burst:
+    """One train. Its clock runs fast by `drift`, and each pulse is off by `jitter_s`."""
+
+    onset_s: float
+    duration_s: float = 5.0
+    frequency_hz: float = 48000 / 1111
+    alternating: bool = True
+    drift: float = 2e-4
+    jitter_s: float = 5e-5
+
+    def waves(
+        self, n_times: int, rate_hz: int, latency_s: float = 0.011, width_s: float = 0.003
+    ) -> tuple[Floats, Floats]:
+        """The artifact, and the response (a Gaussian's derivative), each with a peak of 1."""
+        count = int(self.duration_s * self.frequency_hz)
+        pulses_s = self.onset_s + np.arange(count) / (self.frequency_hz * (1 + self.drift))
+        pulses_s += np.random.default_rng(count).normal(0, self.jitter_s, count)
+        artifact, response = np.zeros(n_times), np.zeros(n_times)
+        reach = round(0.08 * rate_hz)
+        for number, pulse_s in enumerate(pulses_s):
+            sample, phase = divmod(pulse_s * rate_hz, 1)
+            at, sign = int(sample), -1 if self.alternating and number % 2 else 1
+            artifact[at : at + reach] += sign * artifact_wave(rate_hz, 2, True, 0.004, phase, reach)
+            x = ((np.arange(-reach, reach) - phase) / rate_hz - latency_s) / width_s
+            response[at - reach : at + reach] -= x * np.exp((1 - x**2) / 2)
+        return artifact / np.abs(artifact).max(), response
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A train at one site, the peak response by contact, and what the patient reported."""
+
+    site: tuple[str, str]
+    current_ma: float
+    effect: str
+    responses_uv: Mapping[str, float]
+
+
+def write_trains(root: Path, subject: str, scene: Scene, trials: Sequence[Trial]) -> None:
+    """A recording of trains, task ``hfs``, over the background of `scene`."""
+    bursts = [Burst(6.0 + _TRAIN_EVERY_S * number) for number in range(len(trials))]
+    silent = Series(trials[0].site, [bursts[-1].onset_s + 4])
+    scene = replace(scene, series=[silent], artifact_uv=0.0)
+    data_uv = np.concatenate(list(render(scene)))
+    sizes_uv = np.random.default_rng(scene.seed).uniform(200, 2000, len(scene.electrodes))
+    for burst, trial in zip(bursts, trials, strict=True):
+        artifact, response = burst.waves(len(data_uv), scene.rate_hz)
+        planted_uv = [trial.responses_uv.get(electrode.name, 0.0) for electrode in scene.electrodes]
+        data_uv += np.outer(artifact, sizes_uv) + np.outer(response, planted_uv)
+    path = write_recording(root, subject, scene, chunks=[data_uv], task="hfs")
+    rows = [
+        {
+            "onset": burst.onset_s,
+            "duration": burst.duration_s,
+            "stim_site": "-".join(trial.site),
+            "stim_current_ma": trial.current_ma,
+            "stim_frequency_hz": 43.2,
+            "effect": trial.effect,
+        }
+        for burst, trial in zip(bursts, trials, strict=True)
+    ]
+    events = path.with_name(path.name.replace("ieeg.vhdr", "events.tsv"))
+    write_rows(events, rows)
+    events.with_suffix(".json").write_text(json.dumps({"effect": {"Description": "As reported."}}))
