@@ -48,7 +48,9 @@ def main() -> None:
                 sham_dataset(bids, file_name, n_pulses, 1.03)
                 analyse(bids, output, "--montage", "bipolar", "recorded")
                 channels = results(output, "stimconn_channels")
-                for method in ("ccep", "crp"):
+                for method in ("ccep", "crp", "gamma", "ccsr"):
+                    if method == "gamma" and n_pulses < 8:
+                        continue
                     table = results(output, f"{method}_responses").dropna(subset="p_value")
                     rates = {
                         f"p<{level}": (table.p_value < level).mean() for level in (0.05, 0.001)

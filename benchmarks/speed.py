@@ -22,7 +22,7 @@ def main(folder: Path) -> None:
         folder / "bids",
         folder / "out",
     ]
-    for methods in (["ccep"], ["ccep", "crp"]):
+    for methods in (["ccep"], ["crp"], ["gamma"], ["ccsr"]):
         started_s = time.perf_counter()
         run = subprocess.Popen(
             [*command, "participant", "-q", "--overwrite", "--methods", *methods]

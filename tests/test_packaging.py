@@ -22,6 +22,6 @@ def test_the_installed_wheel_runs_outside_the_checkout(tmp_path, bids, output):
     subprocess.check_call([sys.executable, "-m", "pip", "install", *offline, "-t", target, source])
     command = [target / "bin" / "stimconn", bids, output, "participant", "--skip-bids-validator"]
     subprocess.check_call(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(target)})
-    assert len(list(output.rglob("*_responses.tsv"))) == 2
+    assert any(output.rglob("*ccep_responses.tsv"))
     built, written = ({p.relative_to(d) for p in d.glob("bidsapp/**/*.py")} for d in (target, ROOT))
     assert built == written

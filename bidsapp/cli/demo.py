@@ -33,10 +33,20 @@ def _run(folder: Path, messages: Messages) -> int:
             return exit_code
     path = output / "group" / "atlas-region_desc-ccep_connections.tsv"
     found = read_table(path).dropna(subset="probability")
+    keys = ["stim_parcel", "rec_parcel"]
     pairs = zip(found.stim_parcel, found.rec_parcel, strict=True)
     found["planted_ms"] = [CONNECTOME.get(pair) for pair in pairs]
-    shown = ["stim_parcel", "rec_parcel", "n", "probability", "peak_latency_ms", "planted_ms"]
-    messages.say("\n" + found[shown].round(2).to_string(index=False, na_rep="-"))
+    for method in ("crp", "gamma", "ccsr"):
+        other = read_table(path.with_name(f"atlas-region_desc-{method}_connections.tsv"))
+        found = found.merge(
+            other[[*keys, "probability_detected"]].rename(columns={"probability_detected": method}),
+            on=keys,
+            how="left",
+        )
+    found = found.rename(columns={"probability_detected": "ccep"})
+    messages.say("\nThe share of responses detected by each method, and the CCEP's latency")
+    shown = [*keys, "ccep", "crp", "gamma", "ccsr", "peak_latency_ms", "planted_ms"]
+    messages.say(found[shown].round(2).to_string(index=False, na_rep="-"))
     for title, suffix, value in (
         ("Threshold of each effect, mA", "thresholdmap", "threshold_ma"),
         ("Response to the trains that evoke it, uV", "activationmap", "response_uv"),

@@ -37,12 +37,12 @@ def build_parser() -> Parser:
         ("session-label", "sessions", "LABEL", "sessions, with or without ses-"),
         ("task", "tasks", "LABEL", "tasks, with or without task-"),
         ("run", "runs", "INDEX", "runs, with or without run-"),
-        ("methods", "methods", "NAME", "ccep, crp, hfs (default: each that suits the data)"),
+        ("methods", "methods", "NAME", "ccep, crp, gamma, ccsr, hfs (default: all that suit)"),
         (
             "montage",
             "montages",
             "NAME",
-            "bipolar (default), laplacian, average, ipsilateral, carla, recorded",
+            "bipolar, laplacian, average, ipsilateral, common, carla, recorded; default: by method",
         ),
         ("atlas", "atlases", "PATH", "atlas-<label>_space-<space>_dseg.nii.gz, with its _dseg.tsv"),
     )

@@ -56,6 +56,8 @@ class Trials:
         A channel with fewer valid trials gets no result.
     seed
         For random numbers that depend on neither the worker nor the channel order.
+    polarity
+        1 or -1 for each trial; None where all are alike.
     """
 
     data_uv: Samples
@@ -70,6 +72,7 @@ class Trials:
     mains_hz: float | None = None
     min_trials: int = 3
     seed: int = 0
+    polarity: NDArray[np.int8] | None = None
 
     @property
     def times_s(self) -> NDArray[np.float64]:

@@ -83,6 +83,20 @@ def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: 
     return p_values
 
 
+def increase_p_values(
+    scores: Floats, sham_scores: Floats, valid: NDArray[np.bool_], inflation: Floats
+) -> Floats:
+    """Whether any feature of ``(channels, trials, features)`` ranks high among the shams'.
+
+    `inflation` is each channel's variance of the trials' mean, over that of independent trials.
+    """
+    centre = np.median(sham_scores, axis=1, keepdims=True)
+    z = _rank_z(
+        (scores - centre).astype(np.float32), (sham_scores - centre).astype(np.float32), valid
+    )
+    return np.minimum(z.shape[1] * special.ndtr(-z.max(axis=1) / np.sqrt(inflation)), 1)
+
+
 def _bumps(times_s: Floats, stop_s: float, rate_hz: float) -> Floats:
     """``(times, templates)``: Gaussians that widen with latency, one width apart."""
     columns = []

@@ -74,7 +74,7 @@ def on_each_montage(trials: Trials, montages: SiteMontages, notes: Notes) -> Ite
     reasons = []
     for montage in montages.requested:
         try:
-            yield _referenced(trials, montage)
+            yield referenced(trials, montage)
         except NotApplicableError as error:
             reasons.append(str(error))
     if len(reasons) == len(montages.requested):
@@ -83,7 +83,7 @@ def on_each_montage(trials: Trials, montages: SiteMontages, notes: Notes) -> Ite
         notes.skipped(f"{montages.site.name}: {reason}.")
 
 
-def _referenced(trials: Trials, montage: Montage) -> Referenced:
+def referenced(trials: Trials, montage: Montage) -> Referenced:
     valid = montage.valid(trials.valid)
     data_uv = montage.apply(trials.data_uv)
     flat = ~(np.ptp(data_uv, axis=-1) > 1e-3).any(axis=0)
@@ -116,6 +116,17 @@ def between(times_s: NDArray[np.float64], start_ms: float, stop_ms: float) -> sl
 def free_until_s(trials: Trials) -> float:
     """How long after the onset most trials hold no later pulse."""
     return min(float(np.quantile(trials.next_pulse_s, 0.25, method="lower")), trials.times_s[-1])
+
+
+def require_window(trials: Trials, before_s: float, after_s: float) -> None:
+    """Raise `NotApplicableError` unless most trials are free of other pulses for this long."""
+    previous_s = np.quantile(trials.previous_pulse_s, 0.25, method="lower")
+    if (
+        -trials.times_s[0] < before_s
+        or previous_s < before_s + after_s / 2
+        or free_until_s(trials) < after_s
+    ):
+        raise NotApplicableError("the pulses come too fast, or the trials are too short")
 
 
 def after_artifact_s(trials: Trials, rate_hz: float) -> float:

@@ -55,12 +55,15 @@ def without_mains(data: Samples, rate_hz: float, mains_hz: float | None) -> Samp
     """Fourth-order Butterworth stop bands at the first harmonics, forward and backward."""
     if mains_hz is None:
         return data
-    frequencies_hz = _frequencies_hz(data, rate_hz)
+    return _with_gain(data, mains_gain(_frequencies_hz(data, rate_hz), mains_hz))
+
+
+def mains_gain(frequencies_hz: np.ndarray, mains_hz: float) -> np.ndarray:
     gain = np.ones(frequencies_hz.size)
     for harmonic in range(1, _MAINS_HARMONICS + 1):
         offset = (frequencies_hz**2 - (harmonic * mains_hz) ** 2) ** 4
         gain *= offset / (offset + (2 * _NOTCH_HALF_WIDTH_HZ * frequencies_hz) ** 4)
-    return _with_gain(data, gain)
+    return gain
 
 
 def _frequencies_hz(data: Samples, rate_hz: float) -> np.ndarray:

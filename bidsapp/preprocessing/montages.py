@@ -208,7 +208,7 @@ class SiteMontages:
             return layout.laplacian()
         if name == "ipsilateral":
             return self._ipsilateral()
-        choose = {"average": self._quiet, "carla": self._carla}[name]
+        choose = {"common": self._unstimulated, "average": self._quiet, "carla": self._carla}[name]
         return self._against(choose(), layout.channel_of)
 
     def _against(self, reference: list[str], channel_of: Mapping[str, str]) -> list[_Derivation]:
@@ -239,7 +239,7 @@ class SiteMontages:
         limit_mm = self._layout.parameters.reference_distance_mm
         names = self._unstimulated()
         contacts = [self.implant.contacts[self._layout.channels[n].contacts[0]] for n in names]
-        distances_mm = [self._distance_mm((contact.name,)) for contact in contacts]
+        distances_mm = [self.distance_mm((contact.name,)) for contact in contacts]
         if any(map(math.isnan, distances_mm)):
             self._notes.warning(
                 "Where a site or a contact has no coordinates, the contact stays in the average "
@@ -280,7 +280,8 @@ class SiteMontages:
         self._notes.inferred(f"{self.site.name}: CARLA's reference is {', '.join(chosen)}.")
         return chosen
 
-    def _distance_mm(self, contacts: tuple[str, ...]) -> float:
+    def distance_mm(self, contacts: tuple[str, ...]) -> float:
+        """From the site's midpoint to that of some contacts; NaN without coordinates."""
         site_mm = self.implant.midpoint_mm(self.site.contacts)
         position_mm = self.implant.midpoint_mm(contacts)
         return math.dist(site_mm, position_mm) if site_mm and position_mm else math.nan
@@ -312,5 +313,5 @@ class SiteMontages:
             tuple(derivation.contacts for derivation in derivations),
             weights,
             tuple(excluded),
-            np.array([self._distance_mm(derivation.contacts) for derivation in derivations]),
+            np.array([self.distance_mm(derivation.contacts) for derivation in derivations]),
         )

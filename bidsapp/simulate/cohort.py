@@ -45,7 +45,7 @@ def demo_scene(seed: int, n_pulses: int = 10) -> Scene:
         leads, pulse_times(len(leads), n_pulses, 4, generator), strict=True
     ):
         responses = {
-            electrode.name: Response(amplitude_uv, latency_ms)
+            electrode.name: Response(amplitude_uv, latency_ms, abs(amplitude_uv) / 10)
             for (origin, target), latency_ms in CONNECTOME.items()
             if origin == source
             for electrode, amplitude_uv in zip(leads[target], _PROFILE_UV, strict=True)

@@ -15,10 +15,11 @@ class Electrode:
 
 @dataclass(frozen=True)
 class Response:
-    """An early wave with this peak, and a slow one of the same sign after it."""
+    """An early wave with this peak, a slow one after it, and any burst of gamma at 50 ms."""
 
     amplitude_uv: float
     latency_ms: float
+    gamma_uv: float = 0.0
 
 
 @dataclass(frozen=True)

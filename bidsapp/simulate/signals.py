@@ -114,4 +114,8 @@ def _pulse(
     for contact, response in series.responses.items():
         variation = generator.normal(1, 0.15)
         event_uv[:, names.index(contact)] += variation * response_wave(response, times_s)
+        if response.gamma_uv:
+            cycles = generator.uniform(80, 140) * times_s + generator.random()
+            burst = np.sin(2 * np.pi * cycles) * _bump(times_s, 0.05, 0.015)
+            event_uv[:, names.index(contact)] += response.gamma_uv * burst
     return event_uv

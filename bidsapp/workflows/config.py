@@ -10,7 +10,9 @@ from bidsapp.group.connections import GroupParameters
 from bidsapp.inputs.layout import Filters
 from bidsapp.inputs.parameters import InputParameters
 from bidsapp.methods.ccep.parameters import CcepParameters
+from bidsapp.methods.ccsr.parameters import CcsrParameters
 from bidsapp.methods.crp.parameters import CrpParameters
+from bidsapp.methods.gamma.parameters import GammaParameters
 from bidsapp.methods.hfs.parameters import HfsParameters
 from bidsapp.preprocessing.artifacts import ArtifactParameters
 from bidsapp.preprocessing.bad_channels import BadChannelParameters
@@ -18,8 +20,10 @@ from bidsapp.preprocessing.blocks import BlockParameters
 from bidsapp.preprocessing.montages import MontageParameters
 from bidsapp.preprocessing.pulses import PulseParameters
 
-MethodName = Literal["ccep", "crp", "hfs"]
-MontageName = Literal["bipolar", "laplacian", "average", "ipsilateral", "carla", "recorded"]
+MethodName = Literal["ccep", "crp", "gamma", "ccsr", "hfs"]
+MontageName = Literal[
+    "bipolar", "laplacian", "average", "ipsilateral", "carla", "common", "recorded"
+]
 METHOD_NAMES: tuple[str, ...] = get_args(MethodName)
 
 
@@ -40,6 +44,8 @@ class Config(Parameters):
     montage: MontageParameters = Field(default_factory=MontageParameters)
     ccep: CcepParameters = Field(default_factory=CcepParameters)
     crp: CrpParameters = Field(default_factory=CrpParameters)
+    gamma: GammaParameters = Field(default_factory=GammaParameters)
+    ccsr: CcsrParameters = Field(default_factory=CcsrParameters)
     hfs: HfsParameters = Field(default_factory=HfsParameters)
     anatomy: AnatomyParameters = Field(default_factory=AnatomyParameters)
     group: GroupParameters = Field(default_factory=GroupParameters)

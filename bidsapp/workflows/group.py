@@ -21,6 +21,7 @@ from bidsapp.group.connections import Connections, matrices
 from bidsapp.methods.registry import METHODS
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.effects import write_effects
+from bidsapp.workflows.trends import TRENDS, write_trends
 
 _RECORD = "desc-stimconn_record.json"
 _KEYS = ["block", "montage", "channel"]
@@ -43,9 +44,10 @@ def run_group(
         for method in _pool(stored, pools, config, notes):
             name = names.file_name(stored.stem, method, "responses", ".tsv")
             sources[method].append(f"bids::{(stored.folder / name).relative_to(output).as_posix()}")
-    with_trains = [r for r in recordings if "hfs" in r.methods and "hfs" in config.selected_methods]
-    if not pools and not with_trains:
-        raise NotApplicableError(
+    having = {m: [r for r in recordings if m in r.methods] for m in config.selected_methods}
+    with_trains = having.get("hfs")
+    if not pools:
+        notes.warning(
             "No response has a parcel at both ends. Give electrodes.tsv a column of labels "
             "([inputs] label_column), or give MNI coordinates and --atlas."
         )
@@ -65,6 +67,14 @@ def run_group(
                 folder / name
                 for name in write_effects(staged, with_trains, config, metadata, notes)
             ]
+        for method in TRENDS:
+            if having.get(method):
+                metadata = {"Sources": sources[method], "Parameters": parameters}
+                written += [
+                    folder / n for n in write_trends(staged, method, having[method], metadata)
+                ]
+        if not written:
+            raise NotApplicableError("There is nothing to pool.")
         record = {
             "Version": __version__,
             "Recordings": [stored.stem for stored in recordings],

@@ -93,6 +93,7 @@ class EpochReader:
             rest_uv=self._read_rest(list(onsets_s), valid.sum(axis=0) > 0),
             mains_hz=self._description.mains_hz,
             min_trials=least,
+            polarity=np.array([stimulations[index].polarity for index in used], np.int8),
             seed=zlib.crc32(f"{block.number} {block.site.name}".encode()),
         )
         others = [(int(k), onset + round(gaps_s[k, j] * rate_hz)) for k, j in np.argwhere(near)]

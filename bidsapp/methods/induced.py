@@ -1,0 +1,124 @@
+"""Band-limited activity that is not locked in phase to the pulse, and a calibrated test of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from bidsapp.core.signals import Trials
+from bidsapp.methods.calibration import Floats, increase_p_values
+from bidsapp.methods.evoked import between, free_until_s
+from bidsapp.preprocessing.filters import mains_gain
+
+Analytic = NDArray[np.complex64]
+ENVELOPE_RATE_HZ = 400.0
+_TAPER_S = 0.08
+_REACH_S = (1.0, 0.6)
+_SETTLED_S = 0.3
+_SHAM_STEP_MS = 25.0
+_LEAST_SHAMS = 4
+
+
+def analytic_band(
+    trials: Trials, band_hz: tuple[float, float], order: int
+) -> tuple[Analytic, Floats]:
+    """The analytic signal of a zero-phase Butterworth band, without the mains, and its times.
+
+    It comes shifted down in frequency, at about 400 Hz, and stops short of neighbouring pulses.
+    """
+    rate_hz = trials.sampling_rate_hz
+    previous_s = float(np.quantile(trials.previous_pulse_s, 0.25, method="lower"))
+    start_s = -min(_REACH_S[0], previous_s - _SETTLED_S)
+    span = between(trials.times_s, 1000 * start_s, 1000 * min(_REACH_S[1], free_until_s(trials)))
+    data_uv, times_s = trials.data_uv[..., span], trials.times_s[span]
+    taper = (
+        np.sin(
+            np.pi
+            / 2
+            * np.minimum(np.minimum(times_s - times_s[0], times_s[-1] - times_s) / _TAPER_S, 1)
+        )
+        ** 2
+    )
+    n_fft = fft.next_fast_len(times_s.size, real=True)
+    n_out = round(n_fft * ENVELOPE_RATE_HZ / rate_hz)
+    spectrum = fft.rfft(
+        (data_uv - data_uv.mean(axis=-1, keepdims=True)) * taper.astype(np.float32), n_fft
+    )
+    frequencies_hz = fft.rfftfreq(n_fft, 1 / rate_hz)[:n_out]
+    warped = np.tan(np.pi * np.clip(frequencies_hz / rate_hz, 1e-9, 0.499999))
+    low, high = np.tan(np.pi * np.array(band_hz) / rate_hz)
+    gain = 1 / (1 + ((warped**2 - low * high) / (warped * (high - low))) ** order)
+    for mains_hz in [trials.mains_hz] if trials.mains_hz else [50.0, 60.0]:
+        gain *= mains_gain(frequencies_hz, mains_hz)
+    analytic = fft.ifft(
+        spectrum[..., :n_out] * (2 * n_out / n_fft * gain).astype(np.float32), n_out
+    )
+    out_s = times_s[0] + np.arange(n_out) * n_fft / (n_out * rate_hz)
+    inner = (out_s >= times_s[0] + _TAPER_S) & (out_s <= times_s[-1] - _TAPER_S)
+    return analytic[..., inner], out_s[inner]
+
+
+def without_evoked(
+    analytic: Analytic, trials: Trials, robust: bool = False
+) -> tuple[Analytic, Analytic, NDArray[np.bool_]]:
+    """Each trial less the mean of its polarity; those means; and the trials that have company.
+
+    The mean hands a burst in one trial to all the others. `robust` takes the median instead.
+    """
+    polarity = np.ones(len(analytic)) if trials.polarity is None else trials.polarity
+    means, valid = np.zeros_like(analytic), trials.valid.copy()
+    for sign in np.unique(polarity):
+        members = trials.valid & (polarity == sign)[:, None]
+        count = members.sum(axis=0)
+        total = (analytic * members[..., None]).sum(axis=0)
+        means[polarity == sign] = total / np.maximum(count, 1).astype(np.float32)[:, None]
+        if robust:
+            parts = np.ascontiguousarray(analytic[polarity == sign]).view(np.float32)
+            ordered = np.sort(np.where(members[polarity == sign, :, None], parts, np.inf), axis=0)
+            low, high = (
+                ordered[at, np.arange(count.size)] for at in ((count - 1) // 2, count // 2)
+            )
+            medians = np.nan_to_num((low + high) / 2, posinf=0.0)
+            means[polarity == sign] = medians.view(np.complex64)
+        valid[polarity == sign] &= count > 1
+    return (analytic - means) * valid[..., None], means, valid
+
+
+def induced_p_values(
+    analytic: Analytic, times_s: Floats, trials: Trials, windows_ms: Sequence[tuple[float, float]]
+) -> Floats:
+    """Whether power in any window exceeds that at sham onsets before the pulse."""
+    residuals, means, valid = without_evoked(analytic, trials, robust=True)
+    last_ms = max(stop_ms for _, stop_ms in windows_ms)
+    # A sharp evoked potential that varies in size or latency leaves a scaled copy in each trial.
+    after = between(times_s, 0, last_ms)
+    shape = means[..., after]
+    gains = (residuals[..., after] * shape.conj()).sum(axis=-1, keepdims=True)
+    gains /= np.maximum(np.square(np.abs(shape)).sum(axis=-1, keepdims=True), 1e-24)
+    residuals[..., after] -= gains * shape
+    summed = np.square(np.abs(residuals)).cumsum(axis=-1, dtype=float)
+    shams_ms = np.arange(-last_ms - 30, 1000 * times_s[0], -_SHAM_STEP_MS)
+    tested = valid.sum(axis=0) >= 2
+    p_values = np.full(tested.size, np.nan)
+    if shams_ms.size < _LEAST_SHAMS or not tested.any():
+        return p_values
+    starts_ms, stops_ms = np.array(windows_ms).T
+    first = np.searchsorted(1000 * times_s, np.append(0, shams_ms)[:, None] + starts_ms)
+    lengths = np.maximum(np.rint((stops_ms - starts_ms) * ENVELOPE_RATE_HZ / 1000).astype(int), 1)
+    # (channels, trials, onsets, windows)
+    power = (summed[..., first + lengths - 1] - summed[..., first - 1]).swapaxes(0, 1)[tested]
+    valid = valid.T[tested]
+    # Each channel's shams come from its usable trials, repeated to fill the others' places.
+    usable_first = np.argsort(~valid, axis=1, kind="stable")
+    source = np.take_along_axis(
+        usable_first, np.arange(valid.shape[1]) % valid.sum(axis=1, keepdims=True), 1
+    )
+    shams = power[np.arange(len(power))[:, None], source, 1:].reshape(
+        len(power), -1, len(windows_ms)
+    )
+    # Trials that share a subtracted mean are not quite independent.
+    n_groups = 1 if trials.polarity is None else np.unique(trials.polarity).size
+    inflation = 1 + 1 / np.maximum(valid.sum(axis=1) / n_groups - 1, 1)
+    p_values[tested] = increase_p_values(power[:, :, 0], shams, valid, inflation)
+    return p_values
