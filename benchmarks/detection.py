@@ -61,7 +61,7 @@ def main(folder: Path, python: str | None) -> None:
             for contact, response in series.responses.items()
         ]
     truth = pd.DataFrame(planted, columns=[*KEYS, "planted_ms"])
-    analyse(folder / "bids", folder / "out", "--montage", "recorded")
+    analyse(folder / "bids", folder / "out", "--montage", "recorded", "--methods", "ccep", "crp")
     ccep, crp = (results(folder / "out", f"{method}_responses") for method in ("ccep", "crp"))
     verdicts = {
         f"{name} {column}": table[column].fillna(False).to_numpy(bool)

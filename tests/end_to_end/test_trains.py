@@ -6,10 +6,11 @@ import pytest
 
 from bidsapp.cli.main import main
 from bidsapp.derivatives.tables import read_table
+from bidsapp.simulate.bids import write_recording, write_rows
 from bidsapp.simulate.cohort import simulate_cohort
 from bidsapp.simulate.formats import write_signal
 from bidsapp.simulate.trains import Burst
-from tests.running import run
+from tests.running import run, small_scene, table
 
 
 def test_effect_maps_recover_what_was_planted(tmp_path, output):
@@ -63,3 +64,24 @@ def test_the_sidecars_of_ds005169_work_unchanged(sidecar_dataset, tmp_path, outp
     for path in output.rglob("*hfs_trains.tsv"):
         assert read_table(path).duration_s[0] == pytest.approx(4, abs=0.05)
     assert "visual" in set(read_table(output / "group" / "desc-hfs_effects.tsv").effect)
+
+
+def test_trains_that_cannot_be_judged_say_why(tmp_path, output):
+    bursts = [Burst(1.0, 3.0, 50), Burst(9.0, 4.6, 50, False), Burst(20.0, 0.5, 50, False)]
+    scene = small_scene()
+    data_uv = np.random.default_rng(0).normal(0, 10, (26 * 1024, len(scene.electrodes)))
+    for burst in bursts:
+        data_uv += np.outer(burst.waves(len(data_uv), 1024)[0], 100 * np.arange(data_uv.shape[1]))
+    path = write_recording(tmp_path / "bids", "01", scene, chunks=[data_uv])
+    rows = [{"onset": s, "stim_site": "H1-H2", "stim_frequency": 50} for s in (1, 9, 20, 99)]
+    write_rows(next(path.parent.glob("*events.tsv")), rows)
+    assert run(tmp_path / "bids", output) == 0
+    found = table(output, "hfs_responses").query("channel == 'A1-A2'")
+    assert found.excluded.fillna("").tolist() == [
+        "too little unstimulated signal comes before the train",
+        "",
+        "the train lasts under 2.35 s",
+        "there is no clean signal before the train",
+    ]
+    assert found.significant.isna().all()
+    assert found.tda_uv.notna().tolist() == [False, True, False, False]
