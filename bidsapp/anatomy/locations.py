@@ -1,32 +1,44 @@
 """Where each contact, bipolar channel and site lies."""
 
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bidsapp.anatomy.labels import atlas_of_column, parcel_of
+from bidsapp.anatomy.builtin import DEFAULT_ATLAS, builtin_name
+from bidsapp.anatomy.catalogue import open_atlas
+from bidsapp.anatomy.columns import (
+    MNI,
+    OWN,
+    PARCEL,
+    SOURCE,
+    definitions,
+    places_of,
+    with_parcels,
+    with_tissue,
+)
+from bidsapp.anatomy.labels import (
+    FREESURFER_ATLASES,
+    atlas_of_column,
+    freesurfer_name,
+    parcel_of,
+    tissue_of_label,
+)
+from bidsapp.anatomy.native import add_native_anatomy
 from bidsapp.anatomy.parameters import AnatomyParameters
 from bidsapp.anatomy.spaces import mni152_positions
-from bidsapp.anatomy.volumes import load_atlas
-from bidsapp.core.implant import Implant
-from bidsapp.core.notes import Notes
-from bidsapp.core.tables import Column, Table
+from bidsapp.anatomy.tissue import template_tissue
+from bidsapp.core.implant import Contact, Implant
+from bidsapp.core.notes import Notes, some
+from bidsapp.core.tables import Table
 
-_PREFIX = "parcel_"
-_OWN = [f"{axis}_mm" for axis in "xyz"]
-_MNI = [f"mni_{axis}_mm" for axis in "xyz"]
-_COLUMNS = {
-    "name": Column("A contact, a bipolar channel or a site.", kind="text"),
-    **{name: Column("Its midpoint, in the space used for distances.", "mm") for name in _OWN},
-    **{name: Column("Its midpoint in MNI152.", "mm") for name in _MNI},
-    "hemisphere": Column("L or R, where its contacts agree.", kind="text"),
-    "electrode_type": Column("depth, strip or grid, where its contacts agree.", kind="text"),
-    "tissue": Column("From the electrodes table, where its contacts agree.", kind="text"),
-    "seizure_onset": Column("Whether a contact is marked as seizure onset.", kind="boolean"),
-    "irritative": Column("Whether a contact is marked as irritative.", kind="boolean"),
-}
+HOW_TO_GET_PARCELS = (
+    "To get parcels, give electrodes.tsv in MNI152 or fsaverage, a column of labels ([inputs] "
+    "label_column), --fs-subjects-dir or --transform."
+)
+_WRONG_SIDE_MM = 10.0
 
 
 def location_table(
@@ -34,62 +46,137 @@ def location_table(
     places: Mapping[str, tuple[str, ...]],
     parameters: AnatomyParameters,
     notes: Notes,
+    entities: Mapping[str, str] | None = None,
+    subdural: Collection[str] = (),
 ) -> Table:
-    """One row for each of `places`, which gives the one or two contacts behind each name."""
+    """One row for each of `places`, which gives the one or two contacts behind each name.
+
+    `subdural` names contacts that are recorded as ECoG; their leads lie on the cortex.
+    """
     in_mni_mm = mni152_positions(implant, notes)
+    leads = {implant.contacts[name].lead for name in subdural if name in implant.contacts}
+    contacts = {
+        name: _completed(c, c.lead in leads, implant) for name, c in implant.contacts.items()
+    }
     unknown_mm = (np.nan,) * 3
     rows = []
     for name, members in places.items():
-        contacts = [implant.contacts[member] for member in members]
+        own = [contacts[member] for member in members]
         mni_mm = np.mean([in_mni_mm.get(member, unknown_mm) for member in members], axis=0)
-        row = {
+        row: dict[str, Any] = {
             "name": name,
             "contact_1": members[0],
             "contact_2": members[1] if len(members) > 1 else None,
-            **dict(zip(_OWN, implant.midpoint_mm(members) or unknown_mm, strict=True)),
-            **dict(zip(_MNI, mni_mm, strict=True)),
+            **dict(zip(OWN, implant.midpoint_mm(members) or unknown_mm, strict=True)),
+            **dict(zip(MNI, mni_mm, strict=True)),
         }
         for field in ("hemisphere", "electrode_type", "tissue"):
-            values = {getattr(contact, field) for contact in contacts}
+            values = {getattr(contact, field) for contact in own}
             row[field] = values.pop() if len(values) == 1 else None
         for field in ("seizure_onset", "irritative"):
-            row[field] = any(getattr(contact, field) for contact in contacts)
+            row[field] = any(getattr(contact, field) for contact in own)
+        row["space"] = implant.space
+        row["mni_source"] = "dataset" if np.isfinite(mni_mm).all() else None
+        row["subdural"] = all(_is_subdural(c, c.lead in leads) for c in own)
+        stated = any(implant.contacts[member].tissue for member in members)
+        by_type = row["subdural"] and not stated
+        row["tissue_source"] = row["tissue"] and ("subdural" if by_type else "dataset")
         if column := implant.label_column:
-            parcels = [parcel for contact in contacts if (parcel := parcel_of(contact, column))]
+            parcels = [parcel for contact in own if (parcel := parcel_of(contact, column))]
             if len(set(parcels)) > 1:
                 notes.inferred("A pair whose contacts have different labels takes its first's.")
-            row[_PREFIX + atlas_of_column(column)] = next(iter(parcels), None)
+            row[PARCEL + atlas_of_column(column)] = next(iter(parcels), None)
+            row[SOURCE + atlas_of_column(column)] = "dataset"
         rows.append(row)
     if implant.label_column:
         notes.inferred(f"Parcels were taken from the electrodes column {implant.label_column}.")
-    frame = add_parcels(pd.DataFrame(rows), parameters, notes)
-    label = Column("Its parcel in the atlas that the column is named for.", kind="text")
-    columns = _COLUMNS | {name: label for name in frame.columns if name.startswith(_PREFIX)}
-    return Table(frame, "Positions and labels of contacts, bipolar channels and sites.", columns)
+    frame = add_anatomy(pd.DataFrame(rows), entities, with_default_atlas(parameters), notes)
+    if not parcel_columns(frame):
+        notes.warning(
+            "No contact has a parcel, so there are only contact-level results. "
+            f"{HOW_TO_GET_PARCELS}"
+        )
+    description = "Positions and labels of contacts, bipolar channels and sites."
+    return Table(frame, description, definitions(frame.columns))
+
+
+def with_default_atlas(parameters: AnatomyParameters) -> AnatomyParameters:
+    return parameters.model_copy(update={"atlases": parameters.atlases or (DEFAULT_ATLAS,)})
+
+
+def add_anatomy(
+    locations: pd.DataFrame,
+    entities: Mapping[str, str] | None,
+    parameters: AnatomyParameters,
+    notes: Notes,
+) -> pd.DataFrame:
+    """`locations` with all that the atlases and the subject's own images add to it."""
+    if entities:
+        locations = add_native_anatomy(locations, entities, parameters, notes)
+    placed, places = places_of(locations, MNI)
+    is_new = "tissue_source" not in locations or locations.tissue[placed].isna().any()
+    if placed.any() and is_new:
+        if not template_tissue().fits(places.positions_mm):
+            notes.warning("Many contacts lie outside the template: check their space and unit.")
+        x_mm = locations[MNI[0]] * locations.hemisphere.map({"L": -1, "R": 1}).astype(float)
+        if crossed := locations.name[x_mm < -_WRONG_SIDE_MM].tolist():
+            notes.warning(f"Their coordinates put these in the other hemisphere: {some(crossed)}.")
+        tissues = template_tissue().tissues(places.positions_mm, parameters)
+        locations = with_tissue(locations, placed, tissues, "template")
+        if (locations.tissue_source == "template").any():
+            notes.inferred("Tissue that no table gives is the template's, which is only a guide.")
+    return add_parcels(locations, parameters, notes)
 
 
 def add_parcels(
     locations: pd.DataFrame, parameters: AnatomyParameters, notes: Notes
 ) -> pd.DataFrame:
     """`locations` with a column for each of the atlases, from its MNI152 coordinates."""
-    positions_mm = locations[_MNI].to_numpy(float)
-    placed = np.isfinite(positions_mm).all(axis=1)
-    for atlas in (load_atlas(Path(path)) for path in parameters.atlases):
-        if not placed.any():
-            notes.skipped(f"No {atlas.label} parcels without MNI152 or fsaverage coordinates.")
-            continue
-        parcels = [
-            atlas.parcel_at(position_mm, parameters.radius_mm) if known else None
-            for position_mm, known in zip(positions_mm, placed, strict=True)
-        ]
-        locations = locations.assign(**{_PREFIX + atlas.label: parcels})
+    own = parcel_columns(locations)
+    for known in own.keys() & FREESURFER_ATLASES:
+        # The first release left some of FreeSurfer's spellings apart.
+        respelt = own[known].map(freesurfer_name, na_action="ignore")
+        locations = locations.assign(**{PARCEL + known: respelt})
+    placed, places = places_of(locations, MNI)
+    for spec in parameters.atlases:
+        label = builtin_name(spec)
+        by_template = (
+            f"{SOURCE}{label}" in locations and locations[f"{SOURCE}{label}"].iloc[0] == "template"
+        )
+        if label in own and not by_template and parameters.own_labels_first:
+            notes.inferred(f"The subject's own {label} labels are used, not the template's.")
+        elif not placed.any():
+            name = label or open_atlas(spec).label
+            notes.skipped(f"No {name} parcels without MNI152 or fsaverage coordinates.")
+        else:
+            atlas = open_atlas(spec)
+            parcels = atlas.parcels(places, parameters)
+            locations = with_parcels(locations, atlas.label, placed, parcels, "template")
     return locations
 
 
 def parcel_columns(locations: pd.DataFrame) -> dict[str, pd.Series]:
     """The parcels in each atlas that gives any, by the atlas's label."""
     return {
-        name.removeprefix(_PREFIX): locations[name]
+        name.removeprefix(PARCEL): locations[name]
         for name in locations.columns
-        if name.startswith(_PREFIX) and locations[name].notna().any()
+        if name.startswith(PARCEL) and locations[name].notna().any()
     }
+
+
+def _is_subdural(contact: Contact, on_ecog_lead: bool) -> bool:
+    return contact.electrode_type != "depth" and (on_ecog_lead or bool(contact.electrode_type))
+
+
+def _completed(contact: Contact, on_ecog_lead: bool, implant: Implant) -> Contact:
+    """With the tissue that its kind of electrode, or its label from a segmentation, implies."""
+    tissue: Any = contact.tissue
+    if tissue is None and _is_subdural(contact, on_ecog_lead):
+        tissue = "grey"
+    if (
+        tissue is None
+        and contact.label
+        and atlas_of_column(implant.label_column or "") == "Destrieux"
+    ):
+        tissue = tissue_of_label(contact.label)
+    return replace(contact, tissue=tissue)

@@ -1,13 +1,17 @@
 """Template spaces. Native coordinates are never read as one of them."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 from numpy.typing import NDArray
 
+from bidsapp.core.errors import BadDataError
 from bidsapp.core.implant import Implant, Position
 from bidsapp.core.notes import Notes
 
 # FreeSurfer's published affine from MNI305, the space of fsaverage, to MNI152.
-_MNI305_TO_MNI152 = np.array(
+MNI305_TO_MNI152 = np.array(
     [
         [0.9975, -0.0073, 0.0176, -0.0429],
         [0.0146, 1.0009, -0.0024, 1.5496],
@@ -22,14 +26,38 @@ def to_mni152(space: str | None) -> NDArray[np.float64] | None:
     name = (space or "").lower()
     if name.startswith(("mni152", "ixi549")):
         return np.eye(4)
-    return _MNI305_TO_MNI152 if name in ("mni305", "fsaverage") else None
+    return MNI305_TO_MNI152 if name in ("mni305", "fsaverage") else None
+
+
+def transformed(affine: NDArray[np.float64], points: NDArray[np.float64]) -> NDArray[np.float64]:
+    return points @ affine[:3, :3].T + affine[:3, 3]
+
+
+def read_affine(path: Path) -> NDArray[np.float64]:
+    """From millimetres RAS to MNI152: a 4 x 4 matrix as text, or an ``.xfm`` to MNI305."""
+    text = path.read_text(encoding="utf-8-sig", errors="replace")
+    is_xfm = "Linear_Transform" in text
+    numbers = re.sub(r"#.*|[;,]", " ", text.rpartition("Linear_Transform")[2].replace("=", " "))
+    try:
+        values = [*map(float, numbers.split()), *([0, 0, 0, 1] if is_xfm else [])]
+        affine = np.reshape(values, (4, 4))
+    except ValueError as error:
+        raise BadDataError(
+            f"{path.name} must hold a 4 x 4 matrix from native millimetres to MNI152, both RAS. "
+            "ITK and ANTs files are not read."
+        ) from error
+    if not np.allclose(affine[3], (0, 0, 0, 1)) or not 0.2 < abs(np.linalg.det(affine)) < 5:
+        raise BadDataError(f"{path.name} is no affine between two brains in millimetres.")
+    return MNI305_TO_MNI152 @ affine if is_xfm else affine
 
 
 def mni152_positions(implant: Implant, notes: Notes) -> dict[str, Position]:
     for system in implant.coordinates:
         if (affine := to_mni152(system.space)) is not None:
-            if affine is _MNI305_TO_MNI152:
+            if affine is MNI305_TO_MNI152:
                 notes.inferred(f"Coordinates in {system.space} were converted to MNI152.")
+            elif not str(system.space).lower().startswith("mni152nlin6"):
+                notes.inferred(f"{system.space} is treated like every other variant of MNI152.")
             return {
                 name: tuple((affine @ (*position, 1.0))[:3])
                 for name, position in system.positions_mm.items()

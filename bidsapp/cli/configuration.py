@@ -10,12 +10,22 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from bidsapp.anatomy.catalogue import resolve_atlas
 from bidsapp.core.errors import BadDataError, UsageError
 from bidsapp.core.notes import Notes
 from bidsapp.inputs.text import read_text
 from bidsapp.workflows.config import Config
 
 _LIST_FLAGS = ("participants", "sessions", "tasks", "runs", "methods", "montages")
+# Settings that are paths, or that a flag of the same name sets.
+_SECTION_KEYS = {
+    "anatomy": ("atlases", "fs_subjects_dir", "transform"),
+    "bad_channels": ("classifier",),
+    "group": (
+        *("pool", "reviews", "tractogram", "reference_matrix", "reference_labels"),
+        *("stratify_by", "exclude_seizure_onset"),
+    ),
+}
 
 
 def load_config(arguments: argparse.Namespace, notes: Notes) -> Config:
@@ -26,14 +36,24 @@ def load_config(arguments: argparse.Namespace, notes: Notes) -> Config:
             content = tomllib.loads(read_text(arguments.config, notes))
         except (tomllib.TOMLDecodeError, BadDataError, RecursionError) as error:
             raise UsageError(f"{arguments.config.name} is not TOML: {error}") from error
-    flags = {name: getattr(arguments, name) for name in _LIST_FLAGS if getattr(arguments, name)}
-    content = _validated(content | flags).model_dump()
-    folder = arguments.config.parent if arguments.config else Path()
-    atlases = arguments.atlases or [folder / atlas for atlas in content["anatomy"]["atlases"]]
-    content["anatomy"]["atlases"] = [str(Path(atlas).absolute()) for atlas in atlases]
-    if classifier := content["bad_channels"]["classifier"]:
-        content["bad_channels"]["classifier"] = (folder / classifier).absolute()
+    flags = {name: value for name, value in vars(arguments).items() if value}
+    content = _validated(
+        content | {name: flags[name] for name in _LIST_FLAGS if name in flags}
+    ).model_dump()
+    for section, keys in _SECTION_KEYS.items():
+        for key in keys:
+            value = flags.get(key, content[section][key])
+            folder = arguments.config.parent if arguments.config and key not in flags else Path()
+            content[section][key] = _resolved(key, value, folder)
     return _validated(content)
+
+
+def _resolved(key: str, value: Any, folder: Path) -> Any:
+    if value is None or key in ("stratify_by", "exclude_seizure_onset"):
+        return value
+    if isinstance(value, list | tuple):
+        return [_resolved(key, item, folder) for item in value]
+    return resolve_atlas(value, folder) if key == "atlases" else (folder / value).absolute()
 
 
 def as_toml(config: Config) -> str:

@@ -6,10 +6,9 @@ import uuid
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 
 from bidsapp import __version__
-from bidsapp.anatomy.volumes import load_atlas
+from bidsapp.anatomy.catalogue import open_atlas
 from bidsapp.cli.configuration import as_toml, load_config
 from bidsapp.cli.messages import Messages
 from bidsapp.core.errors import (
@@ -23,6 +22,7 @@ from bidsapp.core.notes import Notes
 from bidsapp.derivatives.atomic import write_text
 from bidsapp.derivatives.dataset import check_outside_input, prepare_output
 from bidsapp.inputs.layout import Filters, Recording, find_recordings
+from bidsapp.inputs.participants import Participants
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.dry_run import plan_run
 from bidsapp.workflows.group import run_group
@@ -35,8 +35,7 @@ def run_level(arguments: argparse.Namespace, messages: Messages) -> ExitCode:
     notes = Notes()
     config = load_config(arguments, notes)
     bids, output = arguments.bids_dir, arguments.output_dir
-    for atlas in config.anatomy.atlases:
-        load_atlas(Path(atlas))
+    _check_anatomy(config)
     check_outside_input(output, bids)
     if arguments.level == "group":
         return _group(arguments, config, notes, messages)
@@ -49,6 +48,15 @@ def run_level(arguments: argparse.Namespace, messages: Messages) -> ExitCode:
     with _validation(arguments, messages):
         run = _dry_run if arguments.dry_run else _participants
         return run(recordings, arguments, config, messages)
+
+
+def _check_anatomy(config: Config) -> None:
+    """A mistyped path should stop the run before its work, not after."""
+    labels = [open_atlas(spec).label for spec in dict.fromkeys(config.anatomy.atlases)]
+    if len(set(labels)) < len(labels):
+        raise UsageError(f"Two atlases have the same label: {', '.join(labels)}.")
+    if (folder := config.anatomy.fs_subjects_dir) and not folder.is_dir():
+        raise MissingInputError(f"--fs-subjects-dir {folder} is not a folder.")
 
 
 def _start_log(arguments: argparse.Namespace, config: Config, messages: Messages) -> None:
@@ -167,16 +175,21 @@ def _group(
     output = arguments.output_dir
     if arguments.dry_run:
         raise UsageError("--dry-run belongs to the participant level.")
-    if not (output / "dataset_description.json").exists():
+    if not (config.group.pool or (output / "dataset_description.json").exists()):
         raise MissingInputError(f"{output} holds no results. Run the participant level first.")
     prepare_output(output, None)
     _start_log(arguments, config, messages)
     subjects = {r.entities["sub"] for r in find_recordings(arguments.bids_dir, Filters())}
+    needs_traits = config.group.stratify_by or config.group.strata_edges
+    participants = Participants(arguments.bids_dir, notes) if needs_traits else None
     try:
         with messages.progress("Pooling", 1) as progress:
-            tables = run_group(output, config, subjects, progress, notes)
+            tables = run_group(output, config, subjects, progress, notes, participants)
     finally:
         messages.notes(notes)
     for table in tables:
-        messages.say(f"Wrote {table}")
+        (messages.say if table.name.endswith("_connections.tsv") else messages.detail)(
+            f"Wrote {table}"
+        )
+    messages.say(f"{len(tables)} tables are in {output / 'group'}")
     return ExitCode.SUCCESS

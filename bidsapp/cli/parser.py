@@ -44,12 +44,32 @@ def build_parser() -> Parser:
             "NAME",
             "bipolar, laplacian, average, ipsilateral, common, carla, recorded; default: by method",
         ),
-        ("atlas", "atlases", "PATH", "atlas-<label>_space-<space>_dseg.nii.gz, with its _dseg.tsv"),
+        (
+            "atlas",
+            "atlases",
+            "NAME_OR_PATH",
+            "HCPMMP1, MarsAtlas, AAL, Brodmann, DesikanKilliany (default), Destrieux, a "
+            "TemplateFlow "
+            "atlas, or your own volume or surface labels",
+        ),
     )
     for flag, name, metavar, text in lists:
         parser.add_argument(
             *_spellings(flag), dest=name, nargs="+", action="extend", metavar=metavar, help=text
         )
+    parser.add_argument(
+        *_spellings("fs-subjects-dir"),
+        type=Path,
+        metavar="DIR",
+        help="FreeSurfer subjects, to label native coordinates",
+    )
+    parser.add_argument(
+        "--transform",
+        type=Path,
+        metavar="FILE",
+        help="4 x 4 matrix from native mm to MNI152; {subject} stands for the label",
+    )
+    _add_group_options(parser.add_argument_group("group level"))
     parser.add_argument("--config", type=Path, metavar="FILE", help="TOML settings; flags win")
     parser.add_argument(
         *_spellings("n-cpus"), type=_positive, metavar="N", help="default: all that are granted"
@@ -70,6 +90,29 @@ def build_parser() -> Parser:
     parser.add_argument("-q", "--quiet", action="store_true", help="print errors only")
     parser.add_argument("--version", action="version", version=f"stimconn {__version__}")
     return parser
+
+
+def _add_group_options(options: argparse._ArgumentGroup) -> None:
+    lists = (
+        ("pool", "DIR", "other stimconn derivative datasets to pool, which are only read"),
+        ("stratify-by", "COLUMN", "columns of participants.tsv to split the results by"),
+        ("reviews", "FILE", "reviews saved from reports, beside those in OUTPUT_DIR/reviews"),
+    )
+    for flag, metavar, text in lists:
+        options.add_argument(
+            *_spellings(flag), nargs="+", action="extend", metavar=metavar, help=text
+        )
+    files = (
+        ("tractogram", ".trk or .tck in MNI152, to measure distances along"),
+        ("reference-matrix", "a matrix to compare ccep with: F-TRACT's text, or a _relmat.tsv"),
+    )
+    for flag, text in files:
+        options.add_argument(*_spellings(flag), type=Path, metavar="FILE", help=text)
+    options.add_argument(
+        *_spellings("exclude-seizure-onset"),
+        action="store_true",
+        help="leave out sites and channels with such a contact",
+    )
 
 
 def _spellings(flag: str) -> list[str]:

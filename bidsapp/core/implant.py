@@ -46,6 +46,7 @@ class Contact:
     irritative: bool = False
     label: str | None = None
     epileptogenic: bool = False
+    spike_rate: float | None = None
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,15 @@ class Coordinates:
 
 @dataclass(frozen=True)
 class Implant:
-    """Every contact named in electrodes.tsv, by a brain channel or by a site."""
+    """Every contact named in electrodes.tsv, by a brain channel or by a site.
+
+    `space` is that of the contacts' own positions.
+    """
 
     contacts: Mapping[str, Contact]
     coordinates: tuple[Coordinates, ...] = ()
     label_column: str | None = None
+    space: str | None = None
 
     def midpoint_mm(self, names: Iterable[str]) -> Position | None:
         """The mean position of some contacts, or None unless all have one."""

@@ -93,3 +93,4 @@ class Train:
     valid: NDArray[np.bool_]
     stimulation: Stimulation
     mains_hz: float | None = None
+    seed: int = 0

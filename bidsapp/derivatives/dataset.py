@@ -1,9 +1,11 @@
 """The output folder as a BIDS derivative dataset."""
 
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from bidsapp import __version__
-from bidsapp.core.errors import BadDataError, OutputError
+from bidsapp.core.errors import BadDataError, MissingInputError, OutputError
 from bidsapp.derivatives.atomic import write_json, write_text
 from bidsapp.derivatives.tables import read_sidecar
 
@@ -32,12 +34,7 @@ def prepare_output(output: Path, bids: Path | None) -> None:
     has_data = any(output.glob("sub-*"))
     earlier = {}
     if path.exists():
-        try:
-            earlier = read_sidecar(path)
-            ours = earlier["GeneratedBy"][0]["Name"] == "stimconn"
-        except (BadDataError, LookupError, TypeError):
-            ours = False
-        if not ours:
+        if not (earlier := _own_description(output)):
             raise OutputError(f"{output} holds another dataset. Choose another output folder.")
         if earlier.get("FormatVersion", 0) > FORMAT_VERSION:
             raise OutputError(f"{output} was written by a later stimconn than {__version__}.")
@@ -60,6 +57,23 @@ def prepare_output(output: Path, bids: Path | None) -> None:
             write_text(output / "README", _README)
     except OSError as error:
         raise OutputError(f"{output} cannot be written: {error.strerror}.") from error
+
+
+def check_readable(folder: Path) -> None:
+    """Refuse a folder to pool from, unless this version can read it."""
+    if not (description := _own_description(folder)):
+        raise MissingInputError(f"{folder} holds no derivatives of stimconn.")
+    if description.get("FormatVersion", 0) > FORMAT_VERSION:
+        raise BadDataError(f"{folder} was written by a later stimconn than {__version__}.")
+
+
+def _own_description(folder: Path) -> dict[str, Any]:
+    """Empty unless stimconn wrote it."""
+    with suppress(BadDataError, LookupError, TypeError):
+        description = read_sidecar(folder / "dataset_description.json")
+        if description["GeneratedBy"][0]["Name"] == "stimconn":
+            return description
+    return {}
 
 
 def check_outside_input(output: Path, bids: Path) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 OWN_DESC = "stimconn"
 """The ``desc`` of a recording's files that belong to no one method."""
+GROUP_RECORD = f"desc-{OWN_DESC}_record.json"
 
 
 def recording_folder(output: Path, entities: Mapping[str, str]) -> Path:

@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from bidsapp.core.errors import BadDataError
+from bidsapp.core.names import natural_key
 from bidsapp.derivatives import names
 from bidsapp.derivatives.records import Record
 from bidsapp.derivatives.staging import finish_pending
@@ -19,11 +20,13 @@ class StoredRecording:
     """One recording's derivatives.
 
     `later_failure` is why a later attempt failed, where these results are from an earlier one.
+    `dataset` names the derivative dataset that it was pooled from, if not the output's own.
     """
 
     folder: Path
     record: Record
     later_failure: str | None = None
+    dataset: str = ""
 
     @property
     def stem(self) -> str:
@@ -35,7 +38,12 @@ class StoredRecording:
 
     @property
     def subject(self) -> str:
-        return self.entities["sub"]
+        return f"{self.dataset}/{self.entities['sub']}".removeprefix("/")
+
+    @property
+    def name(self) -> str:
+        """Unlike `stem`, it is unique among pooled datasets."""
+        return f"{self.dataset}/{self.stem}".removeprefix("/")
 
     @property
     def status(self) -> str:
@@ -64,18 +72,21 @@ class StoredRecording:
         return read_table(self.folder / names.file_name(self.stem, desc, suffix, ".tsv"))
 
 
-def list_recordings(output: Path) -> list[StoredRecording]:
+def list_recordings(output: Path, read_only: bool = False) -> list[StoredRecording]:
     """Every recording that the participant level has dealt with, in order of name."""
     found = []
     for folder in (*output.glob("sub-*/ieeg"), *output.glob("sub-*/ses-*/ieeg")):
-        finish_pending(folder)
+        if not read_only:
+            finish_pending(folder)
+        elif any(folder.glob(".*.ready")):
+            raise BadDataError(f"A run was killed while it wrote {folder}. Run it again there.")
         stems = {
             path.name.removesuffix(ending)
             for ending in (names.record_name(""), names.failure_name(""))
             for path in folder.glob(f"sub-*{ending}")
         }
         found += [stored for stem in stems if (stored := load_recording(folder, stem))]
-    return sorted(found, key=lambda stored: stored.stem)
+    return sorted(found, key=lambda stored: natural_key(stored.stem))
 
 
 def load_recording(folder: Path, stem: str) -> StoredRecording | None:

@@ -38,6 +38,7 @@ class Record(_Stored):
     sources: tuple[str, ...] = ()
     sampling_rate_hz: float | None = None
     parameters: dict[str, Any] = {}
+    participant: dict[str, str] = {}
     notes: tuple[Note, ...] = ()
     files: tuple[str, ...] = ()
     methods: dict[str, MethodRecord] = {}

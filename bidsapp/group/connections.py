@@ -1,106 +1,138 @@
 """Responses pooled by parcel pair (Trebaul et al. 2018)."""
 
 from collections.abc import Mapping
-from typing import Annotated
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
+from bidsapp.anatomy.labels import split_hemisphere
 from bidsapp.core.names import natural_key
-from bidsapp.core.parameters import Parameters
 from bidsapp.core.tables import Column, Table
-from bidsapp.methods.verdicts import N_SHAMS, unpack_shams
+from bidsapp.group.cohort import Codes, Cohort, Gatherer, Responses, combined
+from bidsapp.group.parameters import GroupParameters
+from bidsapp.group.pooling import pooled, pooled_columns
 
-_PAIR = ["stim_parcel", "rec_parcel"]
-_COLUMNS = {
-    "n": Column("Responses measured: one for each block and channel.", kind="integer"),
-    "n_subjects": Column("Subjects that they come from.", kind="integer"),
-    "n_significant": Column("Those that are significant, which give the medians.", kind="integer"),
-    "probability": Column("The share that is significant."),
-    "probability_detected": Column("The share that is detected, of those tested."),
-    "p_value": Column(
-        "The chance of as many significant responses without stimulation, from 200 surrogates, "
-        "among the responses that have sham verdicts."
-    ),
-    "distance_mm": Column("Median Euclidean distance from site to channel.", "mm"),
-}
+PAIR = ["stim_parcel", "rec_parcel"]
+_SIDES = ("ipsilateral", "contralateral")
+_VELOCITIES = {"velocity_m_per_s": "onset_latency_ms", "peak_velocity_m_per_s": "peak_latency_ms"}
 
 
-class GroupParameters(Parameters):
-    min_values: int = Field(
-        5, ge=1, description="A probability or a median needs at least this many values."
-    )
-    min_effect_trains: int = Field(
-        5, ge=1, description="An effect is mapped from this many trains."
-    )
-    min_effect_subjects: int = Field(2, ge=1, description="They must come from this many subjects.")
-    long_range_mm: float = Field(30.0, gt=0, description="Responses from here on are long-range.")
-    effects: dict[str, Annotated[tuple[str, ...], Field(min_length=1, max_length=3)]] = Field(
-        {}, description="More clinical terms, each with its classes from level 1 down."
-    )
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """The stimulated and the recording parcel of each response, as one code."""
+
+    codes: Codes
+    parcels: np.ndarray
+
+    @classmethod
+    def in_atlas(cls, cohort: Cohort, parcel_of_place: pd.Series) -> "Pairs":
+        numbers, parcels = pd.factorize(parcel_of_place, sort=True)
+        ends = cohort.at("site", numbers), cohort.at("channel", numbers)
+        return cls(combined(*ends, len(parcels)), np.asarray(parcels, object))
+
+    @property
+    def n_codes(self) -> int:
+        return len(self.parcels) ** 2
+
+    def named(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """`frame`, which is indexed by code, led by the parcels' names."""
+        ends = np.divmod(frame.index.to_numpy() % self.n_codes, len(self.parcels))
+        names = pd.DataFrame(dict(zip(PAIR, self.parcels[np.array(ends)], strict=True)))
+        return pd.concat([names, frame.reset_index(drop=True)], axis=1)
 
 
 class Connections:
-    """Takes in responses recording by recording, and keeps only what pooling needs."""
+    """Pools responses tables that have parcels, for use outside a derivative dataset."""
 
     def __init__(self, features: Mapping[str, Column]) -> None:
-        self._features = {name: c for name, c in features.items() if c.kind == "number"}
-        self._rows: list[pd.DataFrame] = []
-        self._pairs: dict[tuple[str, str], int] = {}
+        self._gatherer = Gatherer(features)
+        self._parcels: dict[str, int] = {}
         self._subjects: dict[str, int] = {}
-        self._surrogates: dict[int, np.ndarray] = {}
 
     def add(self, responses: pd.DataFrame, subject: str) -> None:
         """`responses` are analysed rows with both parcels, and any ``sham_significant``."""
-        ends = zip(responses.stim_parcel.tolist(), responses.rec_parcel.tolist(), strict=True)
-        pair = np.array([self._pairs.setdefault(end, len(self._pairs)) for end in ends], np.int32)
-        measures = ["significant", "detected", "distance_mm", *self._features]
-        rows = pd.DataFrame(
-            responses[measures].to_numpy(np.float32, na_value=np.nan), columns=measures
-        )
-        rows.loc[rows.significant != 1, list(self._features)] = np.nan
-        shams = responses.get("sham_significant", pd.Series(None, responses.index, "str"))
-        has_shams = shams.notna().to_numpy()
-        verdicts = unpack_shams(shams[has_shams].tolist())
-        for index in np.unique(pair[has_shams]).tolist():
-            counts = self._surrogates.setdefault(index, np.zeros(N_SHAMS, np.int32))
-            counts += verdicts[pair[has_shams] == index].sum(axis=0, dtype=np.int32)
-        number = np.int32(self._subjects.setdefault(subject, len(self._subjects)))
-        compared = rows.significant.where(has_shams)
-        self._rows.append(rows.assign(pair=pair, subject=number, compared=compared))
+        numbers = {
+            end: np.array(
+                [self._parcels.setdefault(p, len(self._parcels)) for p in responses[end]], int
+            )
+            for end in PAIR
+        }
+        number = self._subjects.setdefault(subject, len(self._subjects))
+        self._gatherer.add(responses, {**numbers, "subject": np.full(len(responses), number)})
 
     def table(self, parameters: GroupParameters) -> Table:
-        grouped = pd.concat(self._rows, ignore_index=True).groupby("pair")
-        counts, sums = grouped.count(), grouped[["significant", "compared"]].sum()
-        enough = counts >= parameters.min_values
-        as_extreme = [
-            (self._surrogates.get(index, np.zeros(0)) >= observed).sum()
-            for index, observed in sums.compared.items()
-        ]
-        medians = ["distance_mm", *self._features]
-        frame = pd.DataFrame(list(self._pairs), columns=_PAIR).assign(
-            n=counts.significant,
-            n_subjects=grouped.subject.nunique(),
-            n_significant=sums.significant,
-            probability=grouped.significant.mean().where(enough.significant),
-            probability_detected=grouped.detected.mean().where(enough.detected),
-            p_value=((pd.Series(as_extreme) + 1) / (N_SHAMS + 1)).where(enough.compared),
-            **grouped[medians].median().where(enough[medians]),
+        responses = self._gatherer.responses()
+        stim, rec = responses.rows[PAIR].to_numpy().T
+        codes = combined(stim, rec, len(self._parcels))
+        return connection_table(
+            responses, Pairs(codes, np.array([*self._parcels], object)), parameters
         )
-        features = {
-            name: Column(f"Median over significant responses. {c.description}", c.units)
-            for name, c in self._features.items()
-        }
-        description = "Responses pooled by stimulated and recording parcel; n/a where too few."
-        return Table(frame.sort_values(_PAIR, ignore_index=True), description, _COLUMNS | features)
+
+
+def connection_table(responses: Responses, pairs: Pairs, parameters: GroupParameters) -> Table:
+    frame = pairs.named(pooled(responses, pairs.codes, parameters.min_values, surrogates=True))
+    columns = pooled_columns(responses)
+    for name, latency in _VELOCITIES.items():
+        if latency in frame:
+            frame[name] = frame[responses.distance_column] / frame[latency].where(
+                frame[latency] > 0
+            )
+            about = f"The distance, {responses.distance_kind}, over {latency}."
+            columns[name] = Column(about, "m/s")
+    description = "Responses pooled by stimulated and recording parcel; n/a where too few."
+    return Table(frame.sort_values(PAIR, ignore_index=True), description, columns)
+
+
+def symmetric_table(
+    responses: Responses, pairs: Pairs, connections: Table, parameters: GroupParameters
+) -> Table:
+    """The hemispheres merged: counts add up, and other values are the mean of those given."""
+    sides, bare = zip(*map(split_hemisphere, pairs.parcels), strict=True)
+    side = pd.Categorical(sides, ["L", "R"]).codes
+    numbers, names = pd.factorize(np.array(bare, object), sort=True)
+    numbers[side < 0] = -1
+    stim, rec = np.divmod(np.arange(pairs.n_codes), len(side))
+    merged_of_pair = combined(
+        (side[stim] != side[rec]).astype(int),
+        combined(numbers[stim], numbers[rec], len(names)),
+        len(names) ** 2,
+    )
+    merged = Pairs(np.append(merged_of_pair, -1)[pairs.codes], names)
+    together = pooled(
+        replace(responses, features={}), merged.codes, parameters.min_values, surrogates=True
+    )
+    ends = (pd.Index(pairs.parcels).get_indexer(connections.frame[end]) for end in PAIR)
+    of_rows = merged_of_pair[next(ends) * len(side) + next(ends)]
+    frame = connections.frame.drop(columns=PAIR).groupby(of_rows).mean().reindex(together.index)
+    frame = frame.assign(
+        **together[["n", "n_subjects", "n_significant"]],
+        p_value=together.p_value.where(frame.probability.notna()),
+    )
+    frame.insert(0, "side", np.array(_SIDES)[frame.index // merged.n_codes])
+    columns = {
+        "side": Column("Of the recording parcel: ipsilateral or contralateral.", kind="text")
+    }
+    description = "Connections with the hemispheres merged: counts are summed, values averaged."
+    return Table(merged.named(frame), description, {**connections.columns, **columns})
 
 
 def matrices(connections: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Each measure as a square matrix over the parcels that occur, with stimulated rows."""
     parcels = sorted({*connections.stim_parcel, *connections.rec_parcel}, key=natural_key)
-    by_pair = connections.set_index(_PAIR).astype(float)
+    by_pair = connections.set_index(PAIR).astype(float)
     return {
         measure: by_pair[measure].unstack().reindex(index=parcels, columns=parcels)
         for measure in by_pair.columns
+    }
+
+
+def symmetric_matrices(symmetric: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each measure with stimulated rows, and ipsilateral columns followed by contralateral ones."""
+    parcels = sorted({*symmetric.stim_parcel, *symmetric.rec_parcel}, key=natural_key)
+    columns = [f"{side}_{parcel}" for side in _SIDES for parcel in parcels]
+    sided = symmetric.assign(rec_parcel=symmetric.side + "_" + symmetric.rec_parcel)
+    return {
+        measure: matrix.reindex(index=parcels, columns=columns)
+        for measure, matrix in matrices(sided.drop(columns="side")).items()
     }

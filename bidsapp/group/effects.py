@@ -10,8 +10,8 @@ import pandas as pd
 
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.tables import Column, Table
-from bidsapp.group.connections import GroupParameters
 from bidsapp.group.effect_terms import effect_classes
+from bidsapp.group.parameters import GroupParameters
 
 _CLASS = ["level", "effect"]
 _SITE = [*_CLASS, "subject", "stim_site"]

@@ -77,7 +77,12 @@ def describe_recording(
         )
     stimulated = {contact: None for s in stimulations if s.site for contact in s.site.contacts}
     implant = build_implant(
-        electrodes, {**stimulated, **recorded}, metadata, parameters.label_column, notes
+        electrodes,
+        {**stimulated, **recorded},
+        metadata,
+        parameters.label_column,
+        notes,
+        parameters.spike_rate_column,
     )
     mains_hz = _positive(metadata, "PowerLineFrequency")
     return Description(channels, implant, tuple(stimulations), tuple(intervals), mains_hz)

@@ -36,6 +36,7 @@ _TISSUE_FLAGS: dict[Tissue, tuple[str, ...]] = {
     "white": ("whitematter", "wm"),
     "csf": ("csf",),
 }
+_SPIKE_COLUMNS = ("spike_rate", "spike_rate_per_min", "spikes_per_min", "spikerate", "ied_rate")
 _GRID = re.compile(r"([^\s;,\[\]]+)\s*\[(\d{1,3})x(\d{1,3})\]")
 
 
@@ -79,6 +80,7 @@ def build_implant(
     metadata: Mapping[str, Any],
     label_column: str | None,
     notes: Notes,
+    spike_rate_column: str | None = None,
 ) -> Implant:
     """Describe the contacts that `channel_rows` names, and the others that have coordinates."""
     rows_by_file = [_rows_by_contact(file.table, set(channel_rows), notes) for file in files]
@@ -105,6 +107,7 @@ def build_implant(
         label_column = next((column for column in _LABEL_COLUMNS if column in present), None)
     layouts = _GRID.findall(str(metadata.get("iEEGElectrodeGroups", "")))
     grid_columns = {lead: int(columns) for lead, rows, columns in layouts if int(rows) > 1}
+    spike_columns = (spike_rate_column.lower(),) if spike_rate_column else _SPIKE_COLUMNS
     contacts = {}
     for name in dict.fromkeys((*channel_rows, *positions_mm)):
         cells = {k: v for rows in rows_by_file if name in rows for k, v in rows[name].cells.items()}
@@ -118,13 +121,26 @@ def build_implant(
             grid_columns=grid_columns.get(lead),
             position_mm=positions_mm.get(name),
             hemisphere=_hemisphere(row, name, coordinates),
-            tissue=_tissue(row),
+            tissue=_tissue(row, notes),
             seizure_onset=row.flag("soz") or "soz" in cells.get("seizure_zone", "").lower(),
             irritative=row.flag("iz") or "irritative" in cells.get("seizure_zone", "").lower(),
             label=row.text(label_column),
             epileptogenic=row.flag("ez", "epileptogenic"),
+            spike_rate=_spike_rate(rows_by_file, name, channel_rows.get(name), spike_columns),
         )
-    return Implant(contacts, coordinates, label_column)
+    if spike_rate_column and all(contact.spike_rate is None for contact in contacts.values()):
+        raise BadDataError(f"No electrodes or channels table has rates in {spike_rate_column!r}.")
+    return Implant(contacts, coordinates, label_column, chosen.space if chosen else None)
+
+
+def _spike_rate(
+    rows_by_file: Iterable[Mapping[str, Row]],
+    name: str,
+    channel: Row | None,
+    columns: Iterable[str],
+) -> float | None:
+    rows = filter(None, (*(rows.get(name) for rows in rows_by_file), channel))
+    return next((row.number(c) for row in rows for c in columns if c in row.cells), None)
 
 
 def _rows_by_contact(table: TextTable, contacts: set[str], notes: Notes) -> dict[str, Row]:
@@ -182,8 +198,15 @@ def _hemisphere(row: Row, name: str, coordinates: Iterable[Coordinates]) -> Hemi
     return None
 
 
-def _tissue(row: Row) -> Tissue | None:
+def _tissue(row: Row, notes: Notes) -> Tissue | None:
     named = row.cells.get("tissue", "").lower().replace("gray", "grey")
+    named = re.sub(r"[ _-]+", "_", named).removesuffix("_matter")
+    named = {"gm": "grey", "wm": "white"}.get(named, named)
     if named in get_args(Tissue):
         return cast(Tissue, named)
-    return next((tissue for tissue, columns in _TISSUE_FLAGS.items() if row.flag(*columns)), None)
+    flagged = next((tissue for tissue, names in _TISSUE_FLAGS.items() if row.flag(*names)), None)
+    stated = [t for t, names in _TISSUE_FLAGS.items() if row.cells.keys() & names]
+    if flagged is None and stated == ["white"]:
+        notes.inferred("Contacts that are marked as not in white matter are taken as grey.")
+        return "grey"
+    return flagged

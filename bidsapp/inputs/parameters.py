@@ -56,6 +56,10 @@ class InputParameters(Parameters):
     label_column: str | None = Field(
         None, description="The electrodes column with parcel names. Inferred if not given."
     )
+    spike_rate_column: str | None = Field(
+        None,
+        description="The electrodes or channels column with spike rates. Inferred if not given.",
+    )
 
     @field_validator("select_pattern", "site_pattern")
     @classmethod

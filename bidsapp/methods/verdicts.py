@@ -10,7 +10,7 @@ from bidsapp.core.tables import Column, Table
 
 N_SHAMS = 200
 _SHAM_COLUMN = Column(
-    "The paper's verdict on each sham block drawn from unstimulated data: one bit a sham, in "
+    "The paper's verdict on each sham block, which holds no response: one bit a sham, in "
     "hexadecimal after an x, first sham in the highest bit.",
     kind="text",
 )
@@ -43,7 +43,12 @@ def sham_table(channels: list[str], verdicts: NDArray[np.bool_]) -> Table:
     )
 
 
+def sham_bytes(packed: list[str]) -> NDArray[np.uint8]:
+    """The ``(rows, N_SHAMS / 8)`` bytes of a ``sham_significant`` column."""
+    data = np.frombuffer(bytes.fromhex("".join(packed).replace("x", "")), dtype=np.uint8)
+    return data.reshape(len(packed), N_SHAMS // 8)
+
+
 def unpack_shams(packed: list[str]) -> NDArray[np.uint8]:
     """The ``(rows, N_SHAMS)`` zeros and ones of a ``sham_significant`` column."""
-    data = np.frombuffer(bytes.fromhex("".join(packed).replace("x", "")), dtype=np.uint8)
-    return np.unpackbits(data.reshape(len(packed), N_SHAMS // 8), axis=1)
+    return np.unpackbits(sham_bytes(packed), axis=1)

@@ -24,12 +24,14 @@ def write_recording(
     extension: str = ".vhdr",
     chunks: Chunks | None = None,
     task: str = "spes",
+    run: int | None = None,
 ) -> Path:
     """Give the signal's path. `chunks`, if given, replace the scene's own samples."""
     folder = root / f"sub-{subject}" / "ieeg"
     folder.mkdir(parents=True, exist_ok=True)
     (root / "dataset_description.json").write_text(_DESCRIPTION)
     stem, spatial = f"sub-{subject}_task-{task}", f"sub-{subject}_space-{_SPACE}"
+    stem += f"_run-{run}" if run else ""
     names = [electrode.name for electrode in scene.electrodes]
     sidecar = {
         "TaskName": task,
@@ -63,7 +65,7 @@ def write_recording(
             "trial_type": "electrical_stimulation",
             "electrical_stimulation_type": "biphasic" if scene.biphasic else "monophasic",
             "electrical_stimulation_site": "-".join(series.site),
-            "electrical_stimulation_current": "4 mA",
+            "electrical_stimulation_current": f"{series.current_ma:g} mA",
             "electrical_stimulation_pulsewidth": f"{scene.pulse_width_ms} ms",
         }
         for series in scene.series

@@ -30,6 +30,7 @@ class Series:
     onsets_s: Sequence[float]
     responses: Mapping[str, Response] = field(default_factory=dict)
     alternating: bool = False
+    current_ma: float = 4.0
 
 
 @dataclass(frozen=True)

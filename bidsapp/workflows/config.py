@@ -6,7 +6,7 @@ from pydantic import Field
 
 from bidsapp.anatomy.parameters import AnatomyParameters
 from bidsapp.core.parameters import Parameters
-from bidsapp.group.connections import GroupParameters
+from bidsapp.group.parameters import GroupParameters
 from bidsapp.inputs.layout import Filters
 from bidsapp.inputs.parameters import InputParameters
 from bidsapp.methods.ccep.parameters import CcepParameters
@@ -19,6 +19,7 @@ from bidsapp.preprocessing.bad_channels import BadChannelParameters
 from bidsapp.preprocessing.blocks import BlockParameters
 from bidsapp.preprocessing.montages import MontageParameters
 from bidsapp.preprocessing.pulses import PulseParameters
+from bidsapp.preprocessing.spikes import SpikeParameters
 
 MethodName = Literal["ccep", "crp", "gamma", "ccsr", "hfs"]
 MontageName = Literal[
@@ -42,6 +43,7 @@ class Config(Parameters):
     artifact: ArtifactParameters = Field(default_factory=ArtifactParameters)
     bad_channels: BadChannelParameters = Field(default_factory=BadChannelParameters)
     montage: MontageParameters = Field(default_factory=MontageParameters)
+    spikes: SpikeParameters = Field(default_factory=SpikeParameters)
     ccep: CcepParameters = Field(default_factory=CcepParameters)
     crp: CrpParameters = Field(default_factory=CrpParameters)
     gamma: GammaParameters = Field(default_factory=GammaParameters)

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from bidsapp.anatomy.locations import add_parcels, parcel_columns
+from bidsapp.anatomy.locations import parcel_columns
 from bidsapp.core.notes import Notes
-from bidsapp.derivatives.names import OWN_DESC
 from bidsapp.derivatives.reading import StoredRecording
 from bidsapp.derivatives.tables import write_table
 from bidsapp.group.effects import by_effect, effect_maps, effect_tables
+from bidsapp.workflows.cohort.members import Member
 from bidsapp.workflows.config import Config
 
 
@@ -24,17 +24,17 @@ def write_effects(
 ) -> list[str]:
     """`recordings` have hfs results. Gives the names of the tables written."""
     frames, atlases = [], set()
-    for stored in recordings:
+    for stored in (Member.of(recording, config, notes) for recording in recordings):
         responses = stored.table("hfs", "responses")
-        locations = add_parcels(stored.table(OWN_DESC, "locations"), config.anatomy, notes)
-        for atlas, parcel_of in parcel_columns(locations.set_index("name")).items():
+        for atlas, parcel_of in parcel_columns(stored.locations.set_index("name")).items():
             atlases.add(atlas)
             responses[f"stim_{atlas}_"] = responses.stim_site.map(parcel_of)
             responses[f"rec_{atlas}_"] = responses.channel.map(parcel_of)
-        trains = f"{stored.stem} " + responses.block.astype(str)
+        trains = f"{stored.name} " + responses.block.astype(str)
         frames.append(responses.assign(subject=stored.subject, train=trains))
     cohort = pd.concat(frames, ignore_index=True)
-    present = sorted(cohort.montage.unique())
+    if not (present := sorted(cohort.montage.unique())):
+        return []
     montage = next(name for name in (*config.montages, "bipolar", *present) if name in present)
     cohort = cohort[cohort.montage == montage]
     classed = by_effect(cohort, config.group, notes)

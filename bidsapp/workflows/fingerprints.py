@@ -6,12 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from bidsapp import __version__
-from bidsapp.anatomy.volumes import atlas_files
+from bidsapp.anatomy.catalogue import files_of_atlas
+from bidsapp.anatomy.native import native_files
 from bidsapp.inputs.layout import Recording
 from bidsapp.inputs.signals import signal_files
 from bidsapp.workflows.config import Config
 
-_SHARED_SECTIONS = {"inputs", "blocks", "pulses", "artifact", "bad_channels", "montage", "anatomy"}
+_SHARED_SECTIONS = {
+    "inputs",
+    "blocks",
+    "pulses",
+    "artifact",
+    "bad_channels",
+    "montage",
+    "spikes",
+    "anatomy",
+}
 
 
 def shared_parameters(config: Config) -> dict[str, Any]:
@@ -22,7 +32,8 @@ def shared_parameters(config: Config) -> dict[str, Any]:
 def recording_fingerprint(recording: Recording, config: Config) -> str:
     small = [
         *recording.source_files(),
-        *(path for atlas in config.anatomy.atlases for path in atlas_files(Path(atlas))),
+        *(path for atlas in config.anatomy.atlases for path in files_of_atlas(atlas)),
+        *native_files(recording.entities, config.anatomy),
         *filter(None, [config.bad_channels.classifier]),
     ]
     # Signals are too large to read for this, so their size and time of change stand for them.

@@ -1,31 +1,35 @@
 """The group level, from the derivatives alone."""
 
-import json
-from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from bidsapp import __version__
-from bidsapp.anatomy.locations import add_parcels, parcel_columns
-from bidsapp.core.errors import MissingInputError, NotApplicableError
+from bidsapp.anatomy.locations import HOW_TO_GET_PARCELS, parcel_columns
+from bidsapp.anatomy.tracts import Tractogram
+from bidsapp.core.errors import NotApplicableError, UsageError
 from bidsapp.core.notes import Notes, some
-from bidsapp.derivatives import names
 from bidsapp.derivatives.atomic import write_json
-from bidsapp.derivatives.reading import StoredRecording, list_recordings
+from bidsapp.derivatives.names import GROUP_RECORD, OWN_DESC
 from bidsapp.derivatives.staging import staging
-from bidsapp.derivatives.tables import write_matrix, write_table
-from bidsapp.group.connections import Connections, matrices
+from bidsapp.derivatives.tables import write_table
+from bidsapp.group.models import model_table, predictors
+from bidsapp.group.subjects import coverage_table
+from bidsapp.group.weighted import Mapper
+from bidsapp.inputs.participants import Participants
+from bidsapp.inputs.reference import measure_of, read_reference
+from bidsapp.inputs.reviews import Reviews, read_reviews
 from bidsapp.methods.registry import METHODS
+from bidsapp.workflows.atlas_tables import AtlasWriter
+from bidsapp.workflows.cohort.loading import CohortLoader
+from bidsapp.workflows.cohort.members import Member
+from bidsapp.workflows.cohort.selection import pooled_datasets, usable_recordings
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.effects import write_effects
 from bidsapp.workflows.trends import TRENDS, write_trends
-
-_RECORD = "desc-stimconn_record.json"
-_KEYS = ["block", "montage", "channel"]
-Pools = dict[tuple[str, str, str], Connections]
 
 
 def run_group(
@@ -34,161 +38,158 @@ def run_group(
     expected_subjects: Collection[str],
     progress: Callable[[float], None],
     notes: Notes,
+    participants: Participants | None = None,
+    mapper: Mapper = map,
 ) -> list[Path]:
-    """Write the connections of every atlas, method and montage, and give their tables' paths."""
-    recordings = _usable_recordings(output, config, expected_subjects, notes)
-    pools: Pools = {}
-    sources = defaultdict(list)
-    for done, stored in enumerate(recordings):
-        progress(done / len(recordings))
-        for method in _pool(stored, pools, config, notes):
-            name = names.file_name(stored.stem, method, "responses", ".tsv")
-            sources[method].append(f"bids::{(stored.folder / name).relative_to(output).as_posix()}")
-    having = {m: [r for r in recordings if m in r.methods] for m in config.selected_methods}
-    with_trains = having.get("hfs")
-    if not pools:
-        notes.warning(
-            "No response has a parcel at both ends. Give electrodes.tsv a column of labels "
-            "([inputs] label_column), or give MNI coordinates and --atlas."
+    """Write the tables of every atlas, method and montage, and give their paths.
+
+    `participants` is newer than the traits that the participant level stored. `mapper` runs the
+    resampling.
+    """
+    parameters = config.group
+    reference = _reference(config, notes)
+    tractogram = Tractogram.load(parameters.tractogram) if parameters.tractogram else None
+    members = [
+        Member.of(
+            s,
+            config,
+            notes,
+            participants.traits(s.entities) if participants and not s.dataset else None,
         )
+        for s in usable_recordings(output, config, expected_subjects, notes)
+    ]
+    _check_members(members, config, notes)
+    loader = CohortLoader(members, _reviews(output, config, members, notes), tractogram, notes)
+    methods = [name for name in config.selected_methods if any(name in m.methods for m in members)]
+    if "ccep" in methods and "ccsr" not in methods:
+        notes.skipped("No mixed models: they need the amplitudes of the ccsr method.")
     folder, written = output / "group", []
     own = [path.name for path in folder.glob("*desc-*") if _is_selected(path.name, config)]
-    parameters = config.model_dump(mode="json", include={"group", "anatomy"})
-    with staging(folder, _RECORD, own) as staged:
-        for (atlas, method, montage), pool in sorted(pools.items()):
-            montages = sorted(m for a, name, m in pools if (a, name) == (atlas, method))
-            main = next(m for m in (*METHODS[method].default_montages, *montages) if m in montages)
-            desc = method if montage == main else method + montage.capitalize()
-            metadata = {"Montage": montage, "Sources": sources[method], "Parameters": parameters}
-            written.append(folder / _write(staged, atlas, desc, pool, config, metadata, notes))
-        if with_trains:
-            metadata = {"Sources": sources["hfs"], "Parameters": parameters}
-            written += [
-                folder / name
-                for name in write_effects(staged, with_trains, config, metadata, notes)
-            ]
-        for method in TRENDS:
-            if having.get(method):
-                metadata = {"Sources": sources[method], "Parameters": parameters}
-                written += [
-                    folder / n for n in write_trends(staged, method, having[method], metadata)
-                ]
+    settings = config.model_dump(mode="json", include={"group", "anatomy"})
+    with staging(folder, GROUP_RECORD, own) as staged:
+        writer = AtlasWriter(staged, parameters, reference, mapper, notes)
+        for done, method in enumerate(methods):
+            having = [member for member in members if method in member.methods]
+            metadata = {
+                "Sources": [member.source(method) for member in having],
+                "Parameters": settings,
+            }
+            tell = partial(lambda start, share: progress((start + share) / len(methods)), done)
+            written += _write_atlases(writer, loader, method, metadata, tell)
+            if method == "hfs":
+                written += write_effects(staged, having, config, metadata, notes)
+            if method in TRENDS:
+                written += write_trends(staged, method, having, metadata)
+            if method == "ccsr":
+                written += _write_models(staged, having, metadata, notes)
+        if not any(name.endswith("_connections.tsv") for name in written):
+            notes.warning(f"No response has a parcel at both ends. {HOW_TO_GET_PARCELS}")
         if not written:
             raise NotApplicableError("There is nothing to pool.")
+        for atlas, parcel_of_place in parcel_columns(loader.places).items():
+            written.append(f"atlas-{atlas}_desc-{OWN_DESC}_coverage.tsv")
+            table = coverage_table(loader.places, parcel_of_place)
+            write_table(staged / written[-1], table, {"Parameters": settings})
         record = {
             "Version": __version__,
-            "Recordings": [stored.stem for stored in recordings],
+            "Recordings": [member.name for member in members],
+            "Datasets": {
+                n: p.resolve().as_uri() for n, p in pooled_datasets(output, config).items() if n
+            },
+            "Parameters": {**{k: v for m in members for k, v in m.parameters.items()}, **settings},
+            "Atlases": sorted(
+                {
+                    *settings["anatomy"]["atlases"],
+                    *(a for m in members for a in m.parameters["anatomy"]["atlases"]),
+                }
+            ),
             "Notes": [vars(note) for note in notes],
         }
-        write_json(staged / _RECORD, record)
-    return written
+        write_json(staged / GROUP_RECORD, record)
+    return [folder / name for name in written]
 
 
 def _is_selected(file_name: str, config: Config) -> bool:
-    return any(f"desc-{method}" in file_name for method in config.selected_methods)
+    of_ccep = "_variability." in file_name and "ccep" in config.selected_methods
+    return of_ccep or any(
+        f"desc-{desc}" in file_name for desc in (OWN_DESC, *config.selected_methods)
+    )
 
 
-def _usable_recordings(
-    output: Path, config: Config, expected_subjects: Collection[str], notes: Notes
-) -> list[StoredRecording]:
-    found = [r for r in list_recordings(output) if config.filters.accepts(r.entities)]
-    usable: dict[object, StoredRecording] = {}
-    for stored in found:
-        if stored.status != "complete":
-            tell = notes.warning if stored.status == "failed" else notes.skipped
-            tell(f"{stored.stem} {stored.status}: {stored.reason}")
-            continue
-        if stored.later_failure:
-            notes.warning(
-                f"{stored.stem} has earlier results; its last run failed: {stored.later_failure}"
+def _reference(config: Config, notes: Notes) -> tuple[pd.DataFrame, str] | None:
+    parameters = config.group
+    if parameters.reference_matrix is None:
+        return None
+    measure = parameters.reference_measure or measure_of(parameters.reference_matrix, notes)
+    if measure not in (known := ("probability", "probability_detected", *METHODS["ccep"].columns)):
+        raise UsageError(f"group.reference_measure must be one of {', '.join(known)}.")
+    return read_reference(parameters.reference_matrix, parameters.reference_labels, notes), measure
+
+
+def _check_members(members: Sequence[Member], config: Config, notes: Notes) -> None:
+    traits = {name for member in members for name in member.traits}
+    for column in (*config.group.stratify_by, *config.group.strata_edges):
+        if column.lower() not in traits:
+            raise UsageError(
+                f"participants.tsv gives no {column}. It gives: {some(traits) or 'nothing'}."
             )
-        # The same pulses with the same signal features are one recording filed twice.
-        content = tuple(
-            (
-                stored.folder / names.file_name(stored.stem, names.OWN_DESC, suffix, ".tsv")
-            ).read_bytes()
-            for suffix in ("events", "channels")
-        )
-        twin = usable.setdefault((stored.subject, hash(content)), stored)
-        if twin is not stored:
-            notes.skipped(f"{stored.stem} duplicates {twin.stem}.")
-    if not usable:
-        raise MissingInputError(
-            f"{output} holds no results to pool. Run the participant level first."
-        )
-    expected = {s for s in expected_subjects if config.filters.accepts({"sub": s})}
-    if missing := (expected | set(config.filters.subjects)) - {r.subject for r in usable.values()}:
-        notes.warning(f"No results for the subjects {some(missing, most=len(missing))}.")
-    _compare_parameters(list(usable.values()), notes)
-    return list(usable.values())
+    if config.group.exclude_seizure_onset:
+        marked = {member.subject for member in members if member.locations.seizure_onset.any()}
+        if unmarked := {member.subject for member in members} - marked:
+            notes.warning(
+                f"No contact is marked as seizure onset in the subjects {some(unmarked)}."
+            )
 
 
-def _compare_parameters(recordings: Sequence[StoredRecording], notes: Notes) -> None:
-    variants = defaultdict(set)
-    for stored in recordings:
-        for section, values in stored.parameters.items():
-            variants[section].add(json.dumps(values, sort_keys=True))
-    if differing := [section for section, seen in variants.items() if len(seen) > 1]:
-        notes.warning(f"The pooled recordings differ in their settings of {some(differing)}.")
+def _reviews(output: Path, config: Config, members: Sequence[Member], notes: Notes) -> Reviews:
+    reviews: Reviews = {}
+    for name, folder in pooled_datasets(output, config).items():
+        paths = [*sorted(folder.glob("reviews/*.tsv")), *(() if name else config.group.reviews)]
+        for (stem, method), cells in read_reviews(paths, notes).items():
+            reviews[f"{name}/{stem}" if name else stem, method] = cells
+    if unknown := {stem for stem, _ in reviews} - {member.name for member in members}:
+        notes.warning(f"Reviews of recordings that are not pooled were not used: {some(unknown)}.")
+    return reviews
 
 
-def _pool(stored: StoredRecording, pools: Pools, config: Config, notes: Notes) -> list[str]:
-    """Add one recording's responses to the pools, and give the methods that it has."""
-    locations = stored.table(names.OWN_DESC, "locations")
-    locations = add_parcels(locations, config.anatomy, notes).set_index("name")
-    parcels = parcel_columns(locations)
-    if not parcels:
-        notes.skipped(f"sub-{stored.subject} has no parcels, and keeps its contact-level results.")
-    methods = [name for name in stored.methods if name in config.selected_methods]
-    for method in methods:
-        responses = stored.table(method, "responses")
-        responses = responses.dropna(subset="significant")
-        if stored.has_table(method, "shams"):
-            responses = responses.merge(stored.table(method, "shams"), on=_KEYS, how="left")
-        for atlas, parcel_of in parcels.items():
-            placed = responses.assign(
-                stim_parcel=responses.stim_site.map(parcel_of),
-                rec_parcel=responses.channel.map(parcel_of),
-            ).dropna(subset=["stim_parcel", "rec_parcel"])
-            for montage, rows in placed.groupby("montage"):
-                if not config.montages or montage in config.montages:
-                    key = (atlas, method, str(montage))
-                    pools.setdefault(key, Connections(METHODS[method].columns)).add(
-                        rows, stored.subject
-                    )
-    return methods
+def _main_montage(method: str, montages: Collection[str]) -> str:
+    return next(m for m in (*METHODS[method].default_montages, *sorted(montages)) if m in montages)
 
 
-def _write(
-    folder: Path,
-    atlas: str,
-    desc: str,
-    pool: Connections,
-    config: Config,
+def _write_atlases(
+    writer: AtlasWriter,
+    loader: CohortLoader,
+    method: str,
     metadata: Mapping[str, Any],
-    notes: Notes,
-) -> str:
-    table = pool.table(config.group)
-    frame: pd.DataFrame = table.frame
-    if sparse := int(frame.probability.isna().sum()):
-        notes.skipped(
-            f"atlas-{atlas}, {desc}: {sparse} of {len(frame)} parcel pairs have fewer than "
-            f"{config.group.min_values} responses, and no probability."
+    progress: Callable[[float], None],
+) -> list[str]:
+    cohorts, written = loader.cohorts(method, progress), []
+    for montage, cohort in cohorts.items():
+        desc = (
+            method if montage == _main_montage(method, cohorts) else method + montage.capitalize()
         )
-    name = f"atlas-{atlas}_desc-{desc}_connections.tsv"
-    write_table(folder / name, table, metadata)
-    for measure, matrix in matrices(frame).items():
-        first, *rest = measure.split("_")
-        label = first + "".join(word.capitalize() for word in rest)
-        about = {
-            "Description": f"The {measure} column of {name}. Rows are stimulated, columns record.",
-            "RelationshipMeasure": measure,
-            "Directed": True,
-            "Weighted": True,
-            "ValidDiagonal": True,
-            "Software": f"stimconn {__version__}",
-            "Sources": [f"bids::group/{name}"],
-        }
-        path = folder / f"atlas-{atlas}_meas-{label}_desc-{desc}_relmat.tsv"
-        write_matrix(path, matrix, {**metadata, **about})
-    return name
+        written += writer.write(cohort, desc, {"Montage": montage, **metadata})
+    return written
+
+
+def _write_models(
+    folder: Path, members: Sequence[Member], metadata: Mapping[str, Any], notes: Notes
+) -> list[str]:
+    montages = {name for member in members for name in member.record.methods["ccsr"].montages}
+    if not (montages := montages.intersection(members[0].config.montages or montages)):
+        return []
+    montage = _main_montage("ccsr", montages)
+    rows = pd.concat(
+        [
+            predictors(responses[responses.montage == montage], m.locations).assign(
+                subject=m.subject
+            )
+            for m in members
+            for responses in [m.table("ccsr", "responses")]
+        ],
+        ignore_index=True,
+    )
+    write_table(
+        folder / "desc-ccsr_models.tsv", model_table(rows, notes), {"Montage": montage, **metadata}
+    )
+    return ["desc-ccsr_models.tsv"]

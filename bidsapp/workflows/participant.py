@@ -7,7 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bidsapp import __version__
-from bidsapp.core.errors import ExitCode, InvalidDatasetError, NothingSelectedError, explain
+from bidsapp.core.errors import (
+    BadDataError,
+    ExitCode,
+    InvalidDatasetError,
+    NothingSelectedError,
+    explain,
+)
 from bidsapp.core.notes import Notes, some
 from bidsapp.derivatives import names
 from bidsapp.derivatives.atomic import write_json
@@ -16,6 +22,7 @@ from bidsapp.derivatives.records import Record
 from bidsapp.derivatives.staging import finish_pending, staging
 from bidsapp.inputs.description import describe_recording, open_recording, redundant_recordings
 from bidsapp.inputs.layout import Filters, Recording, find_recordings
+from bidsapp.inputs.participants import Participants, shareable
 from bidsapp.workflows import fingerprints
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.recording import analyse_recording
@@ -109,6 +116,15 @@ def _record(job: _Job, status: str, reason: str | None) -> Record:
     )
 
 
+def _traits(recording: Recording, notes: Notes) -> dict[str, str]:
+    """No result of a recording depends on participants.tsv, so a fault in it is only a warning."""
+    try:
+        return shareable(Participants(recording.root, notes).traits(recording.entities))
+    except BadDataError as error:
+        notes.warning(f"{error} It was not used.")
+        return {}
+
+
 def _process(job: _Job, progress: Callable[[float], None], notes: Notes) -> Outcome:
     recording, config, stem = job.recording, job.config, job.recording.stem
     fingerprint = fingerprints.recording_fingerprint(recording, config)
@@ -143,7 +159,7 @@ def _process(job: _Job, progress: Callable[[float], None], notes: Notes) -> Outc
 
     with open_recording(recording, config.inputs, notes) as (description, signal):
         analysis = analyse_recording(
-            signal, description, config, due, job.n_threads, progress, notes
+            signal, description, config, due, job.n_threads, progress, notes, recording.entities
         )
     paths = (recording.path, *recording.source_files())
     sources = tuple(f"bids:raw:{path.relative_to(recording.root).as_posix()}" for path in paths)
@@ -162,6 +178,7 @@ def _process(job: _Job, progress: Callable[[float], None], notes: Notes) -> Outc
                 "sources": sources,
                 "sampling_rate_hz": signal.sampling_rate_hz,
                 "parameters": parameters,
+                "participant": _traits(recording, notes),
                 "notes": tuple(notes),
                 "files": tuple(files),
                 "methods": kept,

@@ -1,7 +1,7 @@
 """Analyse one open recording: every block, by every method."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
@@ -21,6 +21,7 @@ from bidsapp.preprocessing.rest import rest_spans
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.preparation.epochs import EpochReader, Epochs
 from bidsapp.workflows.preparation.screening import screen_channels
+from bidsapp.workflows.preparation.spikes import with_spike_rates
 from bidsapp.workflows.preparation.timing import settle_timing
 from bidsapp.workflows.preparation.trains import read_train
 
@@ -59,6 +60,7 @@ def analyse_recording(
     n_threads: int,
     progress: Callable[[float], None],
     notes: Notes,
+    entities: Mapping[str, str] | None = None,
 ) -> Analysis:
     if not any(channel.is_usable for channel in description.channels):
         raise BadDataError("No good channel has the type SEEG, ECOG or DBS.")
@@ -95,13 +97,17 @@ def analyse_recording(
     for reason, count in Counter(s.excluded for _, s in events if s.excluded).items():
         notes.skipped(f"{count} of {len(events)} stimulations: {reason}.")
     places = layout.locations() | {block.site.name: block.site.contacts for block in blocks}
+    subdural = {c.name for c in channels if c.type == "ECOG"}
+    on_cortex = {name for c in channels if c.name in subdural for name in c.contacts}
+    locations = location_table(
+        description.implant, places, config.anatomy, notes, entities, on_cortex
+    )
     tables = {
         "channels": channel_table,
         "events": event_table(events),
         "blocks": block_table(blocks, [(o.artifact_s, o.excluded) for o in outcomes]),
-        "locations": location_table(description.implant, places, config.anatomy, notes),
+        "locations": with_spike_rates(locations, signal, description, rest, config.spikes, notes),
     }
-    subdural = {c.name for c in channels if c.type == "ECOG"}
     return Analysis(
         tables,
         {name: _gather(name, blocks, outcomes) for name in methods},

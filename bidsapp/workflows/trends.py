@@ -23,7 +23,7 @@ def write_trends(
         responses = stored.table(method, "responses")
         tissue = responses.channel.map(stored.table(OWN_DESC, "locations").set_index("name").tissue)
         responses = responses.assign(
-            subject=stored.subject, recording=stored.stem, tissue=tissue.fillna("unknown")
+            subject=stored.subject, recording=stored.name, tissue=tissue.fillna("unknown")
         )
         frames.append(responses[responses.excluded.isna()])
     cohort = pd.concat(frames, ignore_index=True)

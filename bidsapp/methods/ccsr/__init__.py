@@ -15,7 +15,7 @@ from bidsapp.core.tables import Column
 from bidsapp.methods.base import Method, Result
 from bidsapp.methods.calibration import response_p_values
 from bidsapp.methods.ccsr.parameters import CcsrParameters
-from bidsapp.methods.ccsr.spectra import Floats, cluster_p, transform, wavelets
+from bidsapp.methods.ccsr.spectra import Floats, cluster_p_values, transform, wavelets
 from bidsapp.methods.evoked import (
     Referenced,
     after_artifact_s,
@@ -26,7 +26,7 @@ from bidsapp.methods.evoked import (
     require_window,
 )
 from bidsapp.methods.induced import analytic_band, induced_p_values
-from bidsapp.methods.verdicts import calibrated_columns
+from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
 from bidsapp.preprocessing.filters import band_pass
 from bidsapp.preprocessing.montages import SiteMontages
 
@@ -99,7 +99,9 @@ def analyse(
         verdicts = calibrated_columns(frame.p_value, parameters.false_discovery_rate)
         frame = frame.assign(significant=passes.astype("boolean").where(judged), **verdicts)
         order = ["distance_mm", "n_trials", "excluded", "significant", *verdicts, *_COLUMNS]
-        results[name] = Result(frame[order].reset_index())
+        verdicts_at_rest = np.array(frame.shams[judged].tolist(), bool).reshape(-1, N_SHAMS)
+        shams = sham_table(frame.index[judged].tolist(), verdicts_at_rest)
+        results[name] = Result(frame[order].reset_index(), tables={"shams": shams})
     return results
 
 
@@ -175,11 +177,15 @@ def _by_contact(
         if reason is None:
             row |= {column: of_channel[used].mean() for column, of_channel in values.items()}
             row["n_trials"] = valid.sum()
-            row["cluster_p"] = cluster_p(rises_uv[:, used][valid].mean(axis=1), signs[:, valid])
+            cluster_p = cluster_p_values(rises_uv[:, used][valid].mean(axis=1), signs[:, valid])
+            row["cluster_p"] = cluster_p[0]
+            row["shams"] = np.resize(cluster_p[1:], N_SHAMS) < parameters.alpha
             row["p_value"] = np.minimum(used.size * p_values[used].min(), 1)
         rows.append(row)
     numbers = [*values, "cluster_p", "p_value"]
-    frame = pd.DataFrame(rows, columns=["channel", "distance_mm", "n_trials", "excluded", *numbers])
+    frame = pd.DataFrame(
+        rows, columns=["channel", "distance_mm", "n_trials", "excluded", "shams", *numbers]
+    )
     return frame.astype(dict.fromkeys(numbers, float)).set_index("channel")
 
 

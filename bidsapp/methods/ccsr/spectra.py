@@ -31,6 +31,11 @@ def transform(data_uv: Samples, kernels: NDArray[np.complex64]) -> NDArray[np.co
 
 def cluster_p(rises: Samples, signs: Samples) -> float:
     """For ``(trials, frequencies, times)``: how often flipped signs give as heavy a cluster."""
+    return float(cluster_p_values(rises, signs)[0])
+
+
+def cluster_p_values(rises: Samples, signs: Samples) -> Floats:
+    """`cluster_p` of the trials as they are, and then under each row of `signs`."""
     from scipy.ndimage import label
 
     n_trials = len(rises)
@@ -39,12 +44,10 @@ def cluster_p(rises: Samples, signs: Samples) -> float:
     variances = np.maximum(np.square(flat).mean(axis=0) - means**2, 1e-20) / (n_trials - 1)
     t = (means / np.sqrt(variances)).reshape(-1, *rises.shape[1:])
     above = t > special.stdtrit(n_trials - 1, 1 - _CLUSTER_ALPHA)
-    if not above[0].any():
-        return 1.0
     # Bins join across frequency and time, never across permutations.
     joins = np.zeros((3, 3, 3), dtype=bool)
     joins[1, 1, :] = joins[1, :, 1] = True
     clusters = label(above, joins)[0][above]
     heaviest = np.zeros(len(t))
     np.maximum.at(heaviest, np.nonzero(above)[0], np.bincount(clusters, t[above])[clusters])
-    return float((heaviest >= heaviest[0] * (1 - 1e-6)).mean())
+    return 1 - np.searchsorted(np.sort(heaviest), heaviest * (1 - 1e-6)) / len(heaviest)

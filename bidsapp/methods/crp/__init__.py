@@ -10,7 +10,7 @@ from bidsapp.methods.base import Method, Result, Waveforms
 from bidsapp.methods.calibration import response_p_values
 from bidsapp.methods.crp.parameters import CrpParameters
 from bidsapp.methods.crp.profiles import profile_tables
-from bidsapp.methods.crp.projections import SHORTEST_SAMPLES, parameterize
+from bidsapp.methods.crp.projections import SHORTEST_SAMPLES, flipped_p_values, parameterize
 from bidsapp.methods.evoked import (
     Referenced,
     after_artifact_s,
@@ -19,7 +19,7 @@ from bidsapp.methods.evoked import (
     free_until_s,
     on_each_montage,
 )
-from bidsapp.methods.verdicts import calibrated_columns
+from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
 from bidsapp.preprocessing.montages import SiteMontages
 
 _COARSE_RATE_HZ = 125.0
@@ -52,10 +52,12 @@ def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Resu
     if stop_ms < parameters.stop_ms:
         notes.inferred("CRP's window was cut short where the next pulse or a gap falls in it.")
     trials.data_uv[:] -= trials.data_uv[..., baseline].mean(axis=-1, keepdims=True)
-    fits = [
-        parameterize(trials.data_uv[valid, channel, window].astype(float))
-        for channel, valid in enumerate(trials.valid.T)
-    ]
+    signs = np.random.default_rng(trials.seed).choice([-1.0, 1.0], (N_SHAMS, len(trials.valid)))
+    fits, shams = [], []
+    for channel, valid in enumerate(trials.valid.T):
+        trials_uv = trials.data_uv[valid, channel, window].astype(float)
+        fits.append(parameterize(trials_uv))
+        shams.append(flipped_p_values(trials_uv, signs[:, valid]) < parameters.alpha)
     evidence = block.evidence(_COARSE_RATE_HZ)
     start_s = max(start_ms / 1000, after_artifact_s(trials, evidence.rate_hz))
     p_values = response_p_values(evidence, start_s, stop_ms / 1000, notes)
@@ -81,6 +83,7 @@ def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Resu
     return Result(
         block.responses(trials.valid.sum(axis=0), columns),
         Waveforms(block.for_all_channels(mean_uv), small.sampling_rate_hz, small.times_s[saved][0]),
+        {"shams": sham_table(list(trials.channel_names), np.array(shams))},
         carried=carried,
     )
 

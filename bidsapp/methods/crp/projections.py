@@ -9,6 +9,7 @@ from scipy import special
 Floats = NDArray[np.float64]
 SHORTEST_SAMPLES = 10
 _STEP_SAMPLES = 5
+_SHAM_LENGTHS = 48
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,7 @@ def parameterize(trials_uv: Floats) -> Canonical:
     n_samples = int(lengths[profile.argmax()])
     gram = trials_uv[:, :n_samples] @ trials_uv[:, :n_samples].T
     energy = np.maximum(np.diag(gram), 1e-24)
-    row, column = np.indices(gram.shape)
-    half = np.where(row < column, (column - row) % 2 == 0, (row - column) % 2 == 1)
+    half = _tested_half(len(gram))
     t = t_statistic((gram / np.sqrt(energy)[:, None])[half])
     values, vectors = np.linalg.eigh(gram)
     weights = vectors[:, -1] * np.sqrt(values[-1])
@@ -40,6 +40,31 @@ def parameterize(trials_uv: Floats) -> Canonical:
         abs(weights.mean()) / np.sqrt(n_samples),
         float(np.mean(weights**2 / energy)),
     )
+
+
+def flipped_p_values(trials_uv: Floats, signs: Floats) -> Floats:
+    """The p-value of `parameterize` with the trials' signs set by each row of `signs`.
+
+    The duration is chosen again each time, among fewer lengths.
+    """
+    n_trials, n_times = trials_uv.shape
+    lengths = np.unique(np.geomspace(SHORTEST_SAMPLES, n_times, _SHAM_LENGTHS).round().astype(int))
+    grams = np.cumsum([part @ part.T for part in np.split(trials_uv, lengths, axis=1)[:-1]], axis=0)
+    projections = grams / np.sqrt(np.maximum(np.einsum("lkk->lk", grams), 1e-24))[..., None]
+    products = (signs[:, :, None] * signs[:, None]).reshape(len(signs), -1)
+    others, half = ~np.eye(n_trials, dtype=bool).ravel(), _tested_half(n_trials).ravel()
+    projections = projections.reshape(len(lengths), -1) * others
+    tested = projections[:, half][(products @ projections.T).argmax(axis=1)] * products[:, half]
+    if half.sum() < 2:
+        return np.ones(len(signs))
+    t = tested.mean(axis=1) * np.sqrt(half.sum()) / np.maximum(tested.std(axis=1, ddof=1), 1e-12)
+    return special.stdtr(half.sum() - 1, -t)
+
+
+def _tested_half(n_trials: int) -> NDArray[np.bool_]:
+    """One direction of each pair of trials, alternately."""
+    row, column = np.indices((n_trials, n_trials))
+    return np.where(row < column, (column - row) % 2 == 0, (row - column) % 2 == 1)
 
 
 def t_statistic(values: Floats) -> float:

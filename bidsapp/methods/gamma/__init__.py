@@ -19,7 +19,7 @@ from bidsapp.methods.induced import (
     induced_p_values,
     without_evoked,
 )
-from bidsapp.methods.verdicts import calibrated_columns
+from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
 from bidsapp.preprocessing.artifacts.fill import splice_through_mains
 from bidsapp.preprocessing.montages import SiteMontages
 
@@ -95,6 +95,8 @@ def _measure(block: Referenced, parameters: GammaParameters) -> Result:
     centre, spread = null.mean(axis=0), np.maximum(null.std(axis=0, ddof=1), 1e-12)
     p_bonferroni = np.minimum(special.ndtr((centre - np.log(snr)) / spread) * snr.size, 1)
     significant = p_bonferroni < parameters.alpha
+    sham_p = special.ndtr((centre - null[np.arange(N_SHAMS) % len(null)]) / spread) * snr.size
+    shams = sham_table(list(trials.channel_names), parameters.alpha > sham_p.T)
 
     mean_uv = envelopes_uv.sum(axis=0) / np.maximum(valid.sum(axis=0), 1)[:, None]
     baseline_uv = mean_uv[:, between(times_s, -_BASELINE_MS, -1e-3)]
@@ -118,7 +120,7 @@ def _measure(block: Referenced, parameters: GammaParameters) -> Result:
         ),
     }
     waveforms = Waveforms(block.for_all_channels(mean_uv), 1 / np.diff(times_s).mean(), times_s[0])
-    return Result(block.responses(valid.sum(axis=0), columns), waveforms)
+    return Result(block.responses(valid.sum(axis=0), columns), waveforms, {"shams": shams})
 
 
 METHOD = Method(

@@ -15,7 +15,7 @@ from bidsapp.methods.hfs.between_pulses import line_p_values, pulse_average
 from bidsapp.methods.hfs.comb import comb_columns, harmonics_hz
 from bidsapp.methods.hfs.parameters import HfsParameters
 from bidsapp.methods.hfs.timing import Rhythm, measure_rhythm
-from bidsapp.methods.verdicts import calibrated_columns
+from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
 from bidsapp.preprocessing.montages import Montage, SiteMontages
 
 _LEAST_TAPER_S = 0.1
@@ -103,7 +103,7 @@ def _result(
     rate_hz = train.sampling_rate_hz
     rows = np.flatnonzero([reason is None for reason in montage.excluded])
     columns: dict[str, Any] = {}
-    waveforms = None
+    waveforms, tables = None, {}
     if rhythm is not None and rows.size:
         data_uv = montage.weights[rows] @ train.data_uv
         average_uv = pulse_average(data_uv, rate_hz, rhythm, parameters)
@@ -116,6 +116,12 @@ def _result(
             waveforms = Waveforms(mean_uv, rate_hz, 0.0)
         if rhythm.alternating:
             columns |= comb_columns(data_uv, rate_hz, rhythm, parameters)
+            # Without a response, the train and its baseline could as well have changed places.
+            swaps = np.random.default_rng(train.seed).random(N_SHAMS) < 0.5
+            shams = np.where(
+                swaps, columns["significant_swapped"][:, None], columns["significant"][:, None]
+            )
+            tables["shams"] = sham_table([montage.channel_names[row] for row in rows], shams)
             p_values = line_p_values(data_uv, rate_hz, rhythm, train.mains_hz, parameters)
             if p_values is None:
                 notes.skipped("No calibrated test where the pulses leave too short a gap.")
@@ -148,7 +154,7 @@ def _result(
         "normalised_outdegree": verdicts.mean() if len(verdicts) else np.nan,
     }
     summary = Table(pd.DataFrame([about | degree]), "One row for each train.", _TRAIN_COLUMNS)
-    return Result(responses, waveforms, {"trains": summary})
+    return Result(responses, waveforms, {"trains": summary, **tables})
 
 
 METHOD = Method(

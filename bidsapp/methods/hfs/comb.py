@@ -44,13 +44,15 @@ def comb_columns(
         _rms(sliding_window_view(part, piece, axis=1)[:, :: piece // 2])
         for part in (response_uv, baseline_uv)
     )
-    z = response_pieces.mean(axis=1) - baseline_pieces.mean(axis=1)
-    z /= np.maximum(baseline_pieces.std(axis=1, ddof=1), 1e-12)
+    rise_uv = response_pieces.mean(axis=1) - baseline_pieces.mean(axis=1)
+    z = rise_uv / np.maximum(baseline_pieces.std(axis=1, ddof=1), 1e-12)
+    swapped_z = -rise_uv / np.maximum(response_pieces.std(axis=1, ddof=1), 1e-12)
     p_values = ranksums(response_pieces, baseline_pieces, axis=1).pvalue
     phases = np.angle(np.fft.ifft(during * teeth[:, 0])[:, window])
     phases -= 2 * np.pi * rhythm.frequency_hz * np.arange(length) / rate_hz
     return {
         "significant": (z > parameters.z_threshold) & (p_values < parameters.alpha),
+        "significant_swapped": (swapped_z > parameters.z_threshold) & (p_values < parameters.alpha),
         "rms_uv": _rms(response_uv),
         "baseline_rms_uv": _rms(baseline_uv),
         "response_uv": _rms(response_uv) - _rms(baseline_uv),

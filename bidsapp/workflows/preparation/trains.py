@@ -1,5 +1,7 @@
 """Cut one train out of a recording."""
 
+import zlib
+
 import numpy as np
 
 from bidsapp.core.signals import Signal, Train
@@ -41,4 +43,7 @@ def read_train(signal: Signal, description: Description, train: Stimulation) -> 
     for interval in description.bad_intervals:
         if interval.start_s < onset_s + _NEEDED_S and interval.stop_s > onset_s - _NEEDED_S:
             valid &= [interval.channels is not None and n not in interval.channels for n in names]
-    return Train(data_uv, rate_hz, int(onset - start - first), valid, train, description.mains_hz)
+    seed = zlib.crc32(f"{onset} {train.site}".encode())
+    return Train(
+        data_uv, rate_hz, int(onset - start - first), valid, train, description.mains_hz, seed
+    )

@@ -1,0 +1,38 @@
+"""What every atlas does, and the places that it labels."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidsapp.anatomy.parameters import AnatomyParameters
+
+Floats = NDArray[np.float64]
+Names = NDArray[np.object_]
+"""A name, or None, for each place."""
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Finite positions. A place with a side, L or R, takes no parcel of the other hemisphere."""
+
+    positions_mm: Floats
+    subdural: NDArray[np.bool_]
+    sides: Names
+
+    @classmethod
+    def at(cls, positions_mm: Floats, subdural: bool = False) -> "Places":
+        count = len(positions_mm)
+        return cls(positions_mm, np.full(count, subdural), np.full(count, None))
+
+
+class Atlas(Protocol):
+    @property
+    def label(self) -> str: ...
+
+    def parcels(self, places: Places, parameters: AnatomyParameters) -> Names: ...
+
+
+def is_named(names: Names) -> NDArray[np.bool_]:
+    return np.array([name is not None for name in names], dtype=bool)

@@ -1,0 +1,109 @@
+"""A subject's FreeSurfer reconstruction: its segmentations, and its way to the template."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bidsapp.anatomy.atlas import Floats, Places
+from bidsapp.anatomy.labels import is_subcortical
+from bidsapp.anatomy.packaged import (
+    freesurfer_volume,
+    fsaverage5_arrays,
+    fsaverage5_surface,
+    packaged_volume,
+)
+from bidsapp.anatomy.parameters import AnatomyParameters
+from bidsapp.anatomy.spaces import read_affine, transformed
+from bidsapp.anatomy.surfaces import nearest_vertices, reach_mm, vertex_trees
+from bidsapp.anatomy.tissue import TissueMap
+from bidsapp.anatomy.volumes import VolumeAtlas, read_volume
+from bidsapp.core.errors import BadDataError
+from bidsapp.core.notes import Notes
+
+_SEGMENTATIONS = {"DesikanKilliany": "mri/aparc+aseg.mgz", "Destrieux": "mri/aparc.a2009s+aseg.mgz"}
+_AFFINE = "mri/transforms/talairach.xfm"
+_SURFACES = {
+    side: (f"surf/{h}.pial", f"surf/{h}.sphere.reg")
+    for side, h in zip("LR", ("lh", "rh"), strict=True)
+}
+
+
+@dataclass(frozen=True)
+class Reconstruction:
+    """Every position that it takes is in the scanner RAS of its volumes."""
+
+    folder: Path
+
+    @classmethod
+    def find(cls, subjects_dir: Path, subject: str, session: str | None) -> "Reconstruction | None":
+        names = [*([f"sub-{subject}_ses-{session}"] if session else []), f"sub-{subject}", subject]
+        folders = (subjects_dir / name for name in names)
+        found = (f for f in folders if (f / _SEGMENTATIONS["DesikanKilliany"]).is_file())
+        return next(map(cls, found), None)
+
+    def files(self) -> list[Path]:
+        surfaces = (name for pair in _SURFACES.values() for name in pair)
+        paths = (self.folder / name for name in (*_SEGMENTATIONS.values(), _AFFINE, *surfaces))
+        return [path for path in paths if path.is_file()]
+
+    @cached_property
+    def atlases(self) -> dict[str, VolumeAtlas]:
+        return {
+            label: VolumeAtlas(
+                label, *read_volume(self.folder / name), freesurfer_volume(label).names
+            )
+            for label, name in _SEGMENTATIONS.items()
+            if (self.folder / name).is_file()
+        }
+
+    @cached_property
+    def tissue(self) -> TissueMap:
+        every_name = packaged_volume("desikan_killiany").names
+        return TissueMap.of_segmentation(replace(self.atlases["DesikanKilliany"], names=every_name))
+
+    @cached_property
+    def surface_to_scanner(self) -> Floats:
+        import nibabel
+
+        image: Any = nibabel.load(self.folder / _SEGMENTATIONS["DesikanKilliany"])
+        return image.header.get_vox2ras() @ np.linalg.inv(image.header.get_vox2ras_tkr())
+
+    def to_template(self, places: Places, parameters: AnatomyParameters, notes: Notes) -> Floats:
+        """MNI152 positions: over the sphere near the cortex, else by the affine; NaN by neither."""
+        positions_mm = np.full(places.positions_mm.shape, np.nan)
+        if (self.folder / _AFFINE).is_file():
+            positions_mm = transformed(read_affine(self.folder / _AFFINE), places.positions_mm)
+        else:
+            notes.skipped(f"Without {_AFFINE}, places far from the cortex have no MNI position.")
+        if not all((self.folder / n).is_file() for pair in _SURFACES.values() for n in pair):
+            notes.skipped(
+                "Without pial and sphere.reg surfaces, there is no spherical registration."
+            )
+            return positions_mm
+        pial_mm = {
+            side: transformed(self.surface_to_scanner, self._vertices(names[0]))
+            for side, names in _SURFACES.items()
+        }
+        sides, vertices, distances_mm = nearest_vertices(vertex_trees(pial_mm), places)
+        parcels = self.atlases["DesikanKilliany"].within(places.positions_mm, parameters.radius_mm)
+        deep = np.array([bool(name and is_subcortical(name)) for name in parcels])
+        cortical = (distances_mm <= reach_mm(places, parameters)) & (places.subdural | ~deep)
+        for side, names in _SURFACES.items():
+            chosen = cortical & (sides == side)
+            directions = self._vertices(names[1])[vertices[chosen]]
+            sphere = fsaverage5_arrays("sphere", side)[0].astype(float)
+            sphere /= np.linalg.norm(sphere, axis=1, keepdims=True)
+            on_template = (directions @ sphere.T).argmax(axis=1)
+            positions_mm[chosen] = fsaverage5_surface("pial", side).vertices_mm[on_template]
+        return positions_mm
+
+    def _vertices(self, name: str) -> Floats:
+        from nibabel.freesurfer import read_geometry
+
+        try:
+            return read_geometry(self.folder / name)[0]
+        except (ValueError, IndexError) as error:
+            raise BadDataError(f"{self.folder / name} is no FreeSurfer surface.") from error

@@ -1,0 +1,55 @@
+"""Interictal spikes by the envelope detector of Janca et al. 2015, a stand-in for DELPHOS."""
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+from scipy import fft
+
+from bidsapp.core.parameters import Parameters
+from bidsapp.core.signals import Samples
+from bidsapp.preprocessing.filters import decimate, decimation_factor, mains_gain
+
+LEAST_RATE_HZ = 150.0
+_BAND_HZ = (10.0, 60.0)
+_RATE_HZ = 200.0
+_EDGE_S = 0.1
+_SAME_DISCHARGE_S = 0.12
+
+
+class SpikeParameters(Parameters):
+    threshold: float = Field(
+        3.65, gt=1, description="A spike's envelope exceeds this times its mode plus its median."
+    )
+    max_rest_s: float = Field(
+        120.0, ge=0, description="Unstimulated signal searched for spikes; 0 turns the search off."
+    )
+
+
+def count_spikes(
+    data_uv: Samples, rate_hz: float, mains_hz: float | None, threshold: float
+) -> tuple[NDArray[np.integer], float]:
+    """The spikes on each channel of a few seconds of signal, and the seconds that were searched."""
+    factor = decimation_factor(rate_hz, _RATE_HZ)
+    data_uv, rate_hz = decimate(data_uv, factor)[0], rate_hz / factor
+    n_times, edge = data_uv.shape[1], round(_EDGE_S * rate_hz)
+    taper = np.minimum(np.minimum(np.arange(n_times), np.arange(n_times)[::-1]) / edge, 1)
+    taper = np.sin(np.pi / 2 * taper, dtype=np.float32) ** 2
+    n_fft = fft.next_fast_len(n_times)
+    frequencies_hz = np.maximum(fft.rfftfreq(n_fft, 1 / rate_hz), 1e-3)
+    gain = 1 / (1 + (_BAND_HZ[0] / frequencies_hz) ** 16 + (frequencies_hz / _BAND_HZ[1]) ** 16)
+    lines_hz = [mains_hz] if mains_hz else [50.0, 60.0]
+    for line_hz in lines_hz:
+        gain *= mains_gain(frequencies_hz, line_hz)
+    # Strong mains would splash past the notch where the taper cuts it, and pass for spikes.
+    phases = 2 * np.pi * np.outer(lines_hz, np.arange(n_times) / rate_hz)
+    shapes = np.vstack([np.cos(phases), np.sin(phases), np.ones(n_times)]).astype(np.float32)
+    spectrum = fft.rfft((data_uv - data_uv @ np.linalg.pinv(shapes) @ shapes) * taper, n_fft)
+    envelope = np.abs(fft.ifft(spectrum * gain.astype(np.float32), n_fft))[:, edge : n_times - edge]
+    logs = np.log(np.maximum(envelope, 1e-12))
+    # A log-normal's median is exp(mean), and its mode exp(mean - variance).
+    level = threshold * np.exp(logs.mean(axis=1)) * (1 + np.exp(-logs.var(axis=1)))
+    channels, samples = np.nonzero(envelope > level[:, None])
+    is_new = (
+        np.diff(channels * 2 * n_times + samples, prepend=-n_times) > _SAME_DISCHARGE_S * rate_hz
+    )
+    return np.bincount(channels[is_new], minlength=len(data_uv)), envelope.shape[1] / rate_hz

@@ -1,0 +1,1 @@
+"""Tables and waveforms in, HTML and figures out."""

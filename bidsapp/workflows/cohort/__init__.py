@@ -1,0 +1,1 @@
+"""Choose the recordings to pool, and load their tables."""

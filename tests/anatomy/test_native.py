@@ -1,0 +1,99 @@
+"""A patient whose brain is the template's, turned and moved, so that the right labels are known."""
+
+import nibabel
+import numpy as np
+import pandas as pd
+import pytest
+from nibabel.affines import apply_affine
+from scipy.spatial.transform import Rotation
+
+from bidsapp.anatomy.atlas import Places
+from bidsapp.anatomy.builtin import builtin_atlas
+from bidsapp.anatomy.columns import MNI
+from bidsapp.anatomy.locations import location_table
+from bidsapp.anatomy.packaged import fsaverage5_arrays, fsaverage5_surface, packaged_volume
+from bidsapp.anatomy.parameters import AnatomyParameters
+from bidsapp.anatomy.spaces import MNI305_TO_MNI152
+from bidsapp.core.implant import Contact, Coordinates, Implant
+from bidsapp.core.notes import Notes
+from bidsapp.derivatives.tables import read_table
+from tests.running import run, table
+
+TO_NATIVE = nibabel.affines.from_matvec(
+    Rotation.from_euler("xz", (15, 10), True).as_matrix(), (8, 45, -30)
+)
+IN_MNI_MM = np.array([(-38, -22, 56), (-26, -20, -14), (8.2, -85.1, 3.3), (-26, -10, 32)], float)
+
+
+@pytest.fixture(scope="module")
+def subjects_dir(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("freesurfer") / "sub-01"
+    (folder / "mri" / "transforms").mkdir(parents=True)
+    (folder / "surf").mkdir()
+    for name, stored in (("desikan_killiany", "aparc"), ("destrieux", "aparc.a2009s")):
+        volume = packaged_volume(name)
+        image = nibabel.MGHImage(volume.values.astype(np.int32), TO_NATIVE @ volume.voxel_to_mni152)
+        nibabel.save(image, folder / "mri" / f"{stored}+aseg.mgz")
+    to_surface = image.header.get_vox2ras_tkr() @ np.linalg.inv(image.affine) @ TO_NATIVE
+    for side in "LR":
+        pial, stem = fsaverage5_surface("pial", side), folder / "surf" / f"{side.lower()}h"
+        nibabel.freesurfer.write_geometry(
+            f"{stem}.pial", apply_affine(to_surface, pial.vertices_mm), pial.faces
+        )
+        nibabel.freesurfer.write_geometry(f"{stem}.sphere.reg", *fsaverage5_arrays("sphere", side))
+    rows = "\n".join(
+        " ".join(map(str, row)) for row in np.linalg.inv(TO_NATIVE @ MNI305_TO_MNI152)[:3]
+    )
+    (folder / "mri" / "transforms" / "talairach.xfm").write_text(
+        f"MNI Transform File\nLinear_Transform =\n{rows};"
+    )
+    return folder.parent
+
+
+def located(positions_mm, **settings):
+    positions = {f"A{n}": tuple(position) for n, position in enumerate(positions_mm)}
+    contacts = {name: Contact(name, "A", position_mm=at) for name, at in positions.items()}
+    implant, notes = Implant(contacts, (Coordinates("ACPC", positions),), space="ACPC"), Notes()
+    parameters = AnatomyParameters(atlases=("AAL", "Destrieux"), **settings)
+    found = location_table(implant, {n: (n,) for n in contacts}, parameters, notes, {"sub": "01"})
+    return found.frame, " ".join(note.text for note in notes)
+
+
+def test_freesurfer_gives_own_labels_tissue_and_template_positions(subjects_dir):
+    found, _ = located(apply_affine(TO_NATIVE, IN_MNI_MM), fs_subjects_dir=subjects_dir)
+    on_template = builtin_atlas("Destrieux").parcels(Places.at(IN_MNI_MM), AnatomyParameters())
+    assert found.parcel_Destrieux[:3].tolist() == on_template[:3].tolist()
+    assert found.parcel_AAL[1:3].tolist() == ["Hippocampus_L", "Calcarine_R"]
+    assert {*found.source_Destrieux, *found.tissue_source, *found.mni_source} == {"freesurfer"}
+    assert found.tissue[[1, 3]].tolist() == ["grey", "deep_white"]
+    in_mni_mm, pial_mm = found[MNI].to_numpy(), fsaverage5_surface("pial", "L").vertices_mm
+    assert in_mni_mm[[1, 3]] == pytest.approx(IN_MNI_MM[[1, 3]])
+    assert in_mni_mm[0] == pytest.approx(
+        pial_mm[np.linalg.norm(pial_mm - IN_MNI_MM[0], axis=1).argmin()]
+    )
+
+
+def test_native_coordinates_alone_or_in_the_wrong_space_give_no_parcels(subjects_dir):
+    for settings, said in (
+        ({}, "To get parcels"),
+        ({"fs_subjects_dir": subjects_dir}, "lie outside"),
+    ):
+        found, notes = located(IN_MNI_MM + np.array([0, -60, 60]), **settings)
+        assert not found.filter(regex="^parcel_|^mni_").notna().any(axis=None)
+        assert said in notes
+
+
+@pytest.mark.parametrize("level", ["participant", "group"])
+def test_a_transform_at_either_level(bids, output, tmp_path, level):
+    (path,) = bids.rglob("*electrodes.tsv")
+    electrodes = pd.read_csv(path, sep="\t")
+    electrodes[["x", "y", "z"]] = apply_affine(TO_NATIVE, electrodes[["x", "y", "z"]].to_numpy())
+    electrodes.to_csv(path, sep="\t", index=False)
+    next(bids.rglob("*coordsystem.json")).write_text('{"iEEGCoordinateSystem": "ScanRAS"}')
+    np.savetxt(tmp_path / "01.txt", np.linalg.inv(TO_NATIVE))
+    flags = {level: ["--transform", tmp_path / "{subject}.txt", "--atlas", "AAL"]}
+    assert run(bids, output, "--methods", "ccep", "--no-report", *flags.get("participant", [])) == 0
+    assert run(bids, output, "--no-report", *flags.get("group", []), level="group") == 0
+    assert ("parcel_AAL" in table(output, "stimconn_locations")) == (level == "participant")
+    found = read_table(output / "group" / "atlas-AAL_desc-ccep_connections.tsv")
+    assert "Hippocampus_R" in set(found.rec_parcel)

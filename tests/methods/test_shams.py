@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+
+from bidsapp.methods.crp.projections import flipped_p_values, parameterize
+from bidsapp.methods.verdicts import unpack_shams
+from bidsapp.simulate.bids import write_recording
+from bidsapp.simulate.cohort import random_scene
+from tests.running import run, table
+
+
+def test_flipped_crp_fires_as_often_as_the_rule_does_on_noise():
+    generator = np.random.default_rng(0)
+    blocks_uv = generator.normal(size=(400, 10, 300)).cumsum(axis=-1)
+    signs = generator.choice([-1.0, 1.0], (50, 10))
+    observed = np.mean([parameterize(block_uv).p_value < 0.05 for block_uv in blocks_uv])
+    flipped = np.mean([flipped_p_values(block_uv, signs) < 0.05 for block_uv in blocks_uv])
+    assert flipped == pytest.approx(observed, abs=0.04)
+
+
+def test_shams_stay_rare_where_every_method_responds(tmp_path, output):
+    write_recording(tmp_path / "bids", "01", random_scene(0, 4, 2, artifact_uv=500))
+    assert run(tmp_path / "bids", output, "--no-report", "--montage", "bipolar") == 0
+    for method, most in (("ccep", 0.2), ("crp", 0.25), ("gamma", 0.02), ("ccsr", 0.06)):
+        judged = table(output, f"{method}_responses").dropna(subset="significant")
+        shams = table(output, f"{method}_shams")
+        assert shams.channel.tolist() == judged.channel.tolist()
+        assert 0 < unpack_shams(shams.sham_significant.tolist()).mean() < most
