@@ -36,7 +36,17 @@ def timed(title: str, command: list) -> float:
 
 
 def analyse(bids: Path, output: Path, *flags: str) -> None:
-    if main([str(bids), str(output), "participant", "-q", "--skip-bids-validator", *flags]):
+    if main(
+        [
+            str(bids),
+            str(output),
+            "participant",
+            "-q",
+            "--skip-bids-validator",
+            "--no-report",
+            *flags,
+        ]
+    ):
         raise SystemExit(f"stimconn failed on {bids}")
 
 

@@ -1,5 +1,6 @@
 """What every atlas does, and the places that it labels."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -27,7 +28,7 @@ class Places:
         return cls(positions_mm, np.full(count, subdural), np.full(count, None))
 
 
-class Atlas(Protocol):
+class Atlas(Hashable, Protocol):
     @property
     def label(self) -> str: ...
 

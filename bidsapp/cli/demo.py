@@ -55,5 +55,6 @@ def _run(folder: Path, messages: Messages) -> int:
         rows = rows[rows["range"] == "all"] if "range" in rows else rows
         grid = rows.pivot(index="parcel", columns="effect", values=value).round(1)
         messages.say(f"\n{title}\n{grid.to_string(na_rep='-')}")
-    messages.say(f"\nThe tables are in {path.parent}")
+    messages.say(f"\nThe tables are in {path.parent}. Open the reports in a browser:")
+    messages.say(f"{output / 'sub-01.html'}\n{output / 'group.html'}")
     return 0

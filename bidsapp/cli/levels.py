@@ -4,7 +4,7 @@ import argparse
 import time
 import uuid
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 
 from bidsapp import __version__
@@ -15,18 +15,21 @@ from bidsapp.core.errors import (
     ExitCode,
     InvalidDatasetError,
     MissingInputError,
+    NothingSelectedError,
     StimconnError,
     UsageError,
 )
 from bidsapp.core.notes import Notes
 from bidsapp.derivatives.atomic import write_text
-from bidsapp.derivatives.dataset import check_outside_input, prepare_output
+from bidsapp.derivatives.dataset import check_outside_input, check_readable, prepare_output
+from bidsapp.derivatives.reading import list_recordings
 from bidsapp.inputs.layout import Filters, Recording, find_recordings
 from bidsapp.inputs.participants import Participants
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.dry_run import plan_run
 from bidsapp.workflows.group import run_group
 from bidsapp.workflows.participant import Outcome, run_participants, select_recordings
+from bidsapp.workflows.reporting import group_report, lacks_report, participant_reports
 from bidsapp.workflows.validation import Validation
 from bidsapp.workflows.workers import available_cpus
 
@@ -37,6 +40,8 @@ def run_level(arguments: argparse.Namespace, messages: Messages) -> ExitCode:
     bids, output = arguments.bids_dir, arguments.output_dir
     _check_anatomy(config)
     check_outside_input(output, bids)
+    if arguments.reports_only:
+        return _reports_only(arguments, config, messages)
     if arguments.level == "group":
         return _group(arguments, config, notes, messages)
     if not bids.is_dir():
@@ -140,7 +145,45 @@ def _participants(
         for name, part in outcome.record.methods.items()
         if name in config.selected_methods
     )
-    return _exit_code([o.exit_code for o in outcomes if o.exit_code], n_blocks, messages)
+    failures = [outcome.exit_code for outcome in outcomes if outcome.exit_code]
+    if not arguments.no_report:
+        subjects = {recording.entities["sub"] for recording in recordings}
+        due = [subject for subject in subjects if lacks_report(arguments.output_dir, subject)]
+        failures += _write_reports(due, arguments, config, messages)
+    return _exit_code(failures, n_blocks, messages)
+
+
+def _write_reports(
+    subjects: Collection[str], arguments: argparse.Namespace, config: Config, messages: Messages
+) -> list[ExitCode]:
+    n_cpus, failures = arguments.n_cpus or available_cpus(), []
+    with messages.progress("Writing reports", len(subjects)) as progress:
+        for report in participant_reports(arguments.output_dir, subjects, config, n_cpus, progress):
+            if report.problem:
+                messages.detail(report.details)
+                messages.error(f"{report.path.name} was not written: {report.problem}")
+                failures.append(report.exit_code)
+            else:
+                messages.say(f"Report: {report.path}")
+    return failures
+
+
+def _reports_only(arguments: argparse.Namespace, config: Config, messages: Messages) -> ExitCode:
+    output = arguments.output_dir
+    if arguments.dry_run:
+        raise UsageError("--dry-run and --reports-only exclude each other.")
+    check_readable(output)
+    prepare_output(output, None)
+    _start_log(arguments, config, messages)
+    if arguments.level == "group":
+        messages.say(f"Report: {group_report(output)}")
+        return ExitCode.SUCCESS
+    subjects = {s.subject for s in list_recordings(output) if config.filters.accepts(s.entities)}
+    if not subjects:
+        raise NothingSelectedError(f"{output} holds no results that match the filters.")
+    return _exit_code(
+        _write_reports(subjects, arguments, config, messages), len(subjects), messages
+    )
 
 
 def _report(outcome: Outcome, config: Config, messages: Messages) -> None:
@@ -192,4 +235,6 @@ def _group(
             f"Wrote {table}"
         )
     messages.say(f"{len(tables)} tables are in {output / 'group'}")
+    if not arguments.no_report:
+        messages.say(f"Report: {group_report(output)}")
     return ExitCode.SUCCESS

@@ -75,12 +75,18 @@ def build_parser() -> Parser:
         *_spellings("n-cpus"), type=_positive, metavar="N", help="default: all that are granted"
     )
     validation = parser.add_mutually_exclusive_group()
+    reporting = parser.add_mutually_exclusive_group()
     switches = (
         (parser, "dry-run", "read sidecars only, print the plan and write stimulations.tsv"),
         (validation, "skip-bids-validator", "do not validate the input"),
         (validation, "strict-validation", "stop if the validator finds errors"),
         (parser, "overwrite", "redo results that are up to date"),
-        (parser, "no-report", "accepted for scripts; this version writes no HTML report"),
+        (reporting, "no-report", "write no HTML report and no figures"),
+        (
+            reporting,
+            "reports-only",
+            "rebuild the reports from the derivatives, and analyse nothing",
+        ),
     )
     for group, flag, text in switches:
         group.add_argument(*_spellings(flag), action="store_true", help=text)

@@ -13,11 +13,13 @@ FORMAT_VERSION = 1
 _UNNAMED_IN_BIDS = (
     *(f"*_{suffix}.*" for suffix in ("responses", "thresholds", "shams", "blocks", "locations")),
     *(f"*_{suffix}.*" for suffix in ("profiles", "trains", "curves", "record", "failure")),
-    *("*_ave.fif", "stimulations.*", "group"),
+    *("*_ave.fif", "*_traces.npz", "*_artifacts.*", "stimulations.*", "group"),
+    *("*.html", "figures", "reviews"),
 )
 _README = """\
 Derivatives of stimconn: responses to intracranial stimulation, and their connectivity.
 
+Start with sub-*.html and group.html.
 sub-*/ holds each recording's results, group/ the results pooled by parcel, and logs/ each run's
 log and configuration. The JSON file beside each table describes its columns.
 For research only: stimconn is not a medical device.

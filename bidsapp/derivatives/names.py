@@ -25,5 +25,9 @@ def failure_name(stem: str) -> str:
     return file_name(stem, OWN_DESC, "failure", ".json")
 
 
+def traces_name(stem: str, method: str) -> str:
+    return file_name(stem, method, "traces", ".npz")
+
+
 def waveforms_name(stem: str, method: str, montage: str) -> str:
     return file_name(stem, method + montage.capitalize(), "ave", ".fif")

@@ -1,5 +1,7 @@
 """Read back what the participant level wrote."""
 
+import glob
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -72,10 +74,14 @@ class StoredRecording:
         return read_table(self.folder / names.file_name(self.stem, desc, suffix, ".tsv"))
 
 
-def list_recordings(output: Path, read_only: bool = False) -> list[StoredRecording]:
+def list_recordings(
+    output: Path, read_only: bool = False, subjects: Collection[str] | None = None
+) -> list[StoredRecording]:
     """Every recording that the participant level has dealt with, in order of name."""
     found = []
-    for folder in (*output.glob("sub-*/ieeg"), *output.glob("sub-*/ses-*/ieeg")):
+    labels = ["*"] if subjects is None else map(glob.escape, subjects)
+    patterns = (f"sub-{label}/{level}ieeg" for label in labels for level in ("", "ses-*/"))
+    for folder in (folder for pattern in patterns for folder in output.glob(pattern)):
         if not read_only:
             finish_pending(folder)
         elif any(folder.glob(".*.ready")):

@@ -1,9 +1,11 @@
 """The tables that list stimulations and blocks."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bidsapp.core.stimulation import Block, Stimulation
@@ -15,6 +17,34 @@ _EVENT_COLUMNS = {
     "duration": Column("Duration as declared.", "s"),
     "polarity": Column("1 for the site in natural order, -1 for the reverse.", kind="integer"),
 }
+_ARTIFACT_COLUMNS = {
+    "time_ms": Column("Time from the pulse.", "ms"),
+    "before_uv": Column("The stored signal.", "uV"),
+    "after_uv": Column("The same with the artifact removed.", "uV"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class ArtifactExample:
+    channel: str
+    times_s: np.ndarray
+    before_uv: np.ndarray
+    after_uv: np.ndarray
+
+
+def artifact_table(examples: Mapping[int, ArtifactExample]) -> Table:
+    """`examples` are by block."""
+    rows = [
+        (block, example.channel, *sample)
+        for block, example in examples.items()
+        for sample in zip(1000 * example.times_s, example.before_uv, example.after_uv, strict=True)
+    ]
+    description = "Each block's first used pulse, on the unstimulated channel where it is largest."
+    return Table(
+        pd.DataFrame(rows, columns=["block", "channel", *_ARTIFACT_COLUMNS]),
+        description,
+        _ARTIFACT_COLUMNS,
+    )
 
 
 def stimulation_table(rows: Sequence[tuple[str, Stimulation]]) -> Table:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.core.errors import BadDataError
+from bidsapp.core.formulas import guard_formula, unguard_formula
 from bidsapp.core.tables import Column, Table
 from bidsapp.derivatives.atomic import write_json, write_text
 from bidsapp.derivatives.columns import SHARED_COLUMNS
@@ -18,17 +19,7 @@ from bidsapp.derivatives.columns import SHARED_COLUMNS
 MISSING = "n/a"
 _FORMATS = {"number": "number", "integer": "integer", "boolean": "boolean", "text": "string"}
 _DTYPES = {"number": "float64", "integer": "Int64", "boolean": "boolean", "string": "str"}
-# Spreadsheets run such a cell. One more apostrophe makes it text, and is dropped on reading.
-_FORMULA = re.compile(r"['\s]*[=+\-@]")
 _NEEDS_QUOTES = re.compile(r'[\t\r\n"]')
-
-
-def guard_formula(text: str) -> str:
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def unguard_formula(text: str) -> str:
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def write_table(path: Path, table: Table, metadata: Mapping[str, Any]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidsapp.derivatives.atomic import replacing
-from bidsapp.methods.base import Waveforms
+from bidsapp.methods.base import Trace, Waveforms
 
 _VOLTS_PER_MICROVOLT = 1e-6
 
@@ -43,6 +43,20 @@ def write_waveforms(path: Path, averages: Sequence[BlockAverage], subdural: set[
         evokeds.append(mne.EvokedArray(mean_v, info, first_time_s, comment, nave, verbose="error"))
     with replacing(path) as partial:
         mne.write_evokeds(partial, evokeds, verbose="error")
+
+
+def read_waveforms(path: Path) -> dict[int, Trace]:
+    """Each block's average in microvolts, by the block's number."""
+    import mne
+
+    return {
+        int(evoked.comment.split()[0].removeprefix("block-")): Trace(
+            tuple(evoked.ch_names),
+            evoked.data / _VOLTS_PER_MICROVOLT,
+            (1000 * evoked.times[0], 1000 / evoked.info["sfreq"]),
+        )
+        for evoked in mne.read_evokeds(path, verbose="error")
+    }
 
 
 def _on_grid(waveforms: Waveforms, rate_hz: float) -> tuple[float, NDArray[Any]]:

@@ -96,17 +96,18 @@ def _fit(rows: pd.DataFrame, outcome: str, terms: Sequence[str]) -> list[dict[st
     fit = _reml(rows[outcome].astype(float), design, rows.subject)
     if fit is None:
         return [{**size, "excluded": "the fit did not converge"}]
+    errors_uv = _standard_errors(design, rows.subject, fit.cov_re.iloc[0, 0], fit.scale)
     between = design.groupby(rows.subject).nunique().max() == 1
     df = np.where(
         between,
         size["n_subjects"] - between.sum(),
         size["n"] - size["n_subjects"] - (~between).sum(),
     )
-    t, margins = fit.fe_params / fit.bse_fe, special.stdtrit(df, 0.975) * fit.bse_fe
+    t, margins = fit.fe_params / errors_uv, special.stdtrit(df, 0.975) * errors_uv
     fixed = pd.DataFrame(
         {
             "estimate_uv": fit.fe_params,
-            "standard_error_uv": fit.bse_fe,
+            "standard_error_uv": errors_uv,
             "df": df,
             "t": t,
             "p_value": 2 * special.stdtr(df, -np.abs(t)),
@@ -123,6 +124,17 @@ def _fit(rows: pd.DataFrame, outcome: str, terms: Sequence[str]) -> list[dict[st
     return [{**result, **size} for result in results]
 
 
+def _standard_errors(
+    design: pd.DataFrame, subjects: pd.Series, subject_variance: float, residual_variance: float
+) -> pd.Series:
+    """By generalised least squares. The fit's own fail where the subjects' variance is zero."""
+    grouped = design.groupby(subjects)
+    shrinkage = subject_variance / (residual_variance + grouped.size() * subject_variance)
+    information = design.T @ design - grouped.sum().T @ grouped.sum().mul(shrinkage, axis=0)
+    variances = residual_variance * np.diag(np.linalg.inv(information))
+    return pd.Series(np.sqrt(variances), design.columns)
+
+
 def _reml(outcome: pd.Series, design: pd.DataFrame, subjects: pd.Series) -> Any:
     from statsmodels.regression.mixed_linear_model import MixedLM
 
@@ -134,6 +146,6 @@ def _reml(outcome: pd.Series, design: pd.DataFrame, subjects: pd.Series) -> Any:
                 fit = MixedLM(outcome, design, subjects).fit(method=optimiser)
             except np.linalg.LinAlgError:
                 continue
-            if fit.converged and np.isfinite(fit.bse_fe).all():
+            if fit.converged and np.isfinite(fit.fe_params).all():
                 return fit
     return None

@@ -27,7 +27,7 @@ _COLUMNS = {
 }
 
 
-def find_strata(cohort: Cohort, parameters: GroupParameters, notes: Notes) -> Strata:
+def find_strata(cohort: Cohort, desc: str, parameters: GroupParameters, notes: Notes) -> Strata:
     blocks, places = cohort.blocks, cohort.places
     charge_uc = blocks.current_ma * blocks.pulse_width_ms
     on_level = (charge_uc - charge_uc.round()).abs() <= _CHARGE_TOLERANCE_UC + 1e-9
@@ -48,7 +48,7 @@ def find_strata(cohort: Cohort, parameters: GroupParameters, notes: Notes) -> St
         "stim_tissue": "no site has both contacts in grey, or both in white matter",
     }
     for by in [by for by, (codes, _) in strata.items() if codes.max() < 0]:
-        notes.skipped(f"No strata by {by}: {lacking.get(by, 'no subject has a value')}.")
+        notes.skipped(f"No {desc} strata by {by}: {lacking.get(by, 'no subject has a value')}.")
         del strata[by]
     return {by: (codes.astype(np.int16), names) for by, (codes, names) in strata.items()}
 

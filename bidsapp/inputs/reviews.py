@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from bidsapp.core.errors import BadDataError
+from bidsapp.core.formulas import unguard_formula
 from bidsapp.core.notes import Notes
 from bidsapp.inputs.tables import read_table
 
@@ -24,7 +25,7 @@ def read_reviews(paths: Iterable[Path], notes: Notes) -> Reviews:
             )
         for row in (row for row in table.rows if "review" in row.cells):
             recording, method, _, site, montage, channel, verdict = (
-                row.cells.get(name, "").removeprefix("'") for name in REVIEW_COLUMNS
+                unguard_formula(row.cells.get(name, "")) for name in REVIEW_COLUMNS
             )
             if verdict.lower() not in ("accept", "reject"):
                 raise row.error(f"review is {verdict!r}, not accept or reject")

@@ -21,11 +21,28 @@ Settings = TypeVar("Settings", bound=Parameters)
 
 @dataclass(frozen=True, eq=False)
 class Waveforms:
-    """Averages of one block, ``(channels, times)`` like its responses; NaN where excluded."""
+    """Averages of one block, ``(channels, times)`` like its responses; NaN where excluded.
+
+    `channel_names` is given where the channels are not those of the responses.
+    """
 
     mean_uv: NDArray[np.float32]
     sampling_rate_hz: float
     first_time_s: float
+    channel_names: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What a report draws of one block: ``(channels, x)``, or ``(channels, y, x)`` for a map.
+
+    `x` and `y` each hold an axis's first value and its step, in milliseconds or hertz.
+    """
+
+    channel_names: tuple[str, ...]
+    values: NDArray[np.floating]
+    x: tuple[float, float] = (0.0, 1.0)
+    y: tuple[float, float] = (0.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +59,16 @@ class Result:
         More tables by file suffix. The workflow adds ``block`` and ``montage`` to each.
     carried
         Arrays for the method's `summarise` alone. They are not written.
+    traces
+        For the report, by kind: ``spread`` (the trials' deviation), ``level`` (a threshold),
+        ``map`` (time-frequency), ``spectrum`` and ``baseline`` (that of the time before).
     """
 
     responses: pd.DataFrame
     waveforms: Waveforms | None = None
     tables: Mapping[str, Table] = field(default_factory=dict)
     carried: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    traces: Mapping[str, Trace] = field(default_factory=dict)
 
 
 BlockResults = Sequence[tuple[Block, Mapping[str, Result]]]
@@ -66,6 +87,10 @@ class Method(Generic[Data, Settings]):
         and raises `NotApplicableError` with the reason where it can say nothing of the block.
     summarise
         Gives tables, by file suffix, that draw on all blocks of a recording.
+    account
+        Its sentences in a report's methods, with its parameters' names in braces.
+    shown_ms
+        The times of its waveforms that a report draws.
     """
 
     name: str
@@ -75,3 +100,5 @@ class Method(Generic[Data, Settings]):
     analyse: Callable[[Data, SiteMontages, Settings, Notes], Mapping[str, Result]]
     summarise: Callable[[BlockResults, Settings, Notes], Mapping[str, Table]] | None = None
     applies_to: Literal["pulse", "train"] = "pulse"
+    account: str = ""
+    shown_ms: tuple[float, float] = (-200.0, 500.0)

@@ -10,10 +10,13 @@ from numpy.typing import NDArray
 
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes, some
-from bidsapp.core.signals import Trials
+from bidsapp.core.signals import Samples, Trials
+from bidsapp.methods.base import Trace
 from bidsapp.methods.calibration import Evidence
 from bidsapp.preprocessing.filters import decimate, decimation_factor
 from bidsapp.preprocessing.montages import Montage, SiteMontages
+
+_SPREAD_STEP_S = 0.008
 
 
 def decimated(trials: Trials, least_rate_hz: float) -> Trials:
@@ -108,6 +111,18 @@ def referenced(trials: Trials, montage: Montage) -> Referenced:
     return Referenced(on_montage, montage, analysed, excluded)
 
 
+def trial_spread(
+    names: tuple[str, ...], data_uv: Samples, used: NDArray[np.bool_], times_s: NDArray[np.float64]
+) -> Trace:
+    """The standard deviation over the used ones of ``(trials, channels, times)``, coarsely."""
+    step = max(round(_SPREAD_STEP_S / (times_s[1] - times_s[0])), 1)
+    weights = (used / np.maximum(used.sum(axis=0), 1)).astype(np.float32)
+    coarse_uv = data_uv[..., ::step]
+    squares = np.square(coarse_uv - np.einsum("kc,kct->ct", weights, coarse_uv))
+    x_ms = 1000 * times_s[0], 1000 * step * (times_s[1] - times_s[0])
+    return Trace(names, np.sqrt(np.einsum("kc,kct->ct", weights, squares)), x_ms)
+
+
 def between(times_s: NDArray[np.float64], start_ms: float, stop_ms: float) -> slice:
     start, stop = np.searchsorted(1000 * times_s, [start_ms - 1e-6, stop_ms + 1e-6])
     return slice(int(start), int(stop))
@@ -118,12 +133,16 @@ def free_until_s(trials: Trials) -> float:
     return min(float(np.quantile(trials.next_pulse_s, 0.25, method="lower")), trials.times_s[-1])
 
 
+def free_since_s(trials: Trials) -> float:
+    """How long before the onset most trials hold no earlier pulse."""
+    return float(np.quantile(trials.previous_pulse_s, 0.25, method="lower"))
+
+
 def require_window(trials: Trials, before_s: float, after_s: float) -> None:
     """Raise `NotApplicableError` unless most trials are free of other pulses for this long."""
-    previous_s = np.quantile(trials.previous_pulse_s, 0.25, method="lower")
     if (
         -trials.times_s[0] < before_s
-        or previous_s < before_s + after_s / 2
+        or free_since_s(trials) < before_s + after_s / 2
         or free_until_s(trials) < after_s
     ):
         raise NotApplicableError("the pulses come too fast, or the trials are too short")

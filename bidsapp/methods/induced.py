@@ -8,7 +8,7 @@ from scipy import fft
 
 from bidsapp.core.signals import Trials
 from bidsapp.methods.calibration import Floats, increase_p_values
-from bidsapp.methods.evoked import between, free_until_s
+from bidsapp.methods.evoked import between, free_since_s, free_until_s
 from bidsapp.preprocessing.filters import mains_gain
 
 Analytic = NDArray[np.complex64]
@@ -28,8 +28,7 @@ def analytic_band(
     It comes shifted down in frequency, at about 400 Hz, and stops short of neighbouring pulses.
     """
     rate_hz = trials.sampling_rate_hz
-    previous_s = float(np.quantile(trials.previous_pulse_s, 0.25, method="lower"))
-    start_s = -min(_REACH_S[0], previous_s - _SETTLED_S)
+    start_s = -min(_REACH_S[0], free_since_s(trials) - _SETTLED_S)
     span = between(trials.times_s, 1000 * start_s, 1000 * min(_REACH_S[1], free_until_s(trials)))
     data_uv, times_s = trials.data_uv[..., span], trials.times_s[span]
     taper = (

@@ -24,14 +24,12 @@ def write_recording(
     extension: str = ".vhdr",
     chunks: Chunks | None = None,
     task: str = "spes",
-    run: int | None = None,
 ) -> Path:
     """Give the signal's path. `chunks`, if given, replace the scene's own samples."""
     folder = root / f"sub-{subject}" / "ieeg"
     folder.mkdir(parents=True, exist_ok=True)
     (root / "dataset_description.json").write_text(_DESCRIPTION)
     stem, spatial = f"sub-{subject}_task-{task}", f"sub-{subject}_space-{_SPACE}"
-    stem += f"_run-{run}" if run else ""
     names = [electrode.name for electrode in scene.electrodes]
     sidecar = {
         "TaskName": task,

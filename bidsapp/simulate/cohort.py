@@ -1,5 +1,6 @@
 """Ready-made scenes: the demo's cohort, and random connectomes for benchmarks."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +57,15 @@ def demo_scene(seed: int, n_pulses: int = 10) -> Scene:
 
 def simulate_cohort(root: Path, n_subjects: int = 5) -> None:
     for number in range(1, n_subjects + 1):
-        write_recording(root, f"{number:02}", demo_scene(number))
+        scene = demo_scene(number)
+        series = [
+            replace(s, current_ma=2.0 * (1 + (number + n) % 2)) for n, s in enumerate(scene.series)
+        ]
+        # The first two sites are stimulated again, so that their variability can be measured.
+        again = [
+            replace(s, onsets_s=[t + scene.duration_s for t in s.onsets_s]) for s in series[:2]
+        ]
+        write_recording(root, f"{number:02}", replace(scene, series=[*series, *again]))
         if number <= _SUBJECTS_WITH_TRAINS:
             write_trains(root, f"{number:02}", demo_scene(number), _TRAINS)
 

@@ -62,7 +62,7 @@ class AtlasWriter:
         return written
 
     def _tables(self, cohort: Cohort, desc: str) -> Iterator[tuple[str, Table]]:
-        strata = find_strata(cohort, self.parameters, self.notes)
+        strata = find_strata(cohort, desc, self.parameters, self.notes)
         for atlas, parcel_of_place in sorted(parcel_columns(cohort.places).items()):
             pairs = Pairs.in_atlas(cohort, parcel_of_place)
             if n_unplaced := int((pairs.codes < 0).sum()):

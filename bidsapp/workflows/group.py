@@ -1,5 +1,6 @@
 """The group level, from the derivatives alone."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bidsapp import __version__
+from bidsapp.anatomy.columns import SOURCE
 from bidsapp.anatomy.locations import HOW_TO_GET_PARCELS, parcel_columns
 from bidsapp.anatomy.tracts import Tractogram
 from bidsapp.core.errors import NotApplicableError, UsageError
@@ -26,7 +28,11 @@ from bidsapp.methods.registry import METHODS
 from bidsapp.workflows.atlas_tables import AtlasWriter
 from bidsapp.workflows.cohort.loading import CohortLoader
 from bidsapp.workflows.cohort.members import Member
-from bidsapp.workflows.cohort.selection import pooled_datasets, usable_recordings
+from bidsapp.workflows.cohort.selection import (
+    differing_parameters,
+    pooled_datasets,
+    usable_recordings,
+)
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.effects import write_effects
 from bidsapp.workflows.trends import TRENDS, write_trends
@@ -90,23 +96,39 @@ def run_group(
             written.append(f"atlas-{atlas}_desc-{OWN_DESC}_coverage.tsv")
             table = coverage_table(loader.places, parcel_of_place)
             write_table(staged / written[-1], table, {"Parameters": settings})
-        record = {
-            "Version": __version__,
-            "Recordings": [member.name for member in members],
-            "Datasets": {
-                n: p.resolve().as_uri() for n, p in pooled_datasets(output, config).items() if n
-            },
-            "Parameters": {**{k: v for m in members for k, v in m.parameters.items()}, **settings},
-            "Atlases": sorted(
-                {
-                    *settings["anatomy"]["atlases"],
-                    *(a for m in members for a in m.parameters["anatomy"]["atlases"]),
-                }
-            ),
-            "Notes": [vars(note) for note in notes],
-        }
-        write_json(staged / GROUP_RECORD, record)
+        write_json(staged / GROUP_RECORD, _record(output, members, config, notes))
     return [folder / name for name in written]
+
+
+def _record(
+    output: Path, members: Sequence[Member], config: Config, notes: Notes
+) -> dict[str, Any]:
+    """What was pooled, and how: all that the report needs beside the tables."""
+    parameters: dict[str, Any] = {}
+    atlases, montages, sources = set(config.anatomy.atlases), defaultdict(set), defaultdict(set)
+    for member in members:
+        parameters |= member.parameters
+        atlases.update(member.parameters["anatomy"]["atlases"])
+        for method in set(member.methods) & set(config.selected_methods):
+            used = member.record.methods[method].montages
+            montages[method].update(set(used) & set(config.montages or used))
+        for atlas in parcel_columns(member.locations):
+            sources[atlas].update(member.locations.get(SOURCE + atlas, pd.Series()).dropna())
+    labelled_here = {"anatomy"} if config.anatomy.atlases else set()
+    return {
+        "Version": __version__,
+        "Recordings": [member.name for member in members],
+        "Datasets": {
+            n: p.resolve().as_uri() for n, p in pooled_datasets(output, config).items() if n
+        },
+        "Parameters": parameters
+        | config.model_dump(mode="json", include={"group", *labelled_here}),
+        "DifferingParameters": list(map(".".join, differing_parameters(members))),
+        "Montages": {method: sorted(used) for method, used in sorted(montages.items()) if used},
+        "Atlases": sorted(atlases),
+        "ParcelSources": {atlas: sorted(found) for atlas, found in sources.items()},
+        "Notes": [vars(note) for note in notes],
+    }
 
 
 def _is_selected(file_name: str, config: Config) -> bool:

@@ -1,17 +1,22 @@
 """Analyse one open recording: every block, by every method."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 from bidsapp.anatomy.locations import location_table
 from bidsapp.core.errors import BadDataError, NotApplicableError
-from bidsapp.core.notes import Notes
+from bidsapp.core.notes import Notes, some
 from bidsapp.core.signals import Signal, Trials
 from bidsapp.core.stimulation import Block, Stimulation
 from bidsapp.core.tables import Table
-from bidsapp.derivatives.stimulation_tables import block_table, event_table
+from bidsapp.derivatives.stimulation_tables import (
+    ArtifactExample,
+    artifact_table,
+    block_table,
+    event_table,
+)
 from bidsapp.inputs.description import Description
 from bidsapp.methods.base import Result
 from bidsapp.methods.registry import METHODS
@@ -46,6 +51,7 @@ class Analysis:
 class _BlockOutcome:
     stimulations: Sequence[Stimulation]
     excluded: str | None
+    example: ArtifactExample | None = None
     artifact_s: tuple[float, float] | None = None
     by_method: dict[str, dict[str, Result] | str] = field(default_factory=dict)
     method_notes: dict[str, Notes] = field(default_factory=dict)
@@ -106,6 +112,9 @@ def analyse_recording(
         "channels": channel_table,
         "events": event_table(events),
         "blocks": block_table(blocks, [(o.artifact_s, o.excluded) for o in outcomes]),
+        "artifacts": artifact_table(
+            {b.number: o.example for b, o in zip(blocks, outcomes, strict=True) if o.example}
+        ),
         "locations": with_spike_rates(locations, signal, description, rest, config.spikes, notes),
     }
     return Analysis(
@@ -124,7 +133,7 @@ def _analyse_block(
 ) -> _BlockOutcome:
     notes = Notes()
     epochs = read(block, notes)
-    outcome = _BlockOutcome(epochs.stimulations, epochs.excluded, notes=notes)
+    outcome = _BlockOutcome(epochs.stimulations, epochs.excluded, epochs.artifact, notes=notes)
     if (trials := epochs.trials) is None:
         return outcome
     if isinstance(trials, Trials):
@@ -144,7 +153,7 @@ def _analyse_block(
 
 
 def _gather(name: str, blocks: Sequence[Block], outcomes: Sequence[_BlockOutcome]) -> MethodOutcome:
-    gathered = MethodOutcome()
+    gathered, sites_by_reason = MethodOutcome(), defaultdict(set)
     for block, outcome in zip(blocks, outcomes, strict=True):
         if METHODS[name].applies_to != block.first.kind:
             continue
@@ -155,5 +164,7 @@ def _gather(name: str, blocks: Sequence[Block], outcomes: Sequence[_BlockOutcome
             continue
         gathered.skipped.append((block, found))
         if outcome.excluded is None:
-            gathered.notes.skipped(f"{name} on {block.site.name}: {found}.")
+            sites_by_reason[found].add(block.site.name)
+    for reason, sites in sites_by_reason.items():
+        gathered.notes.skipped(f"{name} on {some(sites)}: {reason}.")
     return gathered

@@ -12,6 +12,7 @@ from bidsapp.core.tables import Table
 from bidsapp.derivatives import names
 from bidsapp.derivatives.records import MethodRecord
 from bidsapp.derivatives.tables import write_table
+from bidsapp.derivatives.traces import write_traces
 from bidsapp.derivatives.waveforms import BlockAverage, write_waveforms
 from bidsapp.methods.registry import METHODS
 from bidsapp.workflows.config import Config
@@ -57,10 +58,8 @@ def save_method(
             for suffix, table in result.tables.items():
                 parts[suffix].append(_led_by(keys, table))
             if result.waveforms is not None:
-                channels, n_trials = (
-                    tuple(result.responses.channel),
-                    result.responses.n_trials.max(),
-                )
+                channels = result.waveforms.channel_names or tuple(result.responses.channel)
+                n_trials = result.responses.n_trials.max()
                 averages[montage].append(
                     BlockAverage(
                         block.number, block.site.name, n_trials, channels, result.waveforms
@@ -77,6 +76,15 @@ def save_method(
     for montage, of_montage in averages.items():
         files.append(names.waveforms_name(stem, name, montage))
         write_waveforms(folder / files[-1], of_montage, subdural)
+    traces = {
+        (montage, kind, block.number): trace
+        for block, by_montage in outcome.results
+        for montage, result in by_montage.items()
+        for kind, trace in result.traces.items()
+    }
+    if traces:
+        files.append(names.traces_name(stem, name))
+        write_traces(folder / files[-1], traces)
     return MethodRecord(
         parameters=settings,
         montages=tuple(tables["responses"].frame.montage.unique()),

@@ -20,3 +20,5 @@ def test_the_first_format_pools_to_the_same_numbers(output):
             read_table(path)[earlier[path].columns], earlier[path], rtol=1e-4
         )
     assert (output / "group" / "atlas-DesikanKilliany_desc-ccep_connections.tsv").exists()
+    assert run(output.parent / "gone", output, "--reports-only") == 0
+    assert "are from stimconn 0.1" in (output / "sub-01.html").read_text()

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.regression.mixed_linear_model import MixedLM
 
 from bidsapp.core.notes import Notes
 from bidsapp.group.models import model_table, predictors
@@ -56,6 +57,19 @@ def test_fixed_effects_lie_within_their_intervals(effects_uv):
     assert np.mean([(fit.low_uv <= truth) & (truth <= fit.high_uv) for fit in fits]) >= 0.88
     assert np.mean([fit.estimate_uv for fit in fits], axis=0) == pytest.approx(truth.array, abs=3)
     assert fits[0].df["rec_depth"] == 10
+
+
+def test_standard_errors_match_statsmodels_and_survive_identical_subjects():
+    rows, terms = planted(0), list(EFFECTS_UV)
+    design = rows[terms].astype(float).assign(intercept=1.0)
+    expected = MixedLM(rows.ccep_rms_uv.astype(float), design, rows.subject).fit().bse_fe[terms]
+    assert fitted(rows).standard_error_uv[terms].tolist() == pytest.approx(
+        expected.tolist(), rel=0.01
+    )
+    alike = fitted(
+        pd.concat([rows[rows.subject == 0].assign(subject=n) for n in range(4)], ignore_index=True)
+    )
+    assert alike.estimate_uv["subject_sd"] < 0.5 < alike.standard_error_uv["stim_grey"]
 
 
 def test_counts_that_add_up_to_two_get_a_reference():

@@ -6,9 +6,9 @@ from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
-from bidsapp.methods.base import Method, Result, Waveforms
+from bidsapp.methods.base import Method, Result, Trace, Waveforms
 from bidsapp.methods.calibration import response_p_values
-from bidsapp.methods.ccep.averaging import robust_average, sham_verdicts, z_score
+from bidsapp.methods.ccep.averaging import SAVED_MS, robust_average, sham_verdicts, z_score
 from bidsapp.methods.ccep.features import first_component, peak_time_ms
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS, threshold_table
@@ -25,7 +25,7 @@ from bidsapp.preprocessing.montages import SiteMontages
 
 _SAMPLES_PER_CYCLE = 11
 _TEST_RATE_HZ = 250.0
-_SAVED_MS = (-400, 800)
+_EARLY_MS = 10
 _COLUMNS = {
     **COMPONENT_COLUMNS,
     "amplitude_uv": Column("The filtered average at that peak, with its sign.", "uV"),
@@ -88,16 +88,27 @@ def _measure(block: Referenced, parameters: CcepParameters, notes: Notes) -> Res
     amplitude_uv = average.mean_uv[:, after][rows, peak]
     features["amplitude_uv"] = np.where(significant | weak, amplitude_uv, np.nan)
 
+    early = features["peak_latency_ms"] < _EARLY_MS
+    if (early & (features["amplitude_z"] < size.max(axis=1) / 2)).any():
+        notes.warning(
+            "In some responses the first peak over the threshold is a small wave before "
+            f"{_EARLY_MS} ms: an artifact's tail, or the filter's side lobe of a larger wave. "
+            "The published rule measures that wave, so check early latencies against the traces."
+        )
+
     tables = {"thresholds": threshold_table(average.mean_uv, trials, parameters)}
     if (shams := sham_verdicts(trials, parameters)) is None:
         notes.skipped("No sham verdicts for blocks with too little unstimulated signal near them.")
     else:
         tables["shams"] = sham_table(list(trials.channel_names), shams)
-    saved = between(times_s, *_SAVED_MS)
+    saved = between(times_s, *SAVED_MS)
+    level_uv = parameters.z_threshold * average.mean_uv[:, baseline].std(axis=1, ddof=1)
+    traces = {"level": Trace(trials.channel_names, level_uv[:, None]), "spread": average.spread}
     return Result(
         block.responses(average.n_trials, {"significant": significant, **verdicts, **features}),
         Waveforms(block.for_all_channels(average.mean_uv[:, saved]), rate_hz, times_s[saved][0]),
         tables,
+        traces={kind: trace for kind, trace in traces.items() if trace},
     )
 
 
@@ -107,4 +118,8 @@ METHOD = Method(
     parameters=CcepParameters,
     columns=_COLUMNS,
     analyse=analyse,
+    account="Evoked potentials (Trebaul et al. 2018) were filtered from {high_pass_hz:g} to "
+    "{low_pass_hz:g} Hz, averaged without the trials of over {energy_ratio:g} times the median "
+    "energy, and z-scored against {baseline_start_ms:g} to {baseline_stop_ms:g} ms. They were "
+    "significant where the size of z reached {z_threshold:g} within {window_ms:g} ms.",
 )

@@ -7,12 +7,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from bidsapp.core.signals import Samples, Trials
+from bidsapp.methods.base import Trace
 from bidsapp.methods.calibration import LEAST_REST_S
 from bidsapp.methods.ccep.parameters import CcepParameters
-from bidsapp.methods.evoked import between
+from bidsapp.methods.evoked import between, trial_spread
 from bidsapp.methods.verdicts import N_SHAMS
 from bidsapp.preprocessing.filters import band_pass, decimation_factor
 
+SAVED_MS = (-400, 800)
 _SHAM_STEP_S = 0.05
 
 
@@ -22,6 +24,7 @@ class Average:
 
     mean_uv: Samples
     n_trials: NDArray[np.integer]
+    spread: Trace | None = None
 
 
 def robust_average(trials: Trials, parameters: CcepParameters) -> Average:
@@ -29,7 +32,10 @@ def robust_average(trials: Trials, parameters: CcepParameters) -> Average:
     energy = _baseline_and_energy(data_uv, trials.times_s, parameters)
     kept = _within_energy(np.where(trials.valid, energy, np.nan), parameters)
     n_trials = kept.sum(axis=0)
-    return Average(np.einsum("kc,kct->ct", (kept / n_trials).astype(np.float32), data_uv), n_trials)
+    mean_uv = np.einsum("kc,kct->ct", (kept / n_trials).astype(np.float32), data_uv)
+    saved = between(trials.times_s, *SAVED_MS)
+    spread = trial_spread(trials.channel_names, data_uv[..., saved], kept, trials.times_s[saved])
+    return Average(mean_uv, n_trials, spread)
 
 
 def z_score(mean_uv: Samples, baseline: slice) -> Samples:

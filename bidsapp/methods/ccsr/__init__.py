@@ -14,6 +14,7 @@ from bidsapp.core.signals import Samples, Trials
 from bidsapp.core.tables import Column
 from bidsapp.methods.base import Method, Result
 from bidsapp.methods.calibration import response_p_values
+from bidsapp.methods.ccsr.display import early_waveforms, spectral_map
 from bidsapp.methods.ccsr.parameters import CcsrParameters
 from bidsapp.methods.ccsr.spectra import Floats, cluster_p_values, transform, wavelets
 from bidsapp.methods.evoked import (
@@ -75,9 +76,14 @@ def analyse(
         amplitudes_uv = np.abs(mixed).reshape(len(mixed), -1, *stored.shape[2:])
         return _by_contact(block, amplitudes_uv, montages, parameters, notes)
 
-    frames = {
-        block.montage.name: measure(block) for block in on_each_montage(trials, montages, notes)
-    }
+    frames, waveforms, traces = {}, {}, {}
+    for block in on_each_montage(trials, montages, notes):
+        name = block.montage.name
+        frames[name] = measure(block)
+        waveforms[name], spread = early_waveforms(block.trials, parameters)
+        traces[name] = {"spread": spread}
+        if len(frames) == 1:
+            traces[name]["map"] = spectral_map(block.trials, parameters)
     reference = frames.get("ipsilateral")
     if reference is None:
         with suppress(NotApplicableError):
@@ -101,7 +107,9 @@ def analyse(
         order = ["distance_mm", "n_trials", "excluded", "significant", *verdicts, *_COLUMNS]
         verdicts_at_rest = np.array(frame.shams[judged].tolist(), bool).reshape(-1, N_SHAMS)
         shams = sham_table(frame.index[judged].tolist(), verdicts_at_rest)
-        results[name] = Result(frame[order].reset_index(), tables={"shams": shams})
+        results[name] = Result(
+            frame[order].reset_index(), waveforms[name], {"shams": shams}, traces=traces[name]
+        )
     return results
 
 
@@ -195,4 +203,10 @@ METHOD = Method(
     parameters=CcsrParameters,
     columns=_COLUMNS,
     analyse=analyse,
+    account="Early spectral responses (Mitsuhashi et al. 2020) were Morlet amplitudes of "
+    "{n_cycles:g} cycles from {low_hz:g} to {high_hz:g} Hz and {start_ms:g} to {stop_ms:g} ms, on "
+    "contacts at least {min_distance_mm:g} mm from the site. They were significant with a cluster "
+    "test at p < {alpha:g}, a rise of over {min_percent:g}%, and over {min_ratio:g} of the "
+    "amplitude on the ipsilateral average montage.",
+    shown_ms=(-100.0, 250.0),
 )

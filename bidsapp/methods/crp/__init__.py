@@ -18,6 +18,7 @@ from bidsapp.methods.evoked import (
     decimated,
     free_until_s,
     on_each_montage,
+    trial_spread,
 )
 from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
 from bidsapp.preprocessing.montages import SiteMontages
@@ -85,6 +86,11 @@ def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Resu
         Waveforms(block.for_all_channels(mean_uv), small.sampling_rate_hz, small.times_s[saved][0]),
         {"shams": sham_table(list(trials.channel_names), np.array(shams))},
         carried=carried,
+        traces={
+            "spread": trial_spread(
+                trials.channel_names, small.data_uv[..., saved], trials.valid, small.times_s[saved]
+            )
+        },
     )
 
 
@@ -95,4 +101,8 @@ METHOD = Method(
     columns=_COLUMNS,
     analyse=analyse,
     summarise=profile_tables,
+    account="Canonical responses (Miller et al. 2023) were parameterized from {start_ms:g} to at "
+    "most {stop_ms:g} ms, and were significant where the trials' cross-projections exceeded zero "
+    "(t-test, p < {alpha:g}).",
+    shown_ms=(-100.0, 1200.0),
 )

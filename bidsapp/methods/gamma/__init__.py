@@ -9,8 +9,15 @@ from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
-from bidsapp.methods.base import Method, Result, Waveforms
-from bidsapp.methods.evoked import Referenced, between, decimated, on_each_montage, require_window
+from bidsapp.methods.base import Method, Result, Trace, Waveforms
+from bidsapp.methods.evoked import (
+    Referenced,
+    between,
+    decimated,
+    on_each_montage,
+    require_window,
+    trial_spread,
+)
 from bidsapp.methods.gamma.parameters import GammaParameters
 from bidsapp.methods.gamma.snr import shifted_snr
 from bidsapp.methods.induced import (
@@ -120,7 +127,12 @@ def _measure(block: Referenced, parameters: GammaParameters) -> Result:
         ),
     }
     waveforms = Waveforms(block.for_all_channels(mean_uv), 1 / np.diff(times_s).mean(), times_s[0])
-    return Result(block.responses(valid.sum(axis=0), columns), waveforms, {"shams": shams})
+    traces = {
+        "spread": trial_spread(trials.channel_names, envelopes_uv, valid, times_s),
+        "level": Trace(trials.channel_names, level_uv[:, None]),
+    }
+    responses = block.responses(valid.sum(axis=0), columns)
+    return Result(responses, waveforms, {"shams": shams}, traces=traces)
 
 
 METHOD = Method(
@@ -129,4 +141,9 @@ METHOD = Method(
     parameters=GammaParameters,
     columns=_COLUMNS,
     analyse=analyse,
+    account="Induced gamma (Crowther et al. 2019) was the {low_hz:g} to {high_hz:g} Hz envelope "
+    "without the evoked potential. It was significant where its variance over {n_bins} bins of "
+    "{bin_ms:g} ms, from {start_ms:g} ms, exceeded that of {n_permutations} shifted copies "
+    "(Bonferroni, p < {alpha:g}).",
+    shown_ms=(-200.0, 300.0),
 )

@@ -12,7 +12,7 @@ from bidsapp.core.signals import Train
 from bidsapp.core.tables import Column, Table
 from bidsapp.methods.base import Method, Result, Waveforms
 from bidsapp.methods.hfs.between_pulses import line_p_values, pulse_average
-from bidsapp.methods.hfs.comb import comb_columns, harmonics_hz
+from bidsapp.methods.hfs.comb import comb_columns, harmonics_hz, spectra
 from bidsapp.methods.hfs.parameters import HfsParameters
 from bidsapp.methods.hfs.timing import Rhythm, measure_rhythm
 from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
@@ -103,9 +103,12 @@ def _result(
     rate_hz = train.sampling_rate_hz
     rows = np.flatnonzero([reason is None for reason in montage.excluded])
     columns: dict[str, Any] = {}
-    waveforms, tables = None, {}
+    waveforms, tables, traces = None, {}, {}
     if rhythm is not None and rows.size:
         data_uv = montage.weights[rows] @ train.data_uv
+        traces = spectra(
+            tuple(montage.channel_names[row] for row in rows), data_uv, rate_hz, rhythm, parameters
+        )
         average_uv = pulse_average(data_uv, rate_hz, rhythm, parameters)
         if average_uv is None:
             notes.skipped("No tda_uv where the pulses leave too short a gap.")
@@ -154,7 +157,7 @@ def _result(
         "normalised_outdegree": verdicts.mean() if len(verdicts) else np.nan,
     }
     summary = Table(pd.DataFrame([about | degree]), "One row for each train.", _TRAIN_COLUMNS)
-    return Result(responses, waveforms, {"trains": summary, **tables})
+    return Result(responses, waveforms, {"trains": summary, **tables}, traces=traces)
 
 
 METHOD = Method(
@@ -164,4 +167,8 @@ METHOD = Method(
     columns=_COLUMNS,
     analyse=analyse,
     applies_to="train",
+    account="Responses to trains of alternating polarity (Barborica et al. 2022) were the RMS in "
+    "bands of {band_hz:g} Hz at up to {n_harmonics} multiples of the pulse frequency, over "
+    "{window_s:g} s. They were significant with Z > {z_threshold:g} against the time before the "
+    "train, and a rank-sum test at p < {alpha:g}.",
 )

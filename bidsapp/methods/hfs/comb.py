@@ -5,6 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from bidsapp.core.signals import Samples
+from bidsapp.methods.base import Trace
 from bidsapp.methods.hfs.parameters import HfsParameters
 from bidsapp.methods.hfs.timing import Floats, Rhythm
 
@@ -59,6 +60,26 @@ def comb_columns(
         "z": z,
         "plv": np.abs(np.exp(1j * phases).mean(axis=1)),
     }
+
+
+def spectra(
+    names: tuple[str, ...],
+    data_uv: Samples,
+    rate_hz: float,
+    rhythm: Rhythm,
+    parameters: HfsParameters,
+) -> dict[str, Trace]:
+    """Amplitudes in the response window and in the baseline, a little past the last harmonic."""
+    onset, margin = round(rhythm.start_s * rate_hz), round(parameters.margin_s * rate_hz)
+    taper = np.hanning(round(parameters.window_s * rate_hz))
+    step_hz = rate_hz / taper.size
+    n_kept = int((parameters.n_harmonics + 0.75) * rhythm.frequency_hz / step_hz)
+    traces = {}
+    for kind, start in (("spectrum", onset + margin), ("baseline", onset - margin - taper.size)):
+        window_uv = data_uv[:, start : start + taper.size]
+        spectrum = np.fft.rfft((window_uv - window_uv.mean(axis=1, keepdims=True)) * taper)
+        traces[kind] = Trace(names, 2 * np.abs(spectrum[:, :n_kept]) / taper.sum(), (0, step_hz))
+    return traces
 
 
 def _aliases_hz(

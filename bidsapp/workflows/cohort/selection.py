@@ -87,9 +87,10 @@ def _content(stored: StoredRecording) -> bytes:
     return digest.digest()
 
 
-def _compare_parameters(
-    recordings: Sequence[StoredRecording], config: Config, notes: Notes
-) -> None:
+def differing_parameters(
+    recordings: Sequence[StoredRecording],
+) -> dict[tuple[str, str], dict[str, str]]:
+    """By section and key, each value with a recording that has it."""
     variants: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
     for stored in recordings:
         for section, values in stored.parameters.items():
@@ -97,7 +98,13 @@ def _compare_parameters(
                 variants[section, key].setdefault(
                     json.dumps(values[key], sort_keys=True), stored.name
                 )
-    differing = {setting: seen for setting, seen in sorted(variants.items()) if len(seen) > 1}
+    return {setting: seen for setting, seen in sorted(variants.items()) if len(seen) > 1}
+
+
+def _compare_parameters(
+    recordings: Sequence[StoredRecording], config: Config, notes: Notes
+) -> None:
+    differing = differing_parameters(recordings)
     for (section, key), seen in differing.items():
         if (
             section in (*_DEFINING_SECTIONS, *config.selected_methods)

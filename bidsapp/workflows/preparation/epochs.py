@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.signals import Samples, Signal, Train, Trials
 from bidsapp.core.stimulation import Block, Stimulation
+from bidsapp.derivatives.stimulation_tables import ArtifactExample
 from bidsapp.inputs.description import Description
+from bidsapp.methods.evoked import between
 from bidsapp.preprocessing import pulses
 from bidsapp.preprocessing.artifacts import clean_trials
 from bidsapp.preprocessing.artifacts.extent import saturated
@@ -22,6 +24,7 @@ _REST_S = 25.0
 _SAME_PULSE_S = 0.02
 _POLARITY_S = 0.003
 _SATURATION_S = 0.2
+_EXAMPLE_MS = (-20, 40)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,7 @@ class Epochs:
     trials: Trials | Train | None
     excluded: str | None
     stimulations: list[Stimulation]
+    artifact: ArtifactExample | None = None
 
 
 class EpochReader:
@@ -97,11 +101,15 @@ class EpochReader:
             seed=zlib.crc32(f"{block.number} {block.site.name}".encode()),
         )
         others = [(int(k), onset + round(gaps_s[k, j] * rate_hz)) for k, j in np.argwhere(near)]
-        pulse = block.first
+        pulse, around = block.first, between(trials.times_s, *_EXAMPLE_MS)
+        channel = np.where(shown, np.ptp(data_uv[0, :, around], axis=1), -1).argmax()
+        before_uv = data_uv[0, channel, around].copy()
         trials = clean_trials(
             trials, pulse.pulse_width_ms, pulse.waveform, self._config.artifact, notes, others
         )
-        return Epochs(trials, None, stimulations)
+        after_uv = trials.data_uv[0, channel, around].copy()
+        example = ArtifactExample(self._names[channel], trials.times_s[around], before_uv, after_uv)
+        return Epochs(trials, None, stimulations, example)
 
     def _cut(self, onsets: NDArray[np.integer]) -> Samples:
         frames_uv = np.empty(

@@ -1,0 +1,135 @@
+"""The methods paragraph, from the parameters that were really used."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from bidsapp.methods.registry import METHODS
+
+_REFERENCES = {
+    "Auzias et al. 2016": "Human Brain Mapping 37:1573",
+    "Barborica et al. 2022": "Human Brain Mapping, doi:10.1002/hbm.25749",
+    "Crowther et al. 2019": "Journal of Neuroscience Methods, doi:10.1016/j.jneumeth.2018.09.034",
+    "Desikan et al. 2006": "NeuroImage 31:968",
+    "Destrieux et al. 2009": "NeuroImage 47:S151",
+    "Glasser et al. 2016": "Nature 536:171",
+    "Huang et al. 2024": "Journal of Neuroscience Methods, doi:10.1016/j.jneumeth.2024.110153",
+    "Janca et al. 2015": "Brain Topography 28:172",
+    "Jedynak et al. 2023": "Brain Topography 36:119",
+    "Lancaster et al. 2000": "Human Brain Mapping 10:120",
+    "Miller et al. 2023": "PLOS Computational Biology, doi:10.1371/journal.pcbi.1011105",
+    "Mitsuhashi et al. 2020": "Clinical Neurophysiology, doi:10.1016/j.clinph.2020.09.010",
+    "Rolls et al. 2015": "NeuroImage, doi:10.1016/j.neuroimage.2015.07.075",
+    "Trebaul et al. 2016": "Journal of Neuroscience Methods, doi:10.1016/j.jneumeth.2016.03.002",
+    "Trebaul et al. 2018": "NeuroImage, doi:10.1016/j.neuroimage.2018.07.039",
+}
+_ATLASES = {
+    "HCPMMP1": "HCP-MMP1 (Glasser et al. 2016)",
+    "MarsAtlas": "MarsAtlas (Auzias et al. 2016)",
+    "AAL": "AAL2 (Rolls et al. 2015)",
+    "Brodmann": "Brodmann's areas (Lancaster et al. 2000)",
+    "DesikanKilliany": "Desikan-Killiany (Desikan et al. 2006)",
+    "Destrieux": "Destrieux (Destrieux et al. 2009)",
+}
+_ARTIFACTS = {
+    "interpolate": "replaced by a straight line",
+    "splice": "replaced by the reversed signal on either side (Crowther et al. 2019)",
+    "rc": "fitted with a resistor-capacitor model and subtracted (Trebaul et al. 2016)",
+    "none": "left in place",
+}
+_SOURCES = {
+    "dataset": "from the dataset's own labels",
+    "freesurfer": "from the subject's FreeSurfer segmentation",
+    "template": "from MNI152 positions",
+}
+
+
+def analysis_sentences(
+    parameters: Mapping[str, Any], montages: Mapping[str, Collection[str]]
+) -> list[str]:
+    """`montages` gives those of each method that has results."""
+    sentences = []
+    if parameters["bad_channels"]["detect"]:
+        sentences.append(
+            "Channels were screened on unstimulated signal, and bad ones were left out."
+        )
+    if any(METHODS[method].applies_to == "pulse" for method in montages):
+        if parameters["pulses"]["refine_onsets"]:
+            sentences.append(
+                "Where the sampling rate allowed, onsets were checked by their artifacts."
+            )
+        removal = _ARTIFACTS[parameters["artifact"]["method"]]
+        sentences.append(f"The artifact of each single pulse was {removal}.")
+        sentences.append(f"A block needed {parameters['blocks']['min_trials']} usable pulses.")
+    rates = set()
+    for method in (name for name in METHODS if name in montages):
+        used = [
+            name + " (Huang et al. 2024)" * (name == "carla") for name in sorted(montages[method])
+        ]
+        sentences.append(METHODS[method].account.format(**parameters[method]))
+        sentences.append(f"This used the {_listed(used)} montage{'s' * (len(used) > 1)}.")
+        rates.add(f"{parameters[method]['false_discovery_rate']:g}")
+    return [
+        *sentences,
+        "Independently of those rules, responses were detected by a calibrated test, at a false "
+        f"discovery rate of {' or '.join(sorted(rates))} within each block and montage.",
+    ]
+
+
+def anatomy_sentences(
+    anatomy: Mapping[str, Any], sources: Mapping[str, Collection[str]]
+) -> list[str]:
+    """`sources` says what gave each atlas's parcels."""
+    parts = [
+        " ".join(
+            [_ATLASES.get(atlas, atlas), " or ".join(map(_SOURCES.__getitem__, sorted(of)))]
+        ).strip()
+        for atlas, of in sorted(sources.items())
+    ]
+    sentences = [f"Parcels were those of {_listed(parts)}."] if parts else []
+    if any(set(of_atlas) - {"dataset"} for of_atlas in sources.values()):
+        sentences.append(
+            f"A volume gave the most frequent label within {anatomy['radius_mm']:g} mm of each "
+            "midpoint; any surface atlas gave that of the nearest pial vertex."
+        )
+    return sentences
+
+
+def group_sentences(group: Mapping[str, Any], tables: Collection[str], detector: bool) -> list[str]:
+    """`tables` are the group's file names; `detector` tells whether spikes were detected."""
+    distance = "along the fibres of a tractogram" if group["tractogram"] else "Euclidean"
+    spikes = " Spikes were counted by an envelope detector (Janca et al. 2015) in place of DELPHOS."
+    by_ending = {
+        "_connections.tsv": (
+            "For each pair of parcels, probability was the share of significant responses and each "
+            f"feature their median, from at least {group['min_values']} values, with p-values from "
+            f"200 surrogates (Trebaul et al. 2018). Distances were {distance}."
+        ),
+        "_weighted.tsv": (
+            f"Subject-weighted estimates had intervals from {group['n_bootstrap']} resamples."
+        ),
+        "_variability.tsv": (
+            "Variability was measured between repeated blocks (Jedynak et al. 2023)."
+            + spikes * detector
+        ),
+        "_models.tsv": (
+            "Where the data allowed, amplitudes were modelled with a random intercept for each "
+            "subject (Mitsuhashi et al. 2020)."
+        ),
+        "_thresholdmap.tsv": (
+            f"A clinical effect's map needed {group['min_effect_trains']} trains of "
+            f"{group['min_effect_subjects']} subjects."
+        ),
+    }
+    sentences = ["Seizure-onset contacts were left out."] * group["exclude_seizure_onset"]
+    return sentences + [
+        text for end, text in by_ending.items() if any(n.endswith(end) for n in tables)
+    ]
+
+
+def references(sentences: Iterable[str]) -> list[str]:
+    text = " ".join(sentences)
+    return [f"{name}. {source}." for name, source in _REFERENCES.items() if name in text]
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

@@ -1,0 +1,79 @@
+// The page's data, elements and colours. Text goes in as text nodes only, never as markup.
+const byId = (id) => document.getElementById(id);
+const DATA = JSON.parse(byId("data").textContent);
+const BLUE = "#0072b2", ORANGE = "#e69f00", RED = "#d55e00", SKY = "#56b4e9", INK = "#1c2430";
+const NO_DATA = "#d4d4d4";
+const LINE_COLOURS = [BLUE, ORANGE, "#009e73", "#cc79a7", RED, SKY, "#000000"];
+const VIRIDIS = [[68, 1, 84], [65, 68, 135], [42, 120, 142], [34, 168, 132], [122, 209, 81], [253, 231, 37]];
+
+const decoded = new Map();
+function blob(number, Type) {
+  if (!decoded.has(number)) {
+    const text = atob(byId(`blob-${number}`).textContent), bytes = new Uint8Array(text.length);
+    for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+    decoded.set(number, new Type(bytes.buffer));
+  }
+  return decoded.get(number);
+}
+
+function filled(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+const html = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
+const svg = (tag, attributes = {}, ...children) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+const distinct = (values) => [...new Set(values)];
+const shown = (value) =>
+  Number.isFinite(value) ? String(Number.isInteger(value) ? value : +value.toPrecision(3)) : "n/a";
+const withUnits = (value, units) => (Number.isFinite(value) ? `${shown(value)} ${units}`.trim() : "n/a");
+
+/** Give a menu these choices, and keep what was chosen if it is among them. */
+function offer(id, choices) {
+  const menu = byId(id), chosen = menu.value;
+  menu.replaceChildren(...choices.map((choice) => new Option(choice, choice)));
+  if (choices.includes(chosen)) menu.value = chosen;
+  return menu.value;
+}
+
+function listValues(id, measures, valueOf) {
+  byId(id).replaceChildren(...measures.flatMap((measure, index) => [
+    html("dt", { title: measure.about }, measure.name),
+    html("dd", {}, /^[pq]_value$/.test(measure.name) && valueOf(index) < 1e-6 ? "< 1e-6" : withUnits(valueOf(index), measure.units)),
+  ]));
+}
+
+const swatch = (colour, text) => html("span", {}, html("i", { style: `background:${colour}` }), text);
+
+/** Colours from the lowest value to the highest. Probabilities always run from 0 to 1. */
+class Scale {
+  constructor(values, name, units, fromZero = false) {
+    const known = Float32Array.from(values).filter(Number.isFinite).sort();
+    const fixed = /^(probability|[pq]_value)/.test(name);
+    // A few extreme values would leave all others one colour.
+    const trim = Math.floor(known.length / 100);
+    this.low = fixed ? 0 : fromZero ? Math.min(0, known[0]) : known[trim];
+    this.high = fixed ? 1 : known[known.length - 1 - trim];
+    this.title = units ? `${name} (${units})` : name;
+    this.trimmed = !fixed && trim > 0;
+  }
+
+  rgb(value) {
+    const share = Math.min(Math.max((value - this.low) / (this.high - this.low || 1), 0), 1);
+    const at = Math.min(Math.floor(share * 5), 4), part = share * 5 - at;
+    return VIRIDIS[at].map((level, index) => Math.round(level + part * (VIRIDIS[at + 1][index] - level)));
+  }
+
+  colour(value) {
+    return Number.isFinite(value) ? `rgb(${this.rgb(value)})` : NO_DATA;
+  }
+
+  legend() {
+    const ramp = `background:linear-gradient(to right,${VIRIDIS.map((rgb) => `rgb(${rgb})`)})`;
+    const [low, high] = [["≤ ", this.low], ["≥ ", this.high]].map(([sign, end]) => (this.trimmed ? sign : "") + shown(end));
+    const bar = Number.isFinite(this.high) ? [low, html("i", { class: "ramp", style: ramp }), high] : [];
+    return [html("span", {}, `${this.title}: `, ...bar), swatch(NO_DATA, "no data")];
+  }
+}

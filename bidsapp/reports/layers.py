@@ -1,0 +1,164 @@
+"""Responses and their traces for the page. A layer is one method on one montage."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.derivatives import names
+from bidsapp.derivatives.reading import StoredRecording
+from bidsapp.derivatives.tables import read_sidecar
+from bidsapp.derivatives.traces import read_traces
+from bidsapp.derivatives.waveforms import read_waveforms
+from bidsapp.methods.base import Trace
+from bidsapp.methods.registry import METHODS
+from bidsapp.reports.page import Page, described
+
+_SHARED_MEASURES = ("p_value", "q_value", "distance_mm", "n_trials")
+_MOST_POINTS = {"mean": 360, "spread": 70, "spectrum": 520, "baseline": 260}
+_BUDGET_CHARACTERS = 27e6
+_LEAST_SHARE = 0.2
+_MISSING = 255
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """`traces` are by kind, and then by block."""
+
+    stored: StoredRecording
+    method: str
+    montage: str
+    responses: pd.DataFrame
+    traces: Mapping[str, Mapping[int, Trace]]
+
+    @property
+    def measures(self) -> list[str]:
+        own = METHODS[self.method].columns.items()
+        return [*(name for name, column in own if column.kind == "number"), *_SHARED_MEASURES]
+
+
+def read_layers(stored: StoredRecording) -> Iterator[Layer]:
+    for method in (name for name in METHODS if name in stored.methods):
+        files, name = stored.record.methods[method].files, names.traces_name(stored.stem, method)
+        saved = read_traces(stored.folder / name) if name in files else {}
+        for montage, responses in stored.table(method, "responses").groupby("montage", sort=False):
+            traces: dict[str, dict[int, Trace]] = defaultdict(dict)
+            for (own_montage, kind, block), trace in saved.items():
+                if own_montage == montage:
+                    traces[kind][block] = trace
+            if (name := names.waveforms_name(stored.stem, method, str(montage))) in files:
+                traces["mean"] = read_waveforms(stored.folder / name)
+            for kind in traces.keys() & {"mean", "spread"}:
+                traces[kind] = {
+                    b: _cut(t, METHODS[method].shown_ms) for b, t in traces[kind].items()
+                }
+            yield Layer(stored, method, str(montage), responses, traces)
+
+
+def pack_layers(layers: Sequence[Layer], page: Page) -> tuple[list[dict[str, Any]], float]:
+    """The layers for the script, and the share of their usual points that the traces keep."""
+    packed = [_pack_responses(layer, page) for layer in layers]
+    every = [
+        (kind, trace)
+        for layer in layers
+        for kind, of in layer.traces.items()
+        for trace in of.values()
+    ]
+    share = 1.0
+    while (
+        share > _LEAST_SHARE
+        and page.n_characters
+        + 4
+        / 3
+        * sum(
+            len(trace.values) * (8 + trace.values[0].size // _thinning(kind, trace, share))
+            for kind, trace in every
+        )
+        > _BUDGET_CHARACTERS
+    ):
+        share -= 0.05
+    for layer, entry in zip(layers, packed, strict=True):
+        entry["traces"] = {
+            kind: _pack_traces(kind, of, share, page) for kind, of in layer.traces.items()
+        }
+    return packed, share
+
+
+def _pack_responses(layer: Layer, page: Page) -> dict[str, Any]:
+    rows, stored = layer.responses, layer.stored
+    (row, blocks), (column, channels) = pd.factorize(rows.block), pd.factorize(rows.channel)
+    reason, reasons = pd.factorize(rows.excluded)
+    values = np.full((3 + len(layer.measures), len(blocks), len(channels)), np.nan, np.float32)
+    values[:2, row, column] = rows[["significant", "detected"]].to_numpy(float, na_value=np.nan).T
+    values[2, row, column] = reason
+    values[3:, row, column] = rows[layer.measures].to_numpy(float, na_value=np.nan).T
+    sidecar = read_sidecar(
+        stored.folder / names.file_name(stored.stem, layer.method, "responses", ".tsv")
+    )
+    return {
+        "recording": stored.stem,
+        "method": layer.method,
+        "montage": layer.montage,
+        "blocks": blocks.tolist(),
+        "channels": channels.tolist(),
+        "reasons": reasons.tolist(),
+        "measures": [described(sidecar, name) for name in layer.measures],
+        "values": page.blob(values, "<f4"),
+    }
+
+
+def _cut(trace: Trace, span_ms: tuple[float, float]) -> Trace:
+    times_ms = trace.x[0] + trace.x[1] * np.arange(trace.values.shape[-1])
+    start, stop = np.searchsorted(times_ms, span_ms)
+    return replace(trace, values=trace.values[:, start:stop], x=(times_ms[start], trace.x[1]))
+
+
+def _thinning(kind: str, trace: Trace, share: float) -> int:
+    most = _MOST_POINTS.get(kind)
+    return int(np.ceil(trace.values.shape[-1] / (most * share))) if most else 1
+
+
+def _pack_traces(
+    kind: str, traces: Mapping[int, Trace], share: float, page: Page
+) -> dict[str, Any]:
+    """A byte for each point, between a lowest and a highest value for each channel."""
+    channels = list(
+        dict.fromkeys(name for trace in traces.values() for name in trace.channel_names)
+    )
+    index = {name: row for row, name in enumerate(channels)}
+    blocks, points, ranges, start = {}, [], [], 0
+    for place, (block, trace) in enumerate(traces.items()):
+        step, values = _thinning(kind, trace, share), trace.values
+        first = trace.x[0]
+        if kind in ("spectrum", "baseline"):
+            # Lines must outlast the thinning, and small ones the rounding.
+            peaks = np.maximum.reduceat(values, np.arange(0, values.shape[1], step), axis=1)
+            values, first = np.log10(np.maximum(peaks, 1e-3)), first + (step - 1) / 2 * trace.x[1]
+        else:
+            values = values[..., ::step]
+        flat = np.full((len(channels), values[0].size), np.nan, np.float32)
+        flat[[index[name] for name in trace.channel_names]] = values.reshape(len(values), -1)
+        low, high = (
+            np.fmin.reduce(flat, axis=1, keepdims=True),
+            np.fmax.reduce(flat, axis=1, keepdims=True),
+        )
+        levels = np.rint((flat - low) / np.maximum(high - low, 1e-12) * (_MISSING - 1))
+        points.append(np.nan_to_num(levels, nan=_MISSING).astype(np.uint8).ravel())
+        ranges.append(np.hstack([low, high]))
+        blocks[str(block)] = {
+            "place": place,
+            "start": start,
+            "size": flat.shape[1],
+            "x": [float(first), step * trace.x[1], values.shape[-1]],
+            "y": list(trace.y),
+        }
+        start += flat.size
+    return {
+        "channels": channels,
+        "blocks": blocks,
+        "points": page.blob(np.concatenate(points), "u1"),
+        "ranges": page.blob(np.concatenate(ranges), "<f4"),
+    }

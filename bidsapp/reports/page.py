@@ -1,0 +1,120 @@
+"""One self-contained HTML page, with its data, scripts and figures inside."""
+
+import base64
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from numpy.typing import DTypeLike, NDArray
+
+from bidsapp import __version__
+from bidsapp.anatomy.packaged import fsaverage5_arrays, fsaverage5_surface
+from bidsapp.derivatives.atomic import write_text
+from bidsapp.derivatives.staging import staging
+from bidsapp.reports.style import save_svg, styled
+
+_MESH_STEPS_PER_MM = 100
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`href` leads from the page to the saved file."""
+
+    href: str
+    uri: str
+
+
+class Page:
+    """Gathers what a template needs. Pictures are saved in `figures` until the page is done."""
+
+    def __init__(self, output: Path, name: str, figures: Path) -> None:
+        self.path, self.figures, self._href = output / f"{name}.html", figures, f"figures/{name}"
+        self._blobs: list[str] = []
+        self.n_characters = 0
+
+    def blob(self, values: NDArray[Any], dtype: DTypeLike) -> int:
+        """Embed an array, and give the number by which scripts ask for it."""
+        self._blobs.append(base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode())
+        self.n_characters += len(self._blobs[-1])
+        return len(self._blobs) - 1
+
+    def picture(self, name: str, figure: Any, shown: bool = True) -> Picture:
+        content = save_svg(figure)
+        (self.figures / f"{name}.svg").write_bytes(content)
+        uri = f"data:image/svg+xml;base64,{base64.b64encode(content).decode()}" if shown else ""
+        self.n_characters += len(uri)
+        return Picture(f"{self._href}/{name}.svg", uri)
+
+    def mesh(self, inflated: bool) -> dict[str, int]:
+        """Both hemispheres of fsaverage5, left first."""
+        meshes = [fsaverage5_surface("pial", side) for side in "LR"]
+        vertices = (
+            [fsaverage5_arrays("infl", s)[0] for s in "LR"]
+            if inflated
+            else [m.vertices_mm for m in meshes]
+        )
+        faces = [mesh.faces + side * len(mesh.vertices_mm) for side, mesh in enumerate(meshes)]
+        return {
+            "stepsPerMm": _MESH_STEPS_PER_MM,
+            "vertices": self.blob(np.rint(np.concatenate(vertices) * _MESH_STEPS_PER_MM), "<i2"),
+            "faces": self.blob(np.concatenate(faces), "<u2"),
+            "sulci": self.blob(
+                np.concatenate([fsaverage5_arrays("sulc", s) > 0 for s in "LR"]), "u1"
+            ),
+        }
+
+    def write(self, template: str, scripts: Sequence[str], **content: Any) -> None:
+        environment = jinja2.Environment(
+            loader=jinja2.PackageLoader("bidsapp.reports"),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+        )
+        environment.filters["cell"] = _cell
+        environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+        assets = files("bidsapp.reports") / "assets"
+        text = environment.get_template(template).render(
+            style=(assets / "report.css").read_text("utf-8"),
+            script="\n".join((assets / f"{name}.js").read_text("utf-8") for name in scripts),
+            blobs=self._blobs,
+            version=__version__,
+            **content,
+        )
+        write_text(self.path, text)
+
+
+@contextmanager
+def writing_page(output: Path, name: str) -> Iterator[Page]:
+    """The page's figures replace all that it had before."""
+    folder = output / "figures" / name
+    earlier = [path.name for path in folder.glob("[!.]*") if path.name.endswith((".svg", ".gii"))]
+    with staging(folder, "figures", earlier) as staged, styled():
+        yield Page(output, name, staged)
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows for JSON, with None where a value is missing."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+
+
+def described(sidecar: Mapping[str, Any], name: str) -> dict[str, str]:
+    """A column for a menu."""
+    units = sidecar[name].get("Units", "").replace("uV", "µV")
+    return {"name": name, "units": units, "about": sidecar[name]["Description"]}
+
+
+def _cell(value: Any) -> str:
+    if value is None or pd.isna(value):
+        return ""
+    return (
+        f"{value:.3g}"
+        if isinstance(value, float) and abs(value) < 1000
+        else f"{value:.0f}"
+        if isinstance(value, float)
+        else str(value)
+    )

@@ -1,0 +1,124 @@
+"""The fixed figures of a participant's report."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bidsapp.anatomy.columns import MNI, OWN
+from bidsapp.anatomy.cortex import cortex_mm
+from bidsapp.core.names import split_number
+from bidsapp.reports.style import BLUE, COLOURS, GREY, MARKERS, ORANGE, RED, panels
+
+_VIEWS = (("From the side", 1, 2), ("From above", 0, 1), ("From behind", 0, 2))
+_AXES = ("x, left to right", "y, back to front", "z, bottom to top")
+_N_ARTIFACTS = 4
+
+
+def contacts_figure(contacts: pd.DataFrame, on_template: bool) -> Figure:
+    """`contacts` are locations with a position, and with ``stimulated`` and ``bad``."""
+    figure, axes = panels(3, size_in=(3.8, 3.6))
+    positions_mm = contacts[MNI if on_template else OWN].to_numpy()
+    leads = contacts.name.map(lambda name: split_number(name)[0]).to_numpy()
+    for axis, (title, across, up) in zip(axes, _VIEWS, strict=True):
+        if on_template:
+            _shade_cortex(axis, across, up)
+        for lead in dict.fromkeys(leads):
+            axis.annotate(
+                lead,
+                positions_mm[leads == lead][-1, [across, up]],
+                (4, 3),
+                textcoords="offset points",
+                size=7,
+            )
+        for label, chosen, marker, colour in (
+            ("contact", ~contacts.stimulated & ~contacts.bad, "o", BLUE),
+            ("stimulated", contacts.stimulated & ~contacts.bad, "D", ORANGE),
+            ("bad", contacts.bad, "X", "black"),
+        ):
+            axis.plot(
+                *positions_mm[chosen][:, [across, up]].T,
+                marker,
+                color=colour,
+                markersize=3.5,
+                label=label,
+            )
+        names = _AXES if on_template else "xyz"
+        axis.set(
+            xlabel=f"{names[across]} (mm)",
+            ylabel=f"{names[up]} (mm)",
+            title=title if on_template else "",
+        )
+        axis.set_aspect("equal", adjustable="datalim")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def _shade_cortex(axis: Any, across: int, up: int) -> None:
+    from scipy.ndimage import gaussian_filter
+
+    edges_mm = np.arange(-110, 90)
+    counts = np.histogramdd(cortex_mm()[:, [up, across]], [edges_mm.tolist()] * 2)[0]
+    density = gaussian_filter(counts, 1.5)
+    extent = (edges_mm[0], edges_mm[-1]) * 2
+    axis.imshow(
+        np.sqrt(density), "Greys", vmax=2.6 * np.sqrt(density.max()), origin="lower", extent=extent
+    )
+    outline_mm = cortex_mm()[:, [across, up]]
+    axis.ignore_existing_data_limits = True
+    axis.images[-1].sticky_edges.x.clear()
+    axis.images[-1].sticky_edges.y.clear()
+    axis.plot(*np.transpose([outline_mm.min(axis=0), outline_mm.max(axis=0)]), alpha=0)
+    axis.autoscale()
+
+
+def artifact_figure(examples: pd.DataFrame) -> Figure:
+    """Blocks from the largest artifact to the smallest. `examples` are joined with their blocks."""
+    blocks = [rows for _, rows in examples.groupby(["recording", "block"])]
+    blocks.sort(key=lambda rows: -np.ptp(rows.before_uv))
+    chosen = np.unique(np.linspace(0, len(blocks) - 1, _N_ARTIFACTS).round().astype(int))
+    figure, axes = panels(2 * len(chosen), len(chosen), (2.9, 1.9))
+    for place, rows in enumerate(blocks[index] for index in chosen):
+        first, whole, close = rows.iloc[0], axes[place], axes[len(chosen) + place]
+        for axis in (whole, close):
+            axis.axvspan(
+                first.artifact_start_ms, first.artifact_stop_ms, color=GREY, label="repaired"
+            )
+            axis.plot(
+                rows.time_ms, rows.before_uv, color=RED, linestyle="--", linewidth=1, label="before"
+            )
+            axis.plot(rows.time_ms, rows.after_uv, color=BLUE, label="after")
+            axis.set(ylabel="Voltage (µV)")
+        margin_uv = 0.3 * np.ptp(rows.after_uv) + 1
+        whole.set_title(f"Site {first.stim_site}, on {first.channel}")
+        close.set(
+            xlabel="Time from the pulse (ms)",
+            ylim=(rows.after_uv.min() - margin_uv, rows.after_uv.max() + margin_uv),
+        )
+    axes[0].legend()
+    return figure
+
+
+def montage_figure(ratios: pd.DataFrame) -> Figure:
+    """`ratios` is one subject's part of the montage table of that name."""
+    figure, axes = panels(2, size_in=(4.4, 2.7))
+    tissues = sorted(ratios.tissue.unique())
+    for axis, (measure, rows) in zip(
+        axes, ratios.query("montage != 'ipsilateral'").groupby("measure"), strict=False
+    ):
+        for place, (montage, own) in enumerate(rows.groupby("montage")):
+            at = own.tissue.map(tissues.index) + 0.14 * (place - 1)
+            style = {"fmt": MARKERS[place], "color": COLOURS[place], "label": montage}
+            axis.errorbar(at, own.ratio, own.ratio_high - own.ratio, **style)
+        axis.axhline(1, color=GREY, zorder=0)
+        axis.set_xticks(range(len(tissues)), [tissue.replace("_", " ") for tissue in tissues])
+        axis.set(
+            title=measure,
+            xlabel="Tissue of the recording contact",
+            ylabel="Ratio to ipsilateral average",
+            xlim=(-0.5, len(tissues) - 0.5),
+        )
+        axis.set_ylim(bottom=0)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper")
+    return figure

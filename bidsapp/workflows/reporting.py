@@ -1,0 +1,72 @@
+"""Build the reports, from the derivatives alone."""
+
+import logging
+import traceback
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from bidsapp.core.errors import ExitCode, explain
+from bidsapp.core.names import natural_key
+from bidsapp.derivatives.reading import list_recordings
+from bidsapp.workflows.config import Config
+from bidsapp.workflows.workers import Crash, run_isolated
+
+# Under a read-only home, matplotlib says at length that it uses a temporary folder.
+logging.getLogger("matplotlib").setLevel(logging.ERROR)
+
+
+@dataclass(frozen=True)
+class Report:
+    """`problem` says why it could not be written."""
+
+    path: Path
+    problem: str | None = None
+    exit_code: ExitCode = ExitCode.SUCCESS
+    details: str = ""
+
+
+def participant_reports(
+    output: Path,
+    subjects: Collection[str],
+    config: Config,
+    n_cpus: int,
+    progress: Callable[[float], None],
+) -> Iterator[Report]:
+    """Each subject's report, over all its recordings. One that fails costs no other."""
+    # Forked workers inherit the import, which takes a second.
+    if subjects:
+        import_module("bidsapp.reports.participant")
+    jobs = [(output / f"sub-{s}.html", s, config) for s in sorted(subjects, key=natural_key)]
+    for index, report in run_isolated(_write, jobs, n_cpus, progress):
+        if isinstance(report, Crash):
+            report = Report(jobs[index][0], f"The worker died ({report.cause}).", ExitCode.FAILURE)
+        yield report
+
+
+def lacks_report(output: Path, subject: str) -> bool:
+    """Whether a subject's report is missing, or older than any of its results."""
+    report = output / f"sub-{subject}.html"
+    results = output.glob(f"sub-{subject}/**/*.json")
+    return not report.exists() or any(
+        p.stat().st_mtime_ns > report.stat().st_mtime_ns for p in results
+    )
+
+
+def group_report(output: Path) -> Path:
+    from bidsapp.reports.group import write_group_report
+
+    return write_group_report(output)
+
+
+def _write(job: tuple[Path, str, Config], _: Callable[[float], None]) -> Report:
+    path, subject, config = job
+    try:
+        from bidsapp.reports.participant import write_participant_report
+
+        if not (recordings := list_recordings(path.parent, subjects=[subject])):
+            return Report(path, "The subject has no results.", ExitCode.MISSING_INPUT)
+        return Report(write_participant_report(path.parent, recordings, config.group))
+    except Exception as error:
+        return Report(path, *explain(error), traceback.format_exc())

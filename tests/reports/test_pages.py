@@ -1,0 +1,242 @@
+import re
+import shutil
+from dataclasses import replace
+
+import mne
+import nibabel
+import numpy as np
+import pytest
+
+from bidsapp.anatomy.cortex import cortex_mm
+from bidsapp.derivatives.tables import read_table
+from bidsapp.reports import layers
+from bidsapp.simulate.bids import write_recording
+from bidsapp.simulate.cohort import simulate_cohort
+from tests.group.planted import write_subject
+from tests.running import run, small_scene, table
+
+
+@pytest.fixture(scope="module")
+def derivatives(tmp_path_factory):
+    """Its reports are built after the input is gone."""
+    bids, output = (tmp_path_factory.mktemp(name) for name in ("bids", "out"))
+    simulate_cohort(bids, 2)
+    config = bids / "c.toml"
+    config.write_text("[ccep]\nz_threshold = 6\n[group]\nmin_effect_trains = 2")
+    for level in ("participant", "group"):
+        assert run(bids, output, "--no-report", "--config", config, level=level) == 0
+    assert not list(output.glob("*.html"))
+    shutil.rmtree(bids)
+    for level in ("participant", "group"):
+        assert run(bids, output, "--reports-only", level=level) == 0
+    return output
+
+
+def choose(page, row, column):
+    at = {
+        key: float(value)
+        for key, value in page.eval_on_selector("#matrix", "c => ({...c.dataset})").items()
+    }
+    position = {
+        "x": at["left"] + (column + 0.5) * at["cellWidth"],
+        "y": at["top"] + (row + 0.5) * at["cellHeight"],
+    }
+    page.click("#matrix", position=position)
+
+
+def in_axis_units(page, points):
+    """Read positions off the first plot by its tick labels, as a reader would."""
+    values = []
+    for axis, pixels in zip("xy", np.transpose(points), strict=True):
+        ticks = page.locator("#cell svg").first.locator(f".{axis}-tick").all()
+        line = np.polyfit(
+            [float(t.get_attribute(axis)) for t in ticks],
+            [float(t.text_content()) for t in ticks],
+            1,
+        )
+        values.append(np.polyval(line, pixels))
+    return values
+
+
+def drawn(page, role):
+    numbers = re.findall(r"-?[\d.]+", page.locator(f"#cell .{role}").first.get_attribute("d"))
+    return in_axis_units(page, np.reshape(np.array(numbers, float), (-1, 2)))
+
+
+def every_choice(page, menus):
+    """Choose each option of each menu, under each option of those before it."""
+    for index in range(page.locator(f"#{menus[0]} option").count() if menus else 0):
+        page.select_option(f"#{menus[0]}", index=index)
+        every_choice(page, menus[1:])
+
+
+@pytest.mark.parametrize(
+    ("block", "column", "title"), [(1, 4, "H1-H2 → C2-C3"), (4, 6, "R1-R2 → H1-H2")]
+)
+def test_choosing_a_cell_shows_its_own_trace(derivatives, opened, block, column, title):
+    page, channel = opened(derivatives / "sub-01.html"), title[-5:]
+    choose(page, block - 1, column)
+    assert page.inner_text("#cell-title").startswith(title)
+    evoked = mne.read_evokeds(next(derivatives.glob("sub-01/ieeg/*ccepBipolar_ave.fif")))[block - 1]
+    saved_uv, (times_ms, shown_uv) = 1e6 * evoked.get_data(channel)[0], drawn(page, "mean")
+    assert shown_uv == pytest.approx(
+        np.interp(times_ms, 1000 * evoked.times, saved_uv), abs=np.ptp(saved_uv) / 200
+    )
+    baseline_uv = saved_uv[(evoked.times >= -0.2) & (evoked.times <= -0.01)]
+    assert drawn(page, "threshold")[1][0] == pytest.approx(6 * baseline_uv.std(ddof=1), rel=0.02)
+    row = (
+        table(derivatives, "ccep_responses", "01")
+        .set_index(["block", "channel"])
+        .loc[block, channel]
+    )
+    peak = [[float(page.get_attribute("#cell .peak", name)) for name in ("cx", "cy")]]
+    assert np.ravel(in_axis_units(page, peak)) == pytest.approx(
+        [row.peak_latency_ms, row.amplitude_uv], abs=0.3
+    )
+    # The planted response varies by 15% between trials, over noise.
+    edge_ms, edge_uv = drawn(page, "spread")
+    at_peak = np.isclose(edge_ms, times_ms[np.abs(shown_uv).argmax()], atol=0.1)
+    assert 0.05 < np.ptp(edge_uv[at_peak]) / 2 / abs(row.amplitude_uv) < 0.3
+
+
+def test_every_view_draws(derivatives, opened):
+    page = opened(derivatives / "sub-01.html")
+    assert "reached 6 within 200 ms" in page.inner_text("#methods")
+    page.select_option("#method", "ccsr")
+    page.check("#overlay")
+    assert (page.locator("#cell .overlay").count(), page.locator("#cell .map").count()) == (3, 1)
+    every_choice(page, ["recording", "method", "montage"])
+    every_choice(page, ["measure"])
+    lines_hz = [drawn(page, role)[0][0] for role in ("artifact-line", "response-line")]
+    assert lines_hz == pytest.approx([21.6, 43.2], abs=0.1)
+    page.select_option("#effect", "deja vu (level 3)")
+    assert {link.text_content()[:9] for link in page.locator("#circle .link").all()} == {
+        "H1-H2 → C"
+    }
+    page = opened(derivatives / "group.html")
+    for menus in (["atlas", "method"], ["measure"], ["coverage-atlas"], ["effect-atlas", "effect"]):
+        every_choice(page, menus)
+    assert page.locator("#effect-maps canvas").count() == 8
+
+
+def test_a_review_goes_round_and_the_automatic_verdicts_stay(derivatives, opened, tmp_path):
+    output = shutil.copytree(derivatives, tmp_path / "out")
+    page = opened(output / "sub-01.html")
+    choose(page, 0, 3)
+    page.click("#reject")
+    page.keyboard.press("ArrowRight")
+    page.keyboard.press("r")
+    choose(page, 2, 0)
+    page.click("#accept")
+    with page.expect_download() as download:
+        page.click("#save")
+    saved = output / "reviews" / download.value.suggested_filename
+    download.value.save_as(saved)
+    page = opened(output / "sub-01.html")
+    page.set_input_files("#load", saved)
+    choose(page, 0, 4)
+    page.wait_for_selector("#reject[aria-pressed=true]")
+    assert run(tmp_path / "none", output, "--no-report", "--methods", "ccep", level="group") == 0
+    before, after = (
+        read_table(folder / "group" / "atlas-region_desc-ccep_connections.tsv").set_index(
+            ["stim_parcel", "rec_parcel"]
+        )
+        for folder in (derivatives, output)
+    )
+    assert after.probability.equals(before.probability)
+    moved = ((after.probability_reviewed - after.probability) * after.n).round().dropna()
+    assert moved[moved != 0].to_dict() == {
+        ("left hippocampus", "left cingulate"): -2,
+        ("left cingulate", "left amygdala"): 1,
+    }
+
+
+def test_a_parcel_shows_its_row_on_the_cortex_and_in_gifti(derivatives, opened):
+    page = opened(derivatives / "group.html")
+    page.select_option("#atlas", "DesikanKilliany")
+    assert page.locator("#parcel option").all_inner_texts()[-2:] == [
+        "lh_isthmuscingulate",
+        "rh_Hippocampus",
+    ]
+    count_yellow = """canvas => {
+        const { data } = canvas.getContext("2d").getImageData(0, 0, 400, 300);
+        const yellow = (red, at) => red > 180 && data[at + 1] > 170 && data[at + 2] < 60;
+        return data.filter((red, at) => at % 4 === 0 && yellow(red, at)).length;
+    }"""
+    yellow = {}
+    for parcel in ("lh_Hippocampus", "lh_isthmuscingulate"):
+        page.select_option("#parcel", parcel)
+        yellow[parcel] = page.locator("#map canvas[aria-label='Left, medial']").evaluate(
+            count_yellow
+        )
+    assert yellow["lh_Hippocampus"] > 500 > yellow["lh_isthmuscingulate"]
+    (path,) = derivatives.glob("figures/group/atlas-Desikan*LatencyMs_desc-ccep*hemi-L.func.gii")
+    (latencies_ms,) = (
+        a.data for a in nibabel.load(path).darrays if a.meta["Name"] == "lh_Hippocampus"
+    )
+    isthmus = np.linalg.norm(cortex_mm() - (-4, -46, 24), axis=1).argmin()
+    assert latencies_ms[isthmus] == pytest.approx(45, abs=1)
+
+
+def test_no_data_does_not_look_like_zero(output, opened):
+    write_subject(output, 1, n_sites=2, probability=np.zeros((4, 4)))
+    assert run(output.parent / "none", output, level="group") == 0
+    page = opened(output / "group.html")
+    colours = """(canvas, rows) => {
+        const { left, top, cellWidth } = canvas.dataset;
+        const pen = canvas.getContext("2d");
+        const { data } = pen.getImageData(+left + 1.5 * cellWidth, +top, 1, 999);
+        return rows.map((row) => [...data.slice(4 * (row + 0.5) * cellWidth)].slice(0, 3));
+    }"""
+    names = page.locator("#parcel option").all_inner_texts()
+    rows = [names.index("L_b"), names.index("R_b")]
+    assert page.eval_on_selector("#matrix", colours, rows) == [[68, 1, 84], [212] * 3]
+
+
+def test_a_datasets_text_is_never_markup_and_its_names_come_back(tmp_path, output, opened):
+    markup = "</script><img src=x onerror=alert(1)>$\\x{{7}}"
+    scene = small_scene()
+    renamed = [
+        replace(e, name=e.name.replace("R", "=<b>R"), region=markup) if "R" in e.name else e
+        for e in scene.electrodes
+    ]
+    write_recording(tmp_path / "bids", "01", replace(scene, electrodes=renamed))
+    assert run(tmp_path / "bids", output, "--methods", "ccep") == 0
+    page = opened(output / "sub-01.html")
+    choose(page, 0, 0)
+    assert "→ =<b>R1-=<b>R2" in page.inner_text("#cell-title")
+    assert markup in page.inner_text("#cell-verdict")
+    page.click("#accept")
+    with page.expect_download() as download:
+        page.click("#save")
+    assert "\t'=<b>R1" in download.value.path().read_text()
+    assert run(tmp_path / "bids", output, "--reviews", download.value.path(), level="group") == 0
+    page = opened(output / "group.html")
+    assert "1 reviews of ccep were taken in" in page.inner_text("#summary")
+    page.select_option("#atlas", "region")
+    assert markup in page.locator("#parcel option").all_inner_texts()
+
+
+def test_a_failure_is_on_the_first_screen(bids, output, opened):
+    next(bids.rglob("*.eeg")).unlink()
+    assert run(bids, output) == 66
+    assert "does not exist" in opened(output / "sub-01.html").inner_text("#summary .warning")
+
+
+def test_a_page_over_its_budget_is_thinned_and_says_so(derivatives, tmp_path, monkeypatch, opened):
+    output = shutil.copytree(derivatives, tmp_path / "out")
+    monkeypatch.setattr(layers, "_BUDGET_CHARACTERS", 0)
+    assert run(tmp_path / "none", output, "--reports-only", "--participant-label", "01") == 0
+    page = opened(output / "sub-01.html")
+    assert "fewer points than usual" in page.inner_text("#responses")
+    assert len(drawn(page, "mean")[0]) < 100
+
+
+def test_the_reports_of_a_real_recording_in_a_native_space(public_data, output, opened):
+    for level in ("participant", "group"):
+        assert run(public_data / "recordings" / "seeg-mef3", output, level=level) == 0
+    page = opened(output / "sub-01.html")
+    assert "header says 100 Hz" in page.inner_text("#summary .warning")
+    assert "no brain can be drawn" in page.inner_text("#contacts")
+    every_choice(page, ["method", "measure"])
+    assert "No pair has enough responses" in opened(output / "group.html").inner_text("#legend")
