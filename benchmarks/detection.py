@@ -4,7 +4,6 @@ Usage: python benchmarks/detection.py [PYTHON]
 PYTHON is the interpreter of a separate environment in which ``pip install erdetect`` was run.
 """
 
-import json
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import analyse, results
+from common import analyse, erdetect_config, results
 from scipy.io import loadmat
 
 from bidsapp.simulate.bids import write_recording
@@ -25,13 +24,7 @@ KEYS = ["subject", "stim_site", "channel"]
 
 def erdetect(python: str, method: str, bids: Path, output: Path) -> Iterator[tuple[str, str, str]]:
     """Its detections, with responses of both signs allowed and all else at its default."""
-    images = ("generate_electrode_images", "generate_stimpair_images", "generate_matrix_images")
-    config = output.with_suffix(".json")
-    defaults = "import sys; from erdetect.core.config import write_config as w; w(sys.argv[1])"
-    subprocess.run([python, "-c", defaults, config], check=True)
-    settings = json.loads(config.read_text())
-    settings["visualization"] |= dict.fromkeys(images, False)
-    config.write_text(json.dumps(settings))
+    config = erdetect_config(python, output.with_suffix(".json"))
     flags = ["--method", method, "--include_positive_responses", "--config_filepath", config]
     subprocess.run(
         [python, "-m", "erdetect", bids, output, *flags], check=True, stdout=subprocess.DEVNULL

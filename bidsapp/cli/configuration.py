@@ -21,6 +21,7 @@ _LIST_FLAGS = ("participants", "sessions", "tasks", "runs", "methods", "montages
 _SECTION_KEYS = {
     "anatomy": ("atlases", "fs_subjects_dir", "transform"),
     "bad_channels": ("classifier",),
+    "cluster": ("scheduler", "scratch"),
     "group": (
         *("pool", "reviews", "tractogram", "reference_matrix", "reference_labels"),
         *("stratify_by", "exclude_seizure_onset"),
@@ -49,7 +50,7 @@ def load_config(arguments: argparse.Namespace, notes: Notes) -> Config:
 
 
 def _resolved(key: str, value: Any, folder: Path) -> Any:
-    if value is None or key in ("stratify_by", "exclude_seizure_onset"):
+    if value is None or key in ("stratify_by", "exclude_seizure_onset", "scheduler"):
         return value
     if isinstance(value, list | tuple):
         return [_resolved(key, item, folder) for item in value]

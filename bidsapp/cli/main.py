@@ -1,11 +1,15 @@
 """The ``stimconn`` command."""
 
+import os
+import signal
+import threading
 import traceback
 from collections.abc import Callable, Sequence
 
 from bidsapp.cli.messages import Messages
 from bidsapp.cli.parser import build_parser
 from bidsapp.core.errors import ExitCode, explain
+from bidsapp.workflows.workers import BLAS_VARIABLES
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -14,6 +18,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     def run(messages: Messages) -> int:
         arguments = build_parser().parse_args(argv)
         messages.verbose, messages.quiet = arguments.verbose, arguments.quiet
+        # BLAS would start a thread for each of a cluster node's cores as it is imported.
+        for name in BLAS_VARIABLES:
+            os.environ.setdefault(name, "1")
         from bidsapp.cli.levels import run_level
 
         return run_level(arguments, messages)
@@ -24,6 +31,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def guarded(command: Callable[[Messages], int]) -> int:
     """Turn a command's failure into a message and an exit code; the log gets the traceback."""
     messages = Messages()
+    # Batch schedulers and container engines stop a run with SIGTERM, where a person types Ctrl-C.
+    is_main = threading.current_thread() is threading.main_thread()
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
     try:
         return int(command(messages))
     except KeyboardInterrupt:
@@ -34,3 +44,6 @@ def guarded(command: Callable[[Messages], int]) -> int:
         messages.detail(traceback.format_exc())
         messages.error(text)
         return int(exit_code)
+    finally:
+        if earlier is not None:
+            signal.signal(signal.SIGTERM, earlier)

@@ -1,10 +1,12 @@
 """The command line. Nothing heavy is imported here, so that ``--help`` answers at once."""
 
 import argparse
+import json
 from pathlib import Path
 from typing import NoReturn
 
 from bidsapp import __version__
+from bidsapp.cli.boutiques import descriptor
 from bidsapp.core.errors import ExitCode, UsageError
 
 LEVELS = ("participant", "group")
@@ -20,6 +22,12 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         kind = UnknownLevelError if message.startswith("argument level") else UsageError
         raise kind(f"{message}. See {self.prog} --help.")
+
+
+class _PrintDescriptor(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print(json.dumps(descriptor(parser), indent=2))
+        parser.exit()
 
 
 def build_parser() -> Parser:
@@ -74,6 +82,11 @@ def build_parser() -> Parser:
     parser.add_argument(
         *_spellings("n-cpus"), type=_positive, metavar="N", help="default: all that are granted"
     )
+    parser.add_argument(
+        "--scheduler",
+        metavar="ADDRESS_OR_KIND",
+        help="run on Dask: a scheduler's address, or slurm, pbs or sge with [cluster] settings",
+    )
     validation = parser.add_mutually_exclusive_group()
     reporting = parser.add_mutually_exclusive_group()
     switches = (
@@ -95,6 +108,12 @@ def build_parser() -> Parser:
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="print errors only")
     parser.add_argument("--version", action="version", version=f"stimconn {__version__}")
+    parser.add_argument(
+        "--bids-exec-spec",
+        action=_PrintDescriptor,
+        nargs=0,
+        help="print the Boutiques descriptor and exit",
+    )
     return parser
 
 

@@ -14,6 +14,7 @@ class ExitCode(IntEnum):
     MISSING_INPUT = 66
     CANNOT_CREATE_OUTPUT = 73
     IO_ERROR = 74
+    TEMPORARY_FAILURE = 75
     INTERRUPTED = 130
 
 
@@ -57,6 +58,12 @@ class OutputError(StimconnError):
     """The output folder cannot or must not be written."""
 
     exit_code = ExitCode.CANNOT_CREATE_OUTPUT
+
+
+class ClusterError(StimconnError):
+    """A scheduler, or its workers, cannot be used."""
+
+    exit_code = ExitCode.TEMPORARY_FAILURE
 
 
 class NotApplicableError(StimconnError):

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,11 @@ import pandas as pd
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.formulas import guard_formula, unguard_formula
 from bidsapp.core.tables import Column, Table
-from bidsapp.derivatives.atomic import write_json, write_text
+from bidsapp.derivatives.atomic import replacing, write_json
 from bidsapp.derivatives.columns import SHARED_COLUMNS
 
 MISSING = "n/a"
+_ROWS_AT_ONCE = 5000
 _FORMATS = {"number": "number", "integer": "integer", "boolean": "boolean", "text": "string"}
 _DTYPES = {"number": "float64", "integer": "Int64", "boolean": "boolean", "string": "str"}
 _NEEDS_QUOTES = re.compile(r'[\t\r\n"]')
@@ -27,10 +29,12 @@ def write_table(path: Path, table: Table, metadata: Mapping[str, Any]) -> None:
     known = {**SHARED_COLUMNS, **table.columns}
     columns = {str(name): known[name] for name in table.frame.columns}
     definitions = {name: _definition(column) for name, column in columns.items()}
-    cells = [_cells(table.frame[name], column) for name, column in columns.items()]
     sidecar = {"Description": table.description, **definitions, **metadata}
     write_json(path.with_suffix(".json"), sidecar)
-    _write_rows(path, columns, zip(*cells, strict=True))
+    starts = range(0, len(table.frame), _ROWS_AT_ONCE)
+    parts = (table.frame[start : start + _ROWS_AT_ONCE] for start in starts)
+    cells = ([_cells(part[name], column) for name, column in columns.items()] for part in parts)
+    _write_rows(path, columns, (row for part in cells for row in zip(*part, strict=True)))
 
 
 def write_matrix(path: Path, matrix: pd.DataFrame, metadata: Mapping[str, Any]) -> None:
@@ -84,8 +88,11 @@ def _definition(column: Column) -> dict[str, str]:
 
 
 def _write_rows(path: Path, header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
-    lines = ["\t".join(map(_text_cell, header)), *map("\t".join, rows)]
-    write_text(path, "\n".join(lines) + "\n")
+    with (
+        replacing(path) as partial,
+        partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+    ):
+        file.writelines("\t".join(row) + "\n" for row in chain([map(_text_cell, header)], rows))
 
 
 def _cells(values: pd.Series, column: Column) -> list[str]:

@@ -1,8 +1,8 @@
 """What reports draw beside the averages, as NumPy arrays with nothing pickled."""
 
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,14 +15,16 @@ _LARGEST = float(np.finfo(np.float16).max)
 
 
 def write_traces(path: Path, traces: Traces) -> None:
-    arrays: dict[str, Any] = {}
-    for (montage, kind, block), trace in traces.items():
-        key = f"{montage}_{kind}_{block}"
-        arrays[f"{key}_values"] = trace.values.clip(-_LARGEST, _LARGEST).astype(np.float16)
-        arrays[f"{key}_channels"] = np.array(trace.channel_names, dtype=str)
-        arrays[f"{key}_axes"] = np.array([trace.x, trace.y])
-    with replacing(path) as partial:
-        np.savez(partial, **arrays)
+    with replacing(path) as partial, zipfile.ZipFile(partial, "w") as archive:
+        for (montage, kind, block), trace in traces.items():
+            arrays = {
+                "values": np.asarray(trace.values).clip(-_LARGEST, _LARGEST).astype(np.float16),
+                "channels": np.array(trace.channel_names, dtype=str),
+                "axes": np.array([trace.x, trace.y]),
+            }
+            for name, array in arrays.items():
+                with archive.open(f"{montage}_{kind}_{block}_{name}.npy", "w") as file:
+                    np.save(file, array, allow_pickle=False)
 
 
 def read_traces(path: Path) -> Traces:

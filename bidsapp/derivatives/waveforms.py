@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidsapp.derivatives.atomic import replacing
+from bidsapp.derivatives.fif import Evoked, write_evokeds
 from bidsapp.methods.base import Trace, Waveforms
 
 _VOLTS_PER_MICROVOLT = 1e-6
@@ -25,24 +26,18 @@ class BlockAverage:
 
 def write_waveforms(path: Path, averages: Sequence[BlockAverage], subdural: set[str]) -> None:
     """Write one evoked response for each block, with the comment ``block-<number> <site>``."""
-    import mne
-
     names = list(dict.fromkeys(name for average in averages for name in average.channel_names))
     row = {name: index for index, name in enumerate(names)}
     rate_hz = max(average.waveforms.sampling_rate_hz for average in averages)
-    info = mne.create_info(names, rate_hz, ["ecog" if n in subdural else "seeg" for n in names])
-    evokeds = []
-    for average in averages:
-        first_time_s, mean_uv = _on_grid(average.waveforms, rate_hz)
+
+    def evoked(average: BlockAverage) -> Evoked:
+        first, mean_uv = _on_grid(average.waveforms, rate_hz)
         mean_v = np.full((len(names), mean_uv.shape[1]), np.nan)
         mean_v[[row[name] for name in average.channel_names]] = mean_uv * _VOLTS_PER_MICROVOLT
-        comment = f"block-{average.block} {average.stim_site}"
-        # FIF strings are Latin-1.
-        comment = comment.encode("latin-1", errors="replace").decode("latin-1")
-        nave = max(average.n_trials, 1)
-        evokeds.append(mne.EvokedArray(mean_v, info, first_time_s, comment, nave, verbose="error"))
-    with replacing(path) as partial:
-        mne.write_evokeds(partial, evokeds, verbose="error")
+        return f"block-{average.block} {average.stim_site}", max(average.n_trials, 1), first, mean_v
+
+    with replacing(path) as partial, partial.open("wb") as file:
+        write_evokeds(file, names, subdural, rate_hz, map(evoked, averages))
 
 
 def read_waveforms(path: Path) -> dict[int, Trace]:
@@ -59,11 +54,12 @@ def read_waveforms(path: Path) -> dict[int, Trace]:
     }
 
 
-def _on_grid(waveforms: Waveforms, rate_hz: float) -> tuple[float, NDArray[Any]]:
+def _on_grid(waveforms: Waveforms, rate_hz: float) -> tuple[int, NDArray[Any]]:
     """A FIF file has one rate, with a sample at time zero; interpolate what lies elsewhere."""
-    n_times = waveforms.mean_uv.shape[1]
+    mean_uv = np.asarray(waveforms.mean_uv)
+    n_times = mean_uv.shape[1]
     times = (waveforms.first_time_s + np.arange(n_times) / waveforms.sampling_rate_hz) * rate_hz
     grid = np.arange(np.ceil(times[0] - 1e-3), np.floor(times[-1] + 1e-3) + 1)
     if grid.size == n_times and np.allclose(grid, times, rtol=0, atol=1e-3):
-        return grid[0] / rate_hz, waveforms.mean_uv
-    return grid[0] / rate_hz, np.array([np.interp(grid, times, row) for row in waveforms.mean_uv])
+        return int(grid[0]), mean_uv
+    return int(grid[0]), np.array([np.interp(grid, times, row) for row in mean_uv])

@@ -53,7 +53,11 @@ def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: 
     # Differences within the window know nothing of an offset that the pulse left behind.
     steps = np.diff(evidence.trials_uv[:, tested][..., inside]).transpose(1, 0, 2)
     n_steps = steps.shape[-1]
-    rest = [np.diff(part[tested]) for part in evidence.rest_uv if part.shape[1] > n_steps + 1]
+    rest = [
+        np.diff(np.ascontiguousarray(part[tested]))
+        for part in evidence.rest_uv
+        if part.shape[1] > n_steps + 1
+    ]
     mean_steps = (steps * valid[..., None]).sum(axis=1) / valid.sum(axis=1, keepdims=True)
     has_rest = sum(part.shape[1] - n_steps for part in rest) >= LEAST_REST_S * evidence.rate_hz
     if not has_rest:
@@ -75,12 +79,21 @@ def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: 
     scores -= np.clip(_mean(scores, valid), -doubt, doubt)[:, None]
     if has_rest:
         step = max(round(_SHAM_STEP_S * evidence.rate_hz), 1)
-        shams = [sliding_window_view(part, n_steps, axis=1)[:, ::step] for part in rest]
-        z = _rank_z(scores, np.concatenate(shams, axis=1) @ filters, valid)
+        shams = joined_windows(
+            [sliding_window_view(part, n_steps, axis=1)[:, ::step] for part in rest]
+        )
+        z = _rank_z(scores, filters.swapaxes(1, 2) @ shams.swapaxes(1, 2), valid)
     else:
         z = _student_z(scores, valid)
     p_values[tested] = _p_of_maximum(np.abs(z).max(axis=1), correlations)
     return p_values
+
+
+def joined_windows(windows: Sequence[Samples]) -> Samples:
+    """``(channels, windows, times)`` views as one array, with time running fastest in memory."""
+    n_channels, _, n_times = windows[0].shape
+    joined = np.empty((n_channels, sum(w.shape[1] for w in windows), n_times), np.float32)
+    return np.concatenate(windows, axis=1, out=joined)
 
 
 def increase_p_values(
@@ -91,9 +104,8 @@ def increase_p_values(
     `inflation` is each channel's variance of the trials' mean, over that of independent trials.
     """
     centre = np.median(sham_scores, axis=1, keepdims=True)
-    z = _rank_z(
-        (scores - centre).astype(np.float32), (sham_scores - centre).astype(np.float32), valid
-    )
+    shams = np.ascontiguousarray((sham_scores - centre).swapaxes(1, 2), np.float32)
+    z = _rank_z((scores - centre).astype(np.float32), shams, valid)
     return np.minimum(z.shape[1] * special.ndtr(-z.max(axis=1) / np.sqrt(inflation)), 1)
 
 
@@ -163,25 +175,36 @@ def _mean(scores: NDArray, valid: NDArray[np.bool_]) -> NDArray:
 
 
 def _rank_z(scores: Samples, sham_scores: Samples, valid: NDArray[np.bool_]) -> Floats:
-    """``(channels, templates)``: the standardised sum of the trials' normal scores."""
-    n_shams = sham_scores.shape[1]
-    below = np.stack(
-        [
-            (sham_scores < trial[:, None]).sum(axis=1, dtype=np.int32)
-            for trial in scores.swapaxes(0, 1)
-        ],
-        axis=1,
-    )
-    normal = special.ndtri((below + 0.5) / (n_shams + 1))
+    """``(channels, templates)``: the standardised sum of the trials' normal scores.
+
+    `sham_scores` is ``(channels, templates, shams)``, and is sorted in place.
+    """
+    n_shams = sham_scores.shape[-1]
+    signs = (sham_scores > 0).view(np.int8) - (sham_scores < 0).view(np.int8)
+    agreement = (signs[..., 1:] * signs[..., :-1]).sum(axis=-1, dtype=np.int32) / (n_shams - 1)
+    sham_scores.sort(axis=-1)
+    below = _counts_below(sham_scores, np.ascontiguousarray(scores.swapaxes(1, 2))).swapaxes(1, 2)
+    normal = special.ndtri((np.arange(n_shams + 1) + 0.5) / (n_shams + 1))[below]
     n_trials = valid.sum(axis=1, keepdims=True)
     # Stimulation may raise the variance with no evoked mean, and shams overlap and are few.
     spread = normal.var(axis=1, ddof=1, where=valid[..., None]).mean(axis=1, keepdims=True)
-    signs = np.sign(sham_scores)
-    persistence = np.sin(np.pi / 2 * (signs[:, 1:] * signs[:, :-1]).mean(axis=1)).clip(0, 0.95)
+    persistence = np.sin(np.pi / 2 * agreement).clip(0, 0.95)
     n_independent = n_shams * (1 - persistence) / (1 + persistence)
     variance = np.maximum(spread, 1.0) / n_trials + 1 / n_independent
-    moving = sham_scores.any(axis=1)
+    moving = sham_scores[..., [0, -1]].any(axis=-1)
     return _mean(normal, valid) / np.sqrt(variance) * moving
+
+
+def _counts_below(ordered: Samples, values: Samples) -> NDArray[np.integer]:
+    """``np.searchsorted`` along the last axis, for all rows at once."""
+    flat, size = ordered.ravel(), ordered.shape[-1]
+    starts = np.arange(0, flat.size, size).reshape(*ordered.shape[:-1], 1)
+    at = np.broadcast_to(starts, values.shape).copy()
+    while size > 1:
+        half = size // 2
+        at += half * (flat.take(at + half) < values)
+        size -= half
+    return at - starts + (flat.take(at) < values)
 
 
 def _student_z(scores: Samples, valid: NDArray[np.bool_]) -> Floats:

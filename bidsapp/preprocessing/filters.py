@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from bidsapp.core.signals import Samples
@@ -25,17 +26,14 @@ def decimate(data: Samples, factor: int, anchor: int = 0) -> tuple[Samples, int]
         return data, anchor
     anchor_bin, first = divmod(anchor - factor // 2, factor)
     n_bins = (data.shape[-1] - first - 1) // factor
-    # Readers give time-major arrays, whose rows add fastest.
-    frames = data.swapaxes(-1, -2)[..., first:, :]
-    stop = n_bins * factor
-    bins = frames[..., :stop:factor, :].copy()
+    weights = np.full(factor // 2 * 2 + 1, 1 / factor, data.dtype)
     if factor % 2 == 0:
         # An even bin is centred by counting half of the sample at each of its edges.
-        bins += frames[..., factor : stop + 1 : factor, :]
-        bins *= 0.5
-    for offset in range(1, factor):
-        bins += frames[..., offset:stop:factor, :]
-    bins /= factor
+        weights[[0, -1]] /= 2
+    # Readers give time-major arrays, whose rows add fastest.
+    frames = data.swapaxes(-1, -2)[..., first:, :]
+    windows = sliding_window_view(frames, weights.size, axis=-2)[..., ::factor, :, :]
+    bins = weights @ windows[..., :n_bins, :, :].swapaxes(-1, -2)
     return bins.swapaxes(-1, -2), anchor_bin
 
 

@@ -20,6 +20,7 @@ from bidsapp.preprocessing.blocks import BlockParameters
 from bidsapp.preprocessing.montages import MontageParameters
 from bidsapp.preprocessing.pulses import PulseParameters
 from bidsapp.preprocessing.spikes import SpikeParameters
+from bidsapp.workflows.cluster import ClusterParameters
 
 MethodName = Literal["ccep", "crp", "gamma", "ccsr", "hfs"]
 MontageName = Literal[
@@ -51,6 +52,7 @@ class Config(Parameters):
     hfs: HfsParameters = Field(default_factory=HfsParameters)
     anatomy: AnatomyParameters = Field(default_factory=AnatomyParameters)
     group: GroupParameters = Field(default_factory=GroupParameters)
+    cluster: ClusterParameters = Field(default_factory=ClusterParameters)
 
     @property
     def filters(self) -> Filters:

@@ -27,7 +27,8 @@ from bidsapp.workflows import fingerprints
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.recording import analyse_recording
 from bidsapp.workflows.saving import save_method, save_tables
-from bidsapp.workflows.workers import Crash, run_isolated
+from bidsapp.workflows.spool import Spool, open_spool
+from bidsapp.workflows.workers import Crash, Runner, run_isolated
 
 
 @dataclass(frozen=True)
@@ -77,11 +78,15 @@ def run_participants(
     n_cpus: int,
     overwrite: bool,
     progress: Callable[[float], None],
+    runner: Runner = run_isolated,
 ) -> Iterator[Outcome]:
     """Analyse recordings. `progress` is told how many are done, in fractions."""
     n_workers = min(n_cpus, len(recordings))
-    jobs = [_Job(r, output, config, overwrite, n_cpus // n_workers) for r in recordings]
-    for index, outcome in run_isolated(_attempt, jobs, n_workers, progress):
+    # A cluster's workers have their own working directory, and a core each.
+    n_threads = n_cpus // n_workers if runner is run_isolated else 1
+    located = (Recording(r.root.absolute(), r.path.absolute()) for r in recordings)
+    jobs = [_Job(r, output.absolute(), config, overwrite, n_threads) for r in located]
+    for index, outcome in runner(_attempt, jobs, n_workers, progress):
         if isinstance(outcome, Crash):
             reason = f"The worker died ({outcome.cause}): a reader crashed, or memory ran out."
             outcome = Outcome(_record(jobs[index], "failed", reason), ExitCode.FAILURE)
@@ -96,7 +101,8 @@ def run_participants(
 def _attempt(job: _Job, progress: Callable[[float], None]) -> Outcome:
     notes = Notes()
     try:
-        return _process(job, progress, notes)
+        with open_spool(job.output) as spool:
+            return _process(job, progress, notes, spool)
     except Exception as error:
         reason, exit_code = explain(error)
         record = _record(job, "failed", reason).model_copy(update={"notes": tuple(notes)})
@@ -125,7 +131,7 @@ def _traits(recording: Recording, notes: Notes) -> dict[str, str]:
         return {}
 
 
-def _process(job: _Job, progress: Callable[[float], None], notes: Notes) -> Outcome:
+def _process(job: _Job, progress: Callable[[float], None], notes: Notes, spool: Spool) -> Outcome:
     recording, config, stem = job.recording, job.config, job.recording.stem
     fingerprint = fingerprints.recording_fingerprint(recording, config)
     wanted = {
@@ -159,7 +165,15 @@ def _process(job: _Job, progress: Callable[[float], None], notes: Notes) -> Outc
 
     with open_recording(recording, config.inputs, notes) as (description, signal):
         analysis = analyse_recording(
-            signal, description, config, due, job.n_threads, progress, notes, recording.entities
+            signal,
+            description,
+            config,
+            due,
+            job.n_threads,
+            progress,
+            notes,
+            recording.entities,
+            spool,
         )
     paths = (recording.path, *recording.source_files())
     sources = tuple(f"bids:raw:{path.relative_to(recording.root).as_posix()}" for path in paths)

@@ -29,6 +29,7 @@ from bidsapp.workflows.preparation.screening import screen_channels
 from bidsapp.workflows.preparation.spikes import with_spike_rates
 from bidsapp.workflows.preparation.timing import settle_timing
 from bidsapp.workflows.preparation.trains import read_train
+from bidsapp.workflows.spool import Spool
 
 
 @dataclass
@@ -67,7 +68,9 @@ def analyse_recording(
     progress: Callable[[float], None],
     notes: Notes,
     entities: Mapping[str, str] | None = None,
+    spool: Spool | None = None,
 ) -> Analysis:
+    """With a `spool`, waveforms and traces are left on it, for ``np.asarray`` to read."""
     if not any(channel.is_usable for channel in description.channels):
         raise BadDataError("No good channel has the type SEEG, ECOG or DBS.")
     description = settle_timing(signal, description, config.pulses, notes)
@@ -86,15 +89,31 @@ def analyse_recording(
             return Epochs(read_train(signal, description, block.first), None, [block.first])
         return reader.read(block, block_notes)
 
+    places = layout.locations() | {block.site.name: block.site.contacts for block in blocks}
+    subdural = {c.name for c in channels if c.type == "ECOG"}
+    on_cortex = {name for c in channels if c.name in subdural for name in c.contacts}
+    place_notes = Notes()
+
+    def locate() -> Table:
+        table = location_table(
+            description.implant, places, config.anatomy, place_notes, entities, on_cortex
+        )
+        return with_spike_rates(table, signal, description, rest, config.spikes, place_notes)
+
     outcomes = []
     pool = ThreadPoolExecutor(n_threads)
     try:
-        for outcome in pool.map(lambda b: _analyse_block(b, read, layout, config, methods), blocks):
+        locations = pool.submit(locate)
+        for outcome in pool.map(
+            lambda b: _analyse_block(b, read, layout, config, methods, spool), blocks
+        ):
             outcomes.append(outcome)
             notes.extend(outcome.notes)
             progress(len(outcomes) / len(blocks))
+        location_rows = locations.result()
     finally:
         pool.shutdown(cancel_futures=True)
+    notes.extend(place_notes)
 
     events: list[tuple[int | None, Stimulation]] = [
         (None, s) for s in description.stimulations if s.excluded
@@ -102,12 +121,6 @@ def analyse_recording(
     events += [(b.number, s) for b, o in zip(blocks, outcomes, strict=True) for s in o.stimulations]
     for reason, count in Counter(s.excluded for _, s in events if s.excluded).items():
         notes.skipped(f"{count} of {len(events)} stimulations: {reason}.")
-    places = layout.locations() | {block.site.name: block.site.contacts for block in blocks}
-    subdural = {c.name for c in channels if c.type == "ECOG"}
-    on_cortex = {name for c in channels if c.name in subdural for name in c.contacts}
-    locations = location_table(
-        description.implant, places, config.anatomy, notes, entities, on_cortex
-    )
     tables = {
         "channels": channel_table,
         "events": event_table(events),
@@ -115,7 +128,7 @@ def analyse_recording(
         "artifacts": artifact_table(
             {b.number: o.example for b, o in zip(blocks, outcomes, strict=True) if o.example}
         ),
-        "locations": with_spike_rates(locations, signal, description, rest, config.spikes, notes),
+        "locations": location_rows,
     }
     return Analysis(
         tables,
@@ -130,6 +143,7 @@ def _analyse_block(
     layout: ChannelLayout,
     config: Config,
     methods: Sequence[str],
+    spool: Spool | None,
 ) -> _BlockOutcome:
     notes = Notes()
     epochs = read(block, notes)
@@ -146,7 +160,9 @@ def _analyse_block(
         try:
             montages = SiteMontages(layout, block.site, wanted, own_notes, trials)
             results = method.analyse(trials, montages, getattr(config, name), own_notes)
-            outcome.by_method[name] = dict(results)
+            outcome.by_method[name] = {
+                m: spool.set_aside(r) if spool else r for m, r in results.items()
+            }
         except NotApplicableError as error:
             outcome.by_method[name] = str(error)
     return outcome

@@ -11,7 +11,7 @@ from bidsapp.core.errors import ExitCode, explain
 from bidsapp.core.names import natural_key
 from bidsapp.derivatives.reading import list_recordings
 from bidsapp.workflows.config import Config
-from bidsapp.workflows.workers import Crash, run_isolated
+from bidsapp.workflows.workers import Crash, Runner, run_isolated
 
 # Under a read-only home, matplotlib says at length that it uses a temporary folder.
 logging.getLogger("matplotlib").setLevel(logging.ERROR)
@@ -33,13 +33,16 @@ def participant_reports(
     config: Config,
     n_cpus: int,
     progress: Callable[[float], None],
+    runner: Runner = run_isolated,
 ) -> Iterator[Report]:
     """Each subject's report, over all its recordings. One that fails costs no other."""
     # Forked workers inherit the import, which takes a second.
     if subjects:
         import_module("bidsapp.reports.participant")
-    jobs = [(output / f"sub-{s}.html", s, config) for s in sorted(subjects, key=natural_key)]
-    for index, report in run_isolated(_write, jobs, n_cpus, progress):
+    jobs = [
+        (output.absolute() / f"sub-{s}.html", s, config) for s in sorted(subjects, key=natural_key)
+    ]
+    for index, report in runner(_write, jobs, n_cpus, progress):
         if isinstance(report, Crash):
             report = Report(jobs[index][0], f"The worker died ({report.cause}).", ExitCode.FAILURE)
         yield report

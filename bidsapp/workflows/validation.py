@@ -27,6 +27,8 @@ class Validation:
             find_deno_bin(),
             "run",
             "--no-prompt",
+            "--no-code-cache",
+            "--no-config",
             "--allow-read",
             "--allow-env",
             str(bundle),

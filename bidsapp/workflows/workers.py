@@ -1,19 +1,36 @@
 """Worker processes, of which one can die without taking the others' work with it."""
 
+import ctypes
 import multiprocessing
 import os
+import platform
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
+from pathlib import Path
 from typing import Any, TypeVar
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")
 Work = Callable[[Job, Callable[[float], None]], Done]
+Runner = Callable[[Work, Sequence[Any], int, Callable[[float], None]], Iterator[tuple[int, Any]]]
+"""Like `run_isolated`."""
+BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+_GRANTS = (
+    "SLURM_CPUS_PER_TASK",
+    "SLURM_CPUS_ON_NODE",
+    "NCPUS",
+    "PBS_NUM_PPN",
+    "NSLOTS",
+    "LSB_DJOB_NUMPROC",
+)
+_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 
 
 @dataclass(frozen=True)
@@ -24,7 +41,11 @@ class Crash:
 def available_cpus() -> int:
     """The CPUs that this process may use, and that a batch scheduler has granted it."""
     count = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    granted = (os.environ.get(name, "") for name in ("SLURM_CPUS_PER_TASK", "NCPUS", "NSLOTS"))
+    granted = (os.environ.get(name, "") for name in _GRANTS)
+    with suppress(OSError, ValueError):
+        # A container's --cpus is a quota of time, which the affinity does not show.
+        quota_us, period_us = map(int, _CPU_QUOTA.read_text().split())
+        count = min(count, -(-quota_us // period_us))
     return max(min([count, *(int(value) for value in granted if value.isdecimal())]), 1)
 
 
@@ -70,14 +91,30 @@ def run_isolated(
             pipe.close()
 
 
-def _serve(work: Work[Job, Done], pipe: Connection) -> None:
+def prepare_worker() -> None:
+    """Set up a process that is to analyse recordings, here or on a cluster."""
     from threadpoolctl import threadpool_limits
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    # Blocks are analysed side by side, so BLAS gets one thread; also if it is loaded later.
     threadpool_limits(1)
+    os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
     # Readers' warnings can quote a signal's header, with the patient's name in it.
     warnings.filterwarnings("ignore", module="mef3io|pynwb|hdmf|pymatreader|bidsapp.inputs.signals")
+    if platform.libc_ver()[0] == "glibc":
+        # Freed arrays are kept for the next block, which saves a twentieth of the time.
+        for option, n_bytes in (
+            (_M_TRIM_THRESHOLD, 2**27),
+            (_M_MMAP_THRESHOLD, 2**25),
+            (_M_TOP_PAD, 2**26),
+        ):
+            ctypes.CDLL(None).mallopt(option, n_bytes)
+
+
+def _serve(work: Work[Job, Done], pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    prepare_worker()
     while True:
         pipe.send((1.0, work(pipe.recv(), lambda share: pipe.send((share, None)))))
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from bidsapp.core.signals import Samples, Trials
 from bidsapp.methods.base import Trace
-from bidsapp.methods.calibration import LEAST_REST_S
+from bidsapp.methods.calibration import LEAST_REST_S, joined_windows
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.evoked import between, trial_spread
 from bidsapp.methods.verdicts import N_SHAMS
@@ -53,7 +54,7 @@ def sham_verdicts(trials: Trials, parameters: CcepParameters) -> NDArray[np.bool
     times_s = np.arange(first, int(parameters.window_ms * rate_hz / 1000) + 1) / rate_hz
     step = max(round(_SHAM_STEP_S * rate_hz), 1)
     parts = [
-        _filtered(part, trials.sampling_rate_hz, parameters)[:, ::thinning]
+        _filtered(part, trials.sampling_rate_hz, parameters)[:, ::thinning].copy()
         for part in trials.rest_uv
         if part.shape[1] > thinning * times_s.size
     ]
@@ -63,20 +64,25 @@ def sham_verdicts(trials: Trials, parameters: CcepParameters) -> NDArray[np.bool
     n_trials, n_windows = len(trials.valid), sum(window.shape[1] for window in windows)
     if n_windows * step < LEAST_REST_S * rate_hz or n_windows < (n_trials + 1) * apart:
         return None
-    pool_uv = np.concatenate(windows, axis=1).swapaxes(0, 1).copy()
-    energy = _baseline_and_energy(pool_uv, times_s, parameters)
+    pool_uv = joined_windows(windows)
+    energy = _baseline_and_energy(pool_uv, times_s, parameters).T
     slack = n_windows - (n_trials - 1) * apart
     draws = np.sort(np.random.default_rng(trials.seed).integers(slack, size=(n_trials, N_SHAMS)), 0)
     draws += apart * np.arange(n_trials)[:, None]
     kept = _within_energy(np.where(trials.valid[:, None], energy[draws], np.nan), parameters)
-    sums_uv = np.empty((kept.shape[2], N_SHAMS, times_s.size), dtype=np.float32)
-    for channel, sum_uv in enumerate(sums_uv):
-        weights = kept[:, :, channel].astype(np.float32)
-        np.einsum("ks,kst->st", weights, pool_uv[:, channel][draws], out=sum_uv)
-    z = z_score(
-        sums_uv, between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
-    )
-    return np.abs(z[..., -first:]).max(axis=-1) >= parameters.z_threshold
+    # Each sum is a row of a sparse matrix that picks its windows.
+    n_channels = len(pool_uv)
+    picks = (draws.T + n_windows * np.arange(n_channels)[:, None, None]).ravel()
+    rows = np.arange(0, picks.size + 1, n_trials)
+    shape = n_channels * N_SHAMS, n_channels * n_windows
+    picking = csr_array((kept.T.astype(np.float32).ravel(), picks, rows), shape)
+    sums_uv = picking @ pool_uv.reshape(shape[1], -1)
+    baseline = between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
+    # The windows' baselines are zero, and so are those of their sums.
+    before_uv, after_uv = sums_uv[:, baseline], sums_uv[:, -first:]
+    spread_uv = np.sqrt(np.einsum("st,st->s", before_uv, before_uv) / (before_uv.shape[1] - 1))
+    level_uv = parameters.z_threshold * np.maximum(spread_uv, 1e-12)
+    return (np.abs(after_uv) >= level_uv[:, None]).any(axis=1).reshape(n_channels, N_SHAMS)
 
 
 def _filtered(data_uv: Samples, rate_hz: float, parameters: CcepParameters) -> Samples:
@@ -91,7 +97,8 @@ def _baseline_and_energy(
 ) -> Samples:
     """Subtract each trial's baseline in place, and give its energy in the response window."""
     baseline = between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
-    data_uv -= data_uv[..., baseline].mean(axis=-1, keepdims=True)
+    before_uv = data_uv[..., baseline]
+    data_uv -= np.einsum("...t->...", before_uv)[..., None] / before_uv.shape[-1]
     response_uv = data_uv[..., between(times_s, 0, parameters.window_ms)]
     return np.einsum("...t,...t->...", response_uv, response_uv)
 

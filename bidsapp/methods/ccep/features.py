@@ -1,5 +1,7 @@
 """The first significant component of z-scored averages (Trebaul et al. 2018, Fig. 1)."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,32 +15,50 @@ def first_component(
 
     ``peak_index`` is the sample of the peak, and -1 where nothing crosses.
     """
-    rows, samples = np.arange(len(z)), np.arange(z.shape[1])
-    crossed = np.abs(z) >= threshold
-    onset = crossed.argmax(axis=1)
-    # Following one sign ends a component where it swings over between two samples.
-    signed = z * np.sign(z[rows, onset])[:, None]
-    started = samples >= onset[:, None]
+    found, onset, signed, started, peak = _first_peak(z, threshold)
+    rows, samples = np.arange(len(signed)), np.arange(z.shape[1], dtype=np.int32)
     above = (signed >= threshold) & started
-    last_above = np.maximum.accumulate(np.where(above, samples, -1), axis=1)
-    too_long = (samples - last_above) * 1000 / rate_hz >= bridge_ms
+    last_above = np.maximum.accumulate(np.where(above, samples, np.int32(-1)), axis=1)
+    too_long = samples - last_above >= np.searchsorted(samples * 1000 / rate_hz, bridge_ms)
     ended = started & ~above & ((signed <= bridge_z) | too_long)
     end = last_above[rows, np.where(ended.any(axis=1), ended.argmax(axis=1), -1)]
-    falling = np.diff(signed, append=-np.inf) < 0
-    peak = (falling & started).argmax(axis=1)
+    inside = started & (samples <= end[:, None])
     features = {
         "onset_latency_ms": 1000 * onset / rate_hz,
-        "peak_latency_ms": peak_time_ms(signed, peak, rate_hz),
+        "peak_latency_ms": np.maximum(peak_time_ms(signed, peak, rate_hz), 1000 * onset / rate_hz),
         "duration_ms": 1000 * (end - onset + 1) / rate_hz,
         "amplitude_z": signed[rows, peak],
-        "integral_z_ms": 1000
-        / rate_hz
-        * signed.sum(axis=1, where=started & (samples <= end[:, None])),
+        "integral_z_ms": 1000 / rate_hz * (signed * inside).sum(axis=1),
     }
-    found = crossed.any(axis=1)
-    features["peak_latency_ms"] = np.maximum(features["peak_latency_ms"], 1000 * onset / rate_hz)
-    masked = {name: np.where(found, values, np.nan) for name, values in features.items()}
-    return {**masked, "peak_index": np.where(found, peak, -1)}
+    spread = {name: _for_all_rows(values, found, np.nan) for name, values in features.items()}
+    return {**spread, "peak_index": _for_all_rows(peak, found, -1)}
+
+
+def first_peak_ms(z: Floats, rate_hz: float, threshold: float) -> Floats:
+    """``peak_latency_ms`` of `first_component`, for less work."""
+    found, onset, signed, _, peak = _first_peak(z, threshold)
+    peaks_ms = np.maximum(peak_time_ms(signed, peak, rate_hz), 1000 * onset / rate_hz)
+    return _for_all_rows(peaks_ms, found, np.nan)
+
+
+def _first_peak(z: Floats, threshold: float) -> tuple[Any, ...]:
+    """Which rows cross; and for those the onset, z signed to rise there, its samples from then
+    on, and the peak."""
+    crossed = np.abs(z) >= threshold
+    found = np.any(crossed, axis=1)
+    z, onset = z[found], crossed[found].argmax(axis=1)
+    # Following one sign ends a component where it swings over between two samples.
+    signed = z * np.sign(z[np.arange(len(z)), onset])[:, None]
+    started = np.arange(z.shape[1]) >= onset[:, None]
+    falling = started.copy()
+    falling[:, :-1] &= signed[:, 1:] < signed[:, :-1]
+    return found, onset, signed, started, falling.argmax(axis=1)
+
+
+def _for_all_rows(values: NDArray[Any], found: NDArray[np.bool_], missing: float) -> NDArray[Any]:
+    full = np.full(found.shape, missing)
+    full[found] = values
+    return full
 
 
 def peak_time_ms(values: Floats, peak: NDArray[np.integer], rate_hz: float) -> Floats:

@@ -8,7 +8,7 @@ import pandas as pd
 from bidsapp.core.signals import Samples, Trials
 from bidsapp.core.tables import Column, Table
 from bidsapp.methods.ccep.averaging import z_score
-from bidsapp.methods.ccep.features import first_component
+from bidsapp.methods.ccep.features import first_component, first_peak_ms
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.evoked import between, free_until_s
 
@@ -60,8 +60,9 @@ def threshold_table(mean_uv: Samples, trials: Trials, parameters: CcepParameters
         bridge = (threshold - parameters.z_threshold + parameters.bridge_z, parameters.bridge_ms)
         component = first_component(z, rate_hz, threshold, *bridge)
         columns |= {f"z{threshold}_{name}": component[name] for name in COMPONENT_COLUMNS}
-        repeat = first_component(repeat_z, rate_hz, threshold, *bridge)
-        columns[f"z{threshold}_repeat_peak_latency_ms"] = repeat["peak_latency_ms"]
+        columns[f"z{threshold}_repeat_peak_latency_ms"] = first_peak_ms(
+            repeat_z, rate_hz, threshold
+        )
     frame = pd.DataFrame(
         np.stack([columns[name] for name in _COLUMNS], axis=1), columns=[*_COLUMNS]
     )

@@ -56,8 +56,8 @@ class EpochReader:
         data_uv = self._cut(declared)
         shown = np.isin(self._names, witnesses(self._description.channels, block.site))
         shifts = self._shifts(data_uv, shown, block, notes)
-        if shifts.any():
-            data_uv = self._cut(declared + shifts)
+        for trial in np.flatnonzero(shifts):
+            self._move(data_uv[trial].T, int(declared[trial]), int(shifts[trial]))
         onsets_s = (declared + shifts) / rate_hz
         valid, reasons, first, last = self._validity(data_uv, onsets_s, shown, block, notes)
         stimulations = [
@@ -120,6 +120,21 @@ class EpochReader:
                 onset - self._before, onset + self._after, self._names
             ).T
         return frames_uv.swapaxes(1, 2)
+
+    def _move(self, frame_uv: Samples, onset: int, shift: int) -> None:
+        """Shift a ``(times, channels)`` window in place, and read only what it lacks."""
+        if shift > 0:
+            frame_uv[:-shift] = frame_uv[shift:]
+            start, lacking = onset + self._after, frame_uv[-shift:]
+        else:
+            frame_uv[-shift:] = frame_uv[:shift]
+            start, lacking = onset - self._before + shift, frame_uv[:-shift]
+        # One more sample in front shows a break that lies exactly at the seam.
+        lacking[:] = self._signal.read(start - 1, start + len(lacking), self._names).T[1:]
+        if shift < 0:
+            frame_uv[-shift] = self._signal.read(start - shift - 1, start - shift + 1, self._names)[
+                :, 1
+            ]
 
     def _shifts(
         self, data_uv: Samples, shown: NDArray[np.bool_], block: Block, notes: Notes

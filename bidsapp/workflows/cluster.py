@@ -1,0 +1,171 @@
+"""Work on Dask: a scheduler that is already running, or workers submitted to a batch queue."""
+
+import logging
+import shlex
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from bidsapp import __version__
+from bidsapp.core.errors import ClusterError, UsageError
+from bidsapp.core.parameters import Parameters
+from bidsapp.workflows.workers import Crash, Work, prepare_worker
+
+_QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
+_POLL_S = 0.2
+
+
+class ClusterParameters(Parameters):
+    scheduler: str | None = Field(None, description="--scheduler")
+    wait_s: float = Field(3600.0, gt=0, description="Give up after this long without any worker.")
+    jobs: int = Field(4, ge=1, description="Batch jobs to submit.")
+    cores: int = Field(
+        1, ge=1, description="Cores of each job. Each takes one recording at a time."
+    )
+    memory: str = Field("4GB", description="Memory of each job.")
+    walltime: str = Field("04:00:00", description="Time limit of each job.")
+    queue: str | None = Field(None, description="The partition or queue.")
+    account: str | None = Field(None, description="The account or project to charge.")
+    interface: str | None = Field(None, description="The network interface to use, such as ib0.")
+    directives: tuple[str, ...] = Field((), description="More options for the batch system.")
+    prologue: tuple[str, ...] = Field((), description="Shell lines to run before each worker.")
+    python: str | None = Field(None, description="The workers' Python command. Default: this one.")
+    scratch: Path | None = Field(
+        None,
+        description="A shared folder for the jobs' logs and keys. Default: the run's log folder.",
+    )
+
+
+class Cluster:
+    def __init__(self, client: Any, wait_s: float) -> None:
+        self._client, self._wait_s = client, wait_s
+
+    def run(
+        self, work: Work, jobs: Sequence[Any], _n_workers: int, progress: Callable[[float], None]
+    ) -> Iterator[tuple[int, Any]]:
+        """A `workers.Runner`. The work of a worker that dies is given to another."""
+        from distributed import KilledWorker
+
+        for done, (index, future) in enumerate(
+            self._completed(partial(_work, work), jobs), start=1
+        ):
+            progress(done)
+            try:
+                yield index, future.result()
+            except KilledWorker:
+                yield index, Crash("on several workers in turn")
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        results = {
+            index: future.result() for index, future in self._completed(function, list(items))
+        }
+        return [results[index] for index in range(len(results))]
+
+    def _completed(
+        self, function: Callable[[Any], Any], items: Sequence[Any]
+    ) -> Iterator[tuple[int, Any]]:
+        from distributed import wait
+
+        task = partial(_checked, __version__, function)
+        pending = {self._client.submit(task, item, pure=False): n for n, item in enumerate(items)}
+        last_seen_s = time.monotonic()
+        while pending:
+            try:
+                finished = wait(list(pending), _POLL_S, "FIRST_COMPLETED").done
+            except TimeoutError:
+                finished = ()
+            for future in finished:
+                yield pending.pop(future), future
+            if finished or self._client.nthreads():
+                last_seen_s = time.monotonic()
+            elif time.monotonic() - last_seen_s > self._wait_s:
+                raise ClusterError(
+                    f"The cluster had no worker for {self._wait_s:g} s. Look at its queue and "
+                    "at the "
+                    "jobs' logs, or raise [cluster] wait_s. Finished recordings are kept."
+                )
+
+
+@contextmanager
+def open_cluster(parameters: ClusterParameters, log_folder: Path) -> Iterator[Cluster]:
+    """On the way out, work that has not begun is cancelled, and so are the batch jobs."""
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise UsageError("--scheduler needs the cluster extra: pip install '.[cluster]'") from error
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    scheduler = str(parameters.scheduler)
+    if scheduler.lower() not in _QUEUES and ":" not in scheduler:
+        raise UsageError(
+            f"--scheduler takes an address such as tcp://node:8786, or {', '.join(_QUEUES)}."
+        )
+    with ExitStack() as stack:
+        try:
+            if scheduler.lower() in _QUEUES:
+                queue = stack.enter_context(batch_queue(parameters, log_folder))
+                queue.scale(jobs=parameters.jobs)
+                # Only by waiting for the submissions does one learn that they were refused.
+                queue.sync(queue._correct_state)
+            client = stack.enter_context(
+                Client(queue if scheduler.lower() in _QUEUES else scheduler, set_as_default=False)
+            )
+        except (OSError, RuntimeError, ValueError) as error:
+            raise ClusterError(f"The scheduler {scheduler} cannot be used: {error}") from error
+        yield Cluster(client, parameters.wait_s)
+
+
+@contextmanager
+def batch_queue(parameters: ClusterParameters, log_folder: Path) -> Iterator[Any]:
+    """A scheduler with no jobs yet. It talks only to those who hold this run's keys."""
+    import dask_jobqueue
+
+    kind, folder = str(parameters.scheduler).lower(), (parameters.scratch or log_folder).absolute()
+    # dask-jobqueue puts paths into its job script unquoted.
+    if shlex.quote(str(folder)) != str(folder):
+        raise UsageError(
+            f"A job script cannot name {folder}. Set [cluster] scratch to a plainer path."
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    optional = {
+        "project" if kind == "sge" else "account": parameters.account,
+        "queue": parameters.queue,
+    }
+    with (
+        tempfile.TemporaryDirectory(prefix=".keys-", dir=folder) as keys,
+        getattr(dask_jobqueue, _QUEUES[kind])(
+            job_name="stimconn",
+            cores=parameters.cores,
+            processes=parameters.cores,
+            memory=parameters.memory,
+            walltime=parameters.walltime,
+            interface=parameters.interface,
+            job_extra_directives=list(parameters.directives),
+            job_script_prologue=list(parameters.prologue),
+            python=parameters.python or shlex.quote(sys.executable),
+            log_directory=str(folder),
+            security=True,
+            shared_temp_directory=keys,
+            silence_logs="critical",
+            scheduler_options={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            **optional,
+        ) as queue,
+    ):
+        yield queue
+
+
+def _checked(version: str, function: Callable[[Any], Any], item: Any) -> Any:
+    if version != __version__:
+        raise ClusterError(f"A worker has stimconn {__version__}, and this is {version}.")
+    return function(item)
+
+
+def _work(work: Work, job: Any) -> Any:
+    prepare_worker()
+    return work(job, lambda share: None)

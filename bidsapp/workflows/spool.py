@@ -1,0 +1,55 @@
+"""Waveforms wait on disk until they are saved, so that memory does not grow with the recording."""
+
+import os
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidsapp.methods.base import Result
+
+
+@dataclass(frozen=True)
+class _Spooled:
+    """Stands for an array until ``np.asarray`` reads it back."""
+
+    file: IO[bytes]
+    start: int
+    shape: tuple[int, ...]
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[np.float32]:
+        content = os.pread(self.file.fileno(), 4 * int(np.prod(self.shape)), self.start)
+        return np.frombuffer(content, np.float32).reshape(self.shape)
+
+
+class Spool:
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._lock = file, threading.Lock()
+
+    def set_aside(self, result: Result) -> Result:
+        waveforms = result.waveforms
+        return replace(
+            result,
+            waveforms=waveforms and replace(waveforms, mean_uv=self._write(waveforms.mean_uv)),
+            traces={k: replace(t, values=self._write(t.values)) for k, t in result.traces.items()},
+        )
+
+    def _write(self, values: NDArray[np.floating]) -> Any:
+        with self._lock:
+            start = self._file.tell()
+            self._file.write(values.astype(np.float32, copy=False).tobytes())
+            self._file.flush()
+        return _Spooled(self._file, start, values.shape)
+
+
+@contextmanager
+def open_spool(folder: Path) -> Iterator[Spool]:
+    """The file has no name, and goes with its process. ``/tmp`` would often be memory itself."""
+    with tempfile.TemporaryFile(dir=folder) as file:
+        yield Spool(file)
