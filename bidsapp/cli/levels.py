@@ -15,9 +15,12 @@ from bidsapp.core.notes import Notes
 from bidsapp.derivatives.dataset import check_outside_input, check_readable, prepare_output
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.reporting import group_report
+from bidsapp.workflows.validation import Validation
 
 
-def run_level(arguments: argparse.Namespace, messages: Messages) -> ExitCode:
+def run_level(
+    arguments: argparse.Namespace, messages: Messages, validation: Validation | None = None
+) -> ExitCode:
     notes = Notes()
     run, output = Run(arguments, load_config(arguments, notes), messages), arguments.output_dir
     _check_anatomy(run.config)
@@ -31,7 +34,11 @@ def run_level(arguments: argparse.Namespace, messages: Messages) -> ExitCode:
     if arguments.level == "participant":
         from bidsapp.cli.participant import rebuild_reports, run_participant_level
 
-        return rebuild_reports(run) if arguments.reports_only else run_participant_level(run, notes)
+        return (
+            rebuild_reports(run)
+            if arguments.reports_only
+            else run_participant_level(run, notes, validation)
+        )
     if arguments.reports_only:
         messages.say(f"Report: {group_report(output)}")
         return ExitCode.SUCCESS

@@ -1,14 +1,17 @@
 """The ``stimconn`` command."""
 
+import argparse
 import os
 import signal
 import threading
 import traceback
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 
 from bidsapp.cli.messages import Messages
 from bidsapp.cli.parser import build_parser
 from bidsapp.core.errors import ExitCode, explain
+from bidsapp.workflows.validation import Validation
 from bidsapp.workflows.workers import BLAS_VARIABLES
 
 
@@ -21,11 +24,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         # BLAS would start a thread for each of a cluster node's cores as it is imported.
         for name in BLAS_VARIABLES:
             os.environ.setdefault(name, "1")
-        from bidsapp.cli.levels import run_level
+        # The validator starts first, and works on another core while the libraries are imported.
+        with _validator(arguments) as validation:
+            from bidsapp.cli.levels import run_level
 
-        return run_level(arguments, messages)
+            return run_level(arguments, messages, validation)
 
     return guarded(run)
+
+
+def _validator(arguments: argparse.Namespace) -> AbstractContextManager[Validation | None]:
+    skipped = arguments.skip_bids_validator or arguments.reports_only or arguments.level == "group"
+    return (
+        nullcontext()
+        if skipped or not arguments.bids_dir.is_dir()
+        else Validation(arguments.bids_dir)
+    )
 
 
 def guarded(command: Callable[[Messages], int]) -> int:

@@ -1,6 +1,5 @@
 """The participant level, and what is said of it."""
 
-import argparse
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -26,7 +25,7 @@ from bidsapp.workflows.validation import Validation
 from bidsapp.workflows.workers import Runner, run_isolated
 
 
-def run_participant_level(run: Run, notes: Notes) -> ExitCode:
+def run_participant_level(run: Run, notes: Notes, validation: Validation | None) -> ExitCode:
     bids = run.arguments.bids_dir
     if not bids.is_dir():
         raise MissingInputError(f"{bids} is not a folder.")
@@ -34,7 +33,7 @@ def run_participant_level(run: Run, notes: Notes) -> ExitCode:
     prepare_output(run.arguments.output_dir, bids)
     run.start_log()
     run.messages.notes(notes)
-    with _validation(run.arguments, run.messages):
+    with _validated(validation, run.arguments.strict_validation, run.messages):
         if run.arguments.dry_run:
             return _dry_run(recordings, run)
         with run.cluster() as cluster:
@@ -54,18 +53,12 @@ def rebuild_reports(run: Run) -> ExitCode:
 
 
 @contextmanager
-def _validation(arguments: argparse.Namespace, messages: Messages) -> Iterator[None]:
-    """Validate beside the work, or before it where errors are to stop the run."""
-    if arguments.skip_bids_validator:
-        yield
-        return
-    with Validation(arguments.bids_dir) as validation:
-        if arguments.strict_validation:
-            if errors := validation.errors():
-                raise InvalidDatasetError(_validator_summary(errors))
-            yield
-            return
-        yield
+def _validated(validation: Validation | None, strict: bool, messages: Messages) -> Iterator[None]:
+    """Hear the validator after the work, or before it where errors are to stop the run."""
+    if validation and strict and (errors := validation.errors()):
+        raise InvalidDatasetError(_validator_summary(errors))
+    yield
+    if validation and not strict:
         try:
             messages.say(_validator_summary(validation.errors()))
         except StimconnError as error:

@@ -29,6 +29,7 @@ class Validation:
             "--no-prompt",
             "--no-code-cache",
             "--no-config",
+            "--v8-flags=--optimize-for-size",
             "--allow-read",
             "--allow-env",
             str(bundle),
