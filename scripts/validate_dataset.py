@@ -11,10 +11,10 @@ from bidsapp.cli.main import main
 from bidsapp.derivatives.reading import list_recordings
 from bidsapp.methods.registry import METHODS
 
-# The smallest parts that hold whole blocks. ds003708 has one recording.
+# Small parts that hold whole blocks. ds003708 has one recording.
 PARTS = {
     "ds003708": ["sub-01", "task-ccep_events.json"],
-    "ds005169": ["sub-01/ses-01", "sub-02/ses-01", "/*.json"],
+    "ds005169": ["sub-02", "/*.json"],
     "ds004080": [
         *(
             f"sub-ccepAgeUMCU67/ses-1/ieeg/*{part}*"

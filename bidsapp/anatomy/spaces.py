@@ -24,9 +24,9 @@ MNI305_TO_MNI152 = np.array(
 def to_mni152(space: str | None) -> NDArray[np.float64] | None:
     """The affine from a space to MNI152, or None where there is none."""
     name = (space or "").lower()
-    if name.startswith(("mni152", "ixi549")):
+    if name.startswith(("mni152", "ixi549")) or name in ("mni", "mnicolin27", "fslr"):
         return np.eye(4)
-    return MNI305_TO_MNI152 if name in ("mni305", "fsaverage") else None
+    return MNI305_TO_MNI152 if re.fullmatch("mni305|fsaverage[3-7]?", name) else None
 
 
 def transformed(affine: NDArray[np.float64], points: NDArray[np.float64]) -> NDArray[np.float64]:

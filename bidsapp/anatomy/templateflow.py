@@ -64,7 +64,7 @@ def _matching(home: Path, spec: str) -> list[Path]:
         for path in (*volumes, *surfaces)
         if "atlas" in wanted
         and wanted.items() <= (entities := name_entities(path.name)).items()
-        and (to_mni152(entities["tpl"]) is not None or entities["tpl"] == "fsLR")
+        and to_mni152(entities["tpl"]) is not None
         and all(map(os.path.lexists, _files(path)))
     ]
 

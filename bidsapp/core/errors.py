@@ -76,6 +76,8 @@ def explain(error: Exception) -> tuple[str, ExitCode]:
     """A one-line message for any failure, and its exit code."""
     if isinstance(error, StimconnError):
         return str(error), error.exit_code
+    if isinstance(error, MemoryError):
+        return "Memory ran out. Use fewer --n-cpus, or a larger machine.", ExitCode.FAILURE
     if isinstance(error, OSError):
         return f"Reading or writing failed: {error}", ExitCode.IO_ERROR
     return f"Unexpected {type(error).__name__}: {error}", ExitCode.FAILURE

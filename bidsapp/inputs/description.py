@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bidsapp.core.errors import StimconnError
+from bidsapp.core.errors import BadDataError, StimconnError
 from bidsapp.core.implant import Channel, Implant
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Signal
@@ -20,8 +20,9 @@ from bidsapp.inputs.exclusions import exclude_stimulations
 from bidsapp.inputs.layout import Recording
 from bidsapp.inputs.parameters import InputParameters
 from bidsapp.inputs.signals import open_signal
+from bidsapp.inputs.signals.windows import MAX_CHANNELS, MAX_RATE_HZ
 from bidsapp.inputs.sites import ContactNames
-from bidsapp.inputs.tables import TextTable, parse_number, read_table
+from bidsapp.inputs.tables import MAX_ROWS, TextTable, parse_number, read_table
 
 _RATE_TOLERANCE = 1e-5
 
@@ -50,6 +51,8 @@ def describe_recording(
                 f"{rate_hz:.7g} Hz. The header's rate is used."
             )
         rate_hz = signal.sampling_rate_hz
+    if rate_hz and rate_hz > MAX_RATE_HZ:
+        raise BadDataError(f"ieeg.json says {rate_hz:g} Hz, over the limit of {MAX_RATE_HZ} Hz.")
     electrodes = read_electrodes(recording, notes)
     in_electrodes = electrode_names(electrodes)
     channels, channel_rows = read_channels(
@@ -135,7 +138,8 @@ def _share_bipolar(recording: Recording) -> float:
 
 def _table(recording: Recording, suffix: str, key: str, notes: Notes) -> TextTable | None:
     path = recording.table_path(suffix)
-    return read_table(path, key, notes) if path else None
+    most = MAX_CHANNELS if suffix == "channels" else MAX_ROWS
+    return read_table(path, key, notes, most) if path else None
 
 
 def _positive(metadata: Mapping[str, Any], key: str) -> float | None:

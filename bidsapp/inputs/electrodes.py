@@ -21,6 +21,7 @@ from bidsapp.core.names import split_number
 from bidsapp.core.notes import Notes, some
 from bidsapp.inputs.layout import Recording, entities_of
 from bidsapp.inputs.quantities import mapped_column
+from bidsapp.inputs.signals.windows import MAX_CHANNELS
 from bidsapp.inputs.sites import ContactNames
 from bidsapp.inputs.tables import Row, TextTable, read_table
 from bidsapp.inputs.text import read_json
@@ -65,7 +66,7 @@ def read_electrodes(recording: Recording, notes: Notes) -> list[ElectrodesFile]:
             units = "mm"
         elif units not in _MILLIMETRES:
             notes.skipped(f"The coordinates of {path.name} are in {units}, and give no distances.")
-        table = read_table(path, "name", notes)
+        table = read_table(path, "name", notes, MAX_CHANNELS)
         files.append(ElectrodesFile(table, space, _MILLIMETRES.get(units)))
     return files
 

@@ -18,6 +18,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _LINES_SEARCHED_FOR_HEADER = 20
+MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 200_000, 2_000, 4_000_000
 _TRUE = frozenset({"1", "1.0", "yes", "y", "true"})
 
 
@@ -72,17 +73,27 @@ class TextTable:
         return next((name for name in candidates if name in self.columns), None)
 
 
-def read_table(path: Path, key: str, notes: Notes) -> TextTable:
-    return parse_table(read_text(path, notes), path.name, key, notes)
+def read_table(path: Path, key: str, notes: Notes, max_rows: int = MAX_ROWS) -> TextTable:
+    table = parse_table(read_text(path, notes), path.name, key, notes)
+    if len(table.rows) > max_rows:
+        raise BadDataError(f"{path.name} is over the limit of {max_rows:,} rows.")
+    return table
 
 
 def parse_table(text: str, name: str, key: str, notes: Notes) -> TextTable:
     """Parse a table. Its header is the first line to hold `key`, which also shows the separator."""
     header_line, separator = _find_header(text, name, key)
+    # Counting first is quick, and parsing takes a hundred times the text's memory.
+    if text.count("\n") > MAX_ROWS or text.count(separator) > MAX_CELLS:
+        raise BadDataError(f"{name} is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells.")
     if header_line > 1 or separator != "\t":
         notes.inferred(f"{name} has its header on line {header_line}, separated by {separator!r}.")
     records = _records(text, name, separator, header_line)
     columns = [cell.lower() for cell in next(records)[1]]
+    if len(columns) > MAX_COLUMNS:
+        raise BadDataError(
+            f"{name}, line {header_line}: over the limit of {MAX_COLUMNS:,} columns."
+        )
     repeated = [column for column in columns if column and columns.count(column) > 1]
     if repeated:
         raise BadDataError(f"{name}, line {header_line}: the column {repeated[0]} appears twice.")
@@ -103,7 +114,10 @@ def _find_header(text: str, name: str, key: str) -> tuple[int, str]:
     lines = text.split("\n", _LINES_SEARCHED_FOR_HEADER)[:_LINES_SEARCHED_FOR_HEADER]
     for number, line in enumerate(lines, start=1):
         for separator in "\t;,":
-            if key in (plain(cell).strip('"').strip().lower() for cell in line.split(separator)):
+            if key in (
+                plain(cell).strip('"').strip().lower()
+                for cell in line.split(separator, MAX_COLUMNS)
+            ):
                 return number, separator
     raise BadDataError(f"{name}, line 1: no header with the column {key!r}.")
 

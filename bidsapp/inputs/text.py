@@ -11,6 +11,7 @@ from bidsapp.core.notes import Notes
 
 MAX_TEXT_BYTES = 64 * 2**20
 MAX_JSON_BYTES = 8 * 2**20
+MAX_JSON_DEPTH = 64
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,6 +35,8 @@ def require_file(path: Path) -> None:
 def read_text(path: Path, notes: Notes, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """Decode a file by its byte-order mark, else as UTF-8, else as Windows-1252."""
     require_file(path)
+    if not path.is_file():
+        raise BadDataError(f"{path.name} is not an ordinary file.")
     if path.stat().st_size > max_bytes:
         raise BadDataError(f"{path.name} is over the limit of {max_bytes // 2**20} MB.")
     data = path.read_bytes()
@@ -51,12 +54,21 @@ def read_text(path: Path, notes: Notes, max_bytes: int = MAX_TEXT_BYTES) -> str:
 
 
 def read_json(path: Path, notes: Notes) -> dict[str, Any]:
+    too_deep = f"{path.name} is nested over the limit of {MAX_JSON_DEPTH} levels."
     try:
         content = json.loads(read_text(path, notes, MAX_JSON_BYTES))
     except json.JSONDecodeError as error:
         raise BadDataError(f"{path.name}, line {error.lineno}: not JSON ({error.msg}).") from error
     except (RecursionError, ValueError) as error:
-        raise BadDataError(f"{path.name} is nested too deeply or holds a huge number.") from error
+        raise BadDataError(f"{too_deep[:-1]}, or holds a huge number.") from error
+    level = [content]
+    for _ in range(MAX_JSON_DEPTH):
+        inner = (
+            v.values() if isinstance(v, dict) else v for v in level if isinstance(v, dict | list)
+        )
+        level = [value for values in inner for value in values]
+    if any(isinstance(value, dict | list) for value in level):
+        raise BadDataError(too_deep)
     if not isinstance(content, dict):
         raise BadDataError(f"{path.name} must hold one JSON object.")
     return content

@@ -3,11 +3,11 @@
 import logging
 import shlex
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from bidsapp.core.parameters import Parameters
 from bidsapp.workflows.workers import Crash, Work, prepare_worker
 
 _QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
-_POLL_S = 0.2
+_POLL_S = 0.05
 
 
 class ClusterParameters(Parameters):
@@ -71,16 +71,12 @@ class Cluster:
     def _completed(
         self, function: Callable[[Any], Any], items: Sequence[Any]
     ) -> Iterator[tuple[int, Any]]:
-        from distributed import wait
-
         task = partial(_checked, __version__, function)
         pending = {self._client.submit(task, item, pure=False): n for n, item in enumerate(items)}
         last_seen_s = time.monotonic()
         while pending:
-            try:
-                finished = wait(list(pending), _POLL_S, "FIRST_COMPLETED").done
-            except TimeoutError:
-                finished = ()
+            time.sleep(_POLL_S)
+            finished = [future for future in pending if future.done()]
             for future in finished:
                 yield pending.pop(future), future
             if finished or self._client.nthreads():
@@ -96,12 +92,14 @@ class Cluster:
 @contextmanager
 def open_cluster(parameters: ClusterParameters, log_folder: Path) -> Iterator[Cluster]:
     """On the way out, work that has not begun is cancelled, and so are the batch jobs."""
+    scheduler = str(parameters.scheduler)
     try:
+        for module in ("cryptography", "dask_jobqueue") if scheduler.lower() in _QUEUES else ():
+            import_module(module)
         from distributed import Client
     except ImportError as error:
         raise UsageError("--scheduler needs the cluster extra: pip install '.[cluster]'") from error
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    scheduler = str(parameters.scheduler)
     if scheduler.lower() not in _QUEUES and ":" not in scheduler:
         raise UsageError(
             f"--scheduler takes an address such as tcp://node:8786, or {', '.join(_QUEUES)}."
@@ -138,7 +136,6 @@ def batch_queue(parameters: ClusterParameters, log_folder: Path) -> Iterator[Any
         "queue": parameters.queue,
     }
     with (
-        tempfile.TemporaryDirectory(prefix=".keys-", dir=folder) as keys,
         getattr(dask_jobqueue, _QUEUES[kind])(
             job_name="stimconn",
             cores=parameters.cores,
@@ -151,7 +148,7 @@ def batch_queue(parameters: ClusterParameters, log_folder: Path) -> Iterator[Any
             python=parameters.python or shlex.quote(sys.executable),
             log_directory=str(folder),
             security=True,
-            shared_temp_directory=keys,
+            shared_temp_directory=str(folder),
             silence_logs="critical",
             scheduler_options={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             **optional,

@@ -51,7 +51,7 @@ def participant_reports(
 def lacks_report(output: Path, subject: str) -> bool:
     """Whether a subject's report is missing, or older than any of its results."""
     report = output / f"sub-{subject}.html"
-    results = output.glob(f"sub-{subject}/**/*.json")
+    results = (output / f"sub-{subject}").rglob("*.json")
     return not report.exists() or any(
         p.stat().st_mtime_ns > report.stat().st_mtime_ns for p in results
     )

@@ -29,7 +29,6 @@ class Validation:
             "--no-prompt",
             "--no-code-cache",
             "--no-config",
-            "--v8-flags=--optimize-for-size",
             "--allow-read",
             "--allow-env",
             str(bundle),

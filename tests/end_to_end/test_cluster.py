@@ -105,7 +105,7 @@ def test_job_scripts(tmp_path, kind, lines):
     with batch_queue(settings, tmp_path) as queue:
         assert {*lines, "module load x"} <= set(queue.job_script().splitlines())
         assert "--tls-key" in queue.job_script()
-    assert not list(tmp_path.iterdir())
+        assert {key.stat().st_mode & 0o777 for key in tmp_path.iterdir()} == {0o600}
     with pytest.raises(UsageError, match="plainer path"), batch_queue(settings, tmp_path / "a b;c"):
         pass
 
@@ -121,7 +121,7 @@ def test_workers_submitted_through_a_stand_in_for_sbatch(bids, output, tmp_path,
         (tmp_path / name).write_text(f"#!/bin/bash\n{line}\n")
         (tmp_path / name).chmod(0o755)
     (tmp_path / "c.toml").write_text(
-        "[cluster]\nscheduler = 'slurm'\njobs = 1\ninterface = 'lo'\nwait_s = 120"
+        "[cluster]\nscheduler = 'slurm'\njobs = 1\ninterface = 'lo'\nwait_s = 30"
     )
     command = [
         sys.executable,

@@ -92,7 +92,11 @@ def test_tables_read_the_same_however_they_are_saved(tmp_path, content):
     ]
 
 
-@pytest.mark.parametrize("text", ["{", "[]", "[" * 100_000, " " * 9 * 2**20 + "{}"], ids=len)
+@pytest.mark.parametrize(
+    "text",
+    ["{", "[]", "[" * 100_000, '{"a":' * 70 + "1" + "}" * 70, " " * 9 * 2**20 + "{}"],
+    ids=len,
+)
 def test_bad_json_is_refused_by_name(tmp_path, text):
     (tmp_path / "a.json").write_text(text)
     with pytest.raises(BadDataError, match=r"a\.json"):

@@ -1,5 +1,6 @@
 from contextlib import closing
 
+import mef3io
 import mne
 import numpy as np
 import pytest
@@ -84,3 +85,20 @@ def test_epoch_boundaries_are_gaps(tmp_path):
     write_signal(tmp_path / "a.vhdr", [DATA_UV], NAMES, 500)
     found_uv = read(tmp_path / "a.vhdr", 0, 2000, ["B2"], epoch_s=1.0)
     assert np.flatnonzero(np.isnan(found_uv)).tolist() == [500, 1000, 1500]
+
+
+def test_encrypted_mef3_is_refused(tmp_path):
+    with mef3io.Writer(str(tmp_path / "a.mefd"), password1="one", password2="two") as writer:
+        writer.write("A", DATA_UV[:, 0].astype(float), 10**15, 500, precision=1)
+    with pytest.raises(BadDataError, match="is encrypted"):
+        read(tmp_path / "a.mefd", 0, 1, ["A"])
+
+
+def test_mef3_windows_across_blocks_and_a_gap_at_a_fractional_rate(tmp_path):
+    rate_hz, expected_uv = 999.412, DATA_UV[:, 0].copy()
+    expected_uv[900:1100] = np.nan
+    with mef3io.Writer(str(tmp_path / "a.mefd"), units="uV", block_length=300) as writer:
+        writer.write("A", expected_uv.astype(float), 10**15, rate_hz, precision=3)
+    assert_allclose(
+        read(tmp_path / "a.mefd", 250, 1990, ["A"])[0], expected_uv[250:1990], atol=0.01
+    )

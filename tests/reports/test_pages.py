@@ -124,7 +124,7 @@ def test_a_review_goes_round_and_the_automatic_verdicts_stay(derivatives, opened
     page = opened(output / "sub-01.html")
     choose(page, 0, 3)
     page.click("#reject")
-    page.keyboard.press("ArrowRight")
+    page.keyboard.press("n")
     page.keyboard.press("r")
     choose(page, 2, 0)
     page.click("#accept")

@@ -2,6 +2,7 @@
 
 import threading
 from collections import Counter
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,9 @@ from bidsapp.core.errors import BadDataError, MissingInputError
 from bidsapp.core.notes import Notes, some
 from bidsapp.inputs.signals.windows import Source
 from bidsapp.inputs.text import require_file
+
+_KEPT_BYTES = 80 * 2**20
+_LEAST_CHUNK = 256
 
 
 def open_source(path: Path, notes: Notes) -> Source:
@@ -33,20 +37,33 @@ def open_source(path: Path, notes: Notes) -> Source:
     names = [name for name in infos if rates_hz[name] == rate_hz]
     start_us = min(infos[name]["start_time"] for name in names)
     stop_us = max(infos[name]["end_time"] for name in names)
-    lock = threading.Lock()
+    n_samples = round((stop_us - start_us) * rate_hz / 1e6)
+    # Decoding is slow and goes by whole blocks, so each thread keeps the latest ones.
+    stored = max((entry["number_of_samples"] for entry in reader.toc(names[0])), default=0)
+    size = min(max(stored, _LEAST_CHUNK), max(_KEPT_BYTES // (8 * len(names)), _LEAST_CHUNK))
+    of_thread = threading.local()
 
-    def read(start: int, stop: int, rows: list[int]) -> NDArray[Any]:
-        first_us, last_us = (start_us + round(1e6 * at / rate_hz) for at in (start, stop + 1))
+    def decode(number: int) -> NDArray[Any]:
+        first_us, last_us = (
+            start_us + round(1e6 * n * size / rate_hz) for n in (number, number + 1)
+        )
         try:
-            with lock:
-                window = reader.read([names[r] for r in rows], first_us, last_us, dtype="float32")
+            chunk = reader.read(names, first_us, last_us, dtype="float32")
         except mef3io.MefError as error:
             cause = type(error).__name__  # Its message may hold the recording's date.
             raise BadDataError(
-                f"{path.name} is damaged near {start / rate_hz:g} s ({cause})."
+                f"{path.name} is damaged near {number * size / rate_hz:g} s ({cause})."
             ) from None
-        return np.asarray(window)[:, : stop - start]
+        return np.ascontiguousarray(chunk.T)
+
+    def read(start: int, stop: int, rows: list[int]) -> NDArray[Any]:
+        if not hasattr(of_thread, "chunk"):
+            of_thread.chunk = lru_cache(max(_KEPT_BYTES // (4 * size * len(names)), 2))(decode)
+        parts = [
+            of_thread.chunk(number)[max(start - number * size, 0) : stop - number * size]
+            for number in range(start // size, (stop - 1) // size + 1)
+        ]
+        return np.concatenate(parts).take(rows, axis=1).T
 
     units = [str(infos[name]["units_description"]) for name in names]
-    n_samples = round((stop_us - start_us) * rate_hz / 1e6)
     return Source(names, units, rate_hz, n_samples, read, reader.close)

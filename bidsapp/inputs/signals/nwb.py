@@ -19,7 +19,11 @@ _STAMPS_AT_ONCE = 2**20
 def open_source(path: Path, notes: Notes) -> Source:
     with ExitStack() as stack:
         acquired = stack.enter_context(NWBHDF5IO(path, "r")).read().acquisition.values()
-        found = [series for series in acquired if isinstance(series, ElectricalSeries)]
+        # LFP and FilteredEphys containers hold their series one level down.
+        inner = (getattr(item, "electrical_series", {"": item}).values() for item in acquired)
+        found = [
+            series for group in inner for series in group if isinstance(series, ElectricalSeries)
+        ]
         if not found:
             raise BadDataError(f"{path.name} has no ElectricalSeries among its acquisitions.")
         series = max(found, key=lambda candidate: candidate.data.size)

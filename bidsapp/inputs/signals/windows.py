@@ -17,6 +17,7 @@ from bidsapp.inputs.text import require_file
 
 MAX_CHANNELS = 10_000
 MAX_RATE_HZ = 200_000
+_SHORTEST_EPOCH_S = 0.1
 _MICROVOLTS = {
     "v": 1e6,
     "mv": 1e3,
@@ -100,6 +101,8 @@ class WindowedSignal:
             )
         if source.n_samples <= 0:
             raise BadDataError(f"{file_name} holds no samples.")
+        if epoch_s and epoch_s < _SHORTEST_EPOCH_S:
+            raise BadDataError(f"EpochLength is {epoch_s:g} s, too short to hold a trial.")
         self.channel_names = tuple(map(plain, source.names))
         self.sampling_rate_hz = source.rate_hz
         self.n_samples = source.n_samples

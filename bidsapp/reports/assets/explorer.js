@@ -92,8 +92,15 @@ function startExplorer() {
     };
   }
   byId("matrix").addEventListener("keydown", (event) => {
-    if (!event.ctrlKey && !event.metaKey) byId({ a: "accept", r: "reject", c: "clear" }[event.key.toLowerCase()])?.click();
+    if (!event.ctrlKey && !event.metaKey) byId({ a: "accept", r: "reject", c: "clear", n: "next" }[event.key.toLowerCase()])?.click();
   });
+  byId("next").onclick = () => {
+    const width = layer.channels.length, here = matrix.row * width + matrix.column, [significant, detected] = [0, 1].map((index) => layer.plane(index));
+    const found = [...detected.keys()].filter((at) => significant[at] === 1 || detected[at] === 1);
+    const at = found.find((other) => other > here) ?? found[0] ?? here;
+    matrix.choose(Math.floor(at / width), at % width);
+    byId("matrix").focus({ preventScroll: true });
+  };
   byId("overlay").onchange = refresh;
   byId("save").onclick = () => {
     reviews.save();
