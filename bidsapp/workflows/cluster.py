@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from importlib import import_module
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -53,14 +54,19 @@ class Cluster:
         """A `workers.Runner`. The work of a worker that dies is given to another."""
         from distributed import KilledWorker
 
-        for done, (index, future) in enumerate(
-            self._completed(partial(_work, work), jobs), start=1
-        ):
-            progress(done)
-            try:
+        task, suspects, done = partial(_work, work), [], count(1)
+        for index, future in self._completed(task, jobs):
+            if isinstance(future.exception(), KilledWorker):
+                suspects.append(index)
+            else:
+                progress(next(done))
                 yield index, future.result()
-            except KilledWorker:
-                yield index, Crash("on several workers in turn")
+        # Dask also blames work that was only waiting on a dying worker, so each is tried alone.
+        for index in suspects:
+            ((_, future),) = self._completed(task, [jobs[index]])
+            killed = isinstance(future.exception(), KilledWorker)
+            progress(next(done))
+            yield index, Crash("on several workers in turn") if killed else future.result()
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         results = {
@@ -99,7 +105,8 @@ def open_cluster(parameters: ClusterParameters, log_folder: Path) -> Iterator[Cl
         from distributed import Client
     except ImportError as error:
         raise UsageError("--scheduler needs the cluster extra: pip install '.[cluster]'") from error
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     if scheduler.lower() not in _QUEUES and ":" not in scheduler:
         raise UsageError(
             f"--scheduler takes an address such as tcp://node:8786, or {', '.join(_QUEUES)}."
@@ -109,8 +116,10 @@ def open_cluster(parameters: ClusterParameters, log_folder: Path) -> Iterator[Cl
             if scheduler.lower() in _QUEUES:
                 queue = stack.enter_context(batch_queue(parameters, log_folder))
                 queue.scale(jobs=parameters.jobs)
-                # Only by waiting for the submissions does one learn that they were refused.
                 queue.sync(queue._correct_state)
+                # A refused submission is only logged. Trying it again raises the queue's reason.
+                for job in (job for job in queue.workers.values() if job.job_id is None):
+                    queue.sync(job.start)
             client = stack.enter_context(
                 Client(queue if scheduler.lower() in _QUEUES else scheduler, set_as_default=False)
             )

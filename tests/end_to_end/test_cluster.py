@@ -55,7 +55,7 @@ def test_results_on_dask_equal_the_serial_ones_though_a_worker_is_killed(
                 == 0
             )
             assert run(bids, output, *CCEP, "--n-cpus", 1, level=level) == 0
-        assert "_checked" in cluster.scheduler.task_prefixes
+        assert cluster.scheduler.n_tasks > 4, "the resampling did not reach the scheduler"
     assert killed == [True]
     assert len(tables(output)) > 40
     assert tables(tmp_path / "dask") == tables(output)
