@@ -115,11 +115,7 @@ def open_cluster(parameters: ClusterParameters, log_folder: Path) -> Iterator[Cl
         try:
             if scheduler.lower() in _QUEUES:
                 queue = stack.enter_context(batch_queue(parameters, log_folder))
-                queue.scale(jobs=parameters.jobs)
-                queue.sync(queue._correct_state)
-                # A refused submission is only logged. Trying it again raises the queue's reason.
-                for job in (job for job in queue.workers.values() if job.job_id is None):
-                    queue.sync(job.start)
+                _submit(queue, parameters.jobs)
             client = stack.enter_context(
                 Client(queue if scheduler.lower() in _QUEUES else scheduler, set_as_default=False)
             )
@@ -164,6 +160,19 @@ def batch_queue(parameters: ClusterParameters, log_folder: Path) -> Iterator[Any
         ) as queue,
     ):
         yield queue
+
+
+def _submit(queue: Any, n_jobs: int) -> None:
+    """A refused submission is only logged. Trying it again raises the queue's reason."""
+    from distributed import Status
+
+    queue.scale(jobs=n_jobs)
+    queue.sync(queue._correct_state)
+    refused = [job for job in queue.workers.values() if job.job_id is None]
+    for job in refused:
+        job.status = Status.failed
+    for job in refused:
+        queue.sync(job.start)
 
 
 def _checked(version: str, function: Callable[[Any], Any], item: Any) -> Any:
