@@ -11,7 +11,9 @@ RUN /opt/stimconn/bin/pip install --no-cache-dir --constraint /source/constraint
         -type d -name tests -prune -exec rm -r {} +
 
 FROM ${BASE}
-ARG VERSION=unknown REVISION=unknown SOURCE=unknown
+ARG VERSION=unknown
+ARG REVISION=unknown
+ARG SOURCE=unknown
 LABEL org.opencontainers.image.title="stimconn" \
       org.opencontainers.image.description="Brain connectivity from intracranial stimulation" \
       org.opencontainers.image.licenses="BSD-3-Clause" \

@@ -1,16 +1,43 @@
 import os
+import re
+import runpy
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 
 
-def test_the_settings_page_is_current():
-    script = ROOT / "docs" / "generate_settings.py"
-    generated = subprocess.check_output([sys.executable, script], text=True)
-    assert generated == (ROOT / "docs" / "settings.md").read_text()
+def test_the_generated_pages_are_current():
+    for name, text in runpy.run_path(str(ROOT / "docs" / "generate_references.py"))[
+        "PAGES"
+    ].items():
+        assert (ROOT / "docs" / name).read_text() == text, name
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for target, anchor in re.findall(r"\]\(([\w./]*)#?([\w-]*)\)", page.read_text()):
+            path = page.parent / (target or page.name)
+            headings = re.findall(r"^#+ (.*)", path.read_text(errors="replace"), re.MULTILINE)
+            assert not anchor or anchor in [h.lower().replace(" ", "-") for h in headings], page
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_python_page_runs_and_finds_what_it_says():
+    names = {}
+    exec(
+        "\n".join(
+            re.findall(r"```python(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.S)
+        ),
+        names,
+    )
+    found = names["table"][names["table"].detected.fillna(False)]
+    assert found.channel.tolist() == ["B1-B2", "B2-B3"]
+    assert found.peak_latency_ms.tolist() == pytest.approx([30, 30], abs=1)
 
 
 def test_the_installed_wheel_runs_outside_the_checkout(tmp_path, bids, output):
@@ -22,6 +49,6 @@ def test_the_installed_wheel_runs_outside_the_checkout(tmp_path, bids, output):
     subprocess.check_call([sys.executable, "-m", "pip", "install", *offline, "-t", target, source])
     command = [target / "bin" / "stimconn", bids, output, "participant", "--skip-bids-validator"]
     subprocess.check_call(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(target)})
-    assert any(output.rglob("*ccep_responses.tsv"))
+    assert (output / "sub-01.html").exists()
     built, written = ({p.relative_to(d) for p in d.glob("bidsapp/**/*.py")} for d in (target, ROOT))
     assert built == written

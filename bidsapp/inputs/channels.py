@@ -9,6 +9,10 @@ from bidsapp.inputs.sites import ContactNames, looks_like_pair
 from bidsapp.inputs.tables import Row, TextTable
 
 BRAIN_TYPES = ("SEEG", "ECOG", "DBS")
+_OTHER_TYPES = (
+    *("EEG", "VEOG", "HEOG", "EOG", "ECG", "EKG", "EMG", "TRIG", "AUDIO", "PD", "EYEGAZE", "PUPIL"),
+    *("MISC", "SYSCLOCK", "ADC", "DAC", "REF", "OTHER", "RESP", "GSR", "TEMP", "PPG"),
+)
 
 
 def read_channels(
@@ -29,6 +33,8 @@ def read_channels(
         counts |= Counter(stored_names)
     names = list(dict.fromkeys(rows if stored_names is None else stored_names))
     types = {name: (row.text("type") or "n/a").upper() for name, row in rows.items()}
+    if odd := [f"{n} ({t})" for n, t in types.items() if t not in (*BRAIN_TYPES, *_OTHER_TYPES)]:
+        notes.warning(f"Left out, as their type is not one that BIDS has for iEEG: {some(odd)}.")
     if table is None:
         known = ContactNames(electrodes, notes)
         brain = [n for n in names if known.match(n) or _halves(n, electrodes)] or names

@@ -58,9 +58,9 @@ def read_electrodes(recording: Recording, notes: Notes) -> list[ElectrodesFile]:
         for sidecar in systems:
             if entities_of(sidecar).get("space") == label:
                 system |= read_json(sidecar, notes)
-        declared = str(system.get("iEEGCoordinateSystem", "Other"))
-        space = label if declared == "Other" else declared
-        units = str(system.get("iEEGCoordinateUnits", "n/a")).lower()
+        declared = str(system.get("iEEGCoordinateSystem") or "Other")
+        space = label if declared.lower() in ("other", "n/a") else declared
+        units = str(system.get("iEEGCoordinateUnits") or "n/a").lower()
         if units == "n/a":
             notes.inferred(f"{path.name} has no declared unit; its coordinates were read as mm.")
             units = "mm"

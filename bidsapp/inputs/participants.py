@@ -7,7 +7,7 @@ from pathlib import Path
 from bidsapp.core.notes import Notes
 from bidsapp.inputs.tables import read_table
 
-_MAY_IDENTIFY = re.compile(r"name|birth|dob|date|address|mrn|initials|comment|note|(^|_)id$")
+_MAY_IDENTIFY = re.compile(r"name|birth|dob|date|address|mrn|initials|comment|remark|note|(^|_)id$")
 
 
 class Participants:

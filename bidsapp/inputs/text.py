@@ -71,4 +71,4 @@ def read_json(path: Path, notes: Notes) -> dict[str, Any]:
         raise BadDataError(too_deep)
     if not isinstance(content, dict):
         raise BadDataError(f"{path.name} must hold one JSON object.")
-    return content
+    return {k.strip(): v.strip() if isinstance(v, str) else v for k, v in content.items()}

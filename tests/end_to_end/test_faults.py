@@ -131,6 +131,15 @@ def test_two_spaces_give_native_distances_and_template_labels(clean, tmp_path, o
     )
 
 
+def test_a_mistyped_channel_type_is_named_and_stray_spaces_in_json_are_not(bids, output, capsys):
+    channels, system = only(bids, "*channels.tsv"), only(bids, "*coordsystem.json")
+    channels.write_text(channels.read_text().replace("C4\tSEEG", "C4\tSEEG."))
+    system.write_text(system.read_text().replace('"mm"', '" mm "').replace('"MNI', '" MNI'))
+    assert run(bids, output, *CCEP) == 0
+    assert "BIDS has for iEEG: C4 (SEEG.)" in capsys.readouterr().out
+    assert table(output, "stimconn_locations").mni_x_mm.notna().all()
+
+
 def test_accented_and_long_channel_names_open_in_mne(tmp_path, output):
     names = {"C": "Cé", "R": "RightHippocampusBodé"}
     scene = small_scene()

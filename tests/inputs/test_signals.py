@@ -3,6 +3,7 @@ from contextlib import closing
 import mef3io
 import mne
 import numpy as np
+import pynwb
 import pytest
 from edfio import Edf, EdfSignal
 from numpy.testing import assert_allclose
@@ -85,6 +86,18 @@ def test_epoch_boundaries_are_gaps(tmp_path):
     write_signal(tmp_path / "a.vhdr", [DATA_UV], NAMES, 500)
     found_uv = read(tmp_path / "a.vhdr", 0, 2000, ["B2"], epoch_s=1.0)
     assert np.flatnonzero(np.isnan(found_uv)).tolist() == [500, 1000, 1500]
+
+
+def test_nwb_series_inside_an_lfp_container(tmp_path):
+    write_signal(tmp_path / "a.nwb", [DATA_UV], NAMES, 500)
+    with pynwb.NWBHDF5IO(tmp_path / "a.nwb", "a") as file:
+        nwb, container = file.read(), pynwb.ecephys.LFP()
+        nwb.add_acquisition(container)
+        region = nwb.create_electrode_table_region([2, 0], "two contacts")
+        data = np.tile(DATA_UV[:, :2], (2, 1))
+        container.create_electrical_series("longer", data, region, rate=500.0, conversion=1e-3)
+        file.write(nwb)
+    assert_allclose(read(tmp_path / "a.nwb", 0, 9, ["A9"])[0], 1000 * DATA_UV[:9, 0], rtol=1e-5)
 
 
 def test_encrypted_mef3_is_refused(tmp_path):

@@ -5,7 +5,8 @@ from bidsapp.methods.crp.projections import flipped_p_values, parameterize
 from bidsapp.methods.verdicts import unpack_shams
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.cohort import random_scene
-from tests.running import run, table
+from bidsapp.simulate.trains import Trial, write_trains
+from tests.running import run, small_scene, table
 
 
 def test_flipped_crp_fires_as_often_as_the_rule_does_on_noise():
@@ -25,3 +26,13 @@ def test_shams_stay_rare_where_every_method_responds(tmp_path, output):
         shams = table(output, f"{method}_shams")
         assert shams.channel.tolist() == judged.channel.tolist()
         assert 0 < unpack_shams(shams.sham_significant.tolist()).mean() < most
+
+
+def test_a_trains_shams_are_its_own_verdict_or_that_with_the_windows_swapped(tmp_path, output):
+    write_trains(
+        tmp_path / "bids", "01", small_scene(), [Trial(("H1", "H2"), 1, "none", {"C1": 40.0})]
+    )
+    assert run(tmp_path / "bids", output, "--no-report") == 0
+    shams = table(output, "hfs_shams").set_index("channel").sham_significant
+    shares = dict(zip(shams.index, unpack_shams(shams.tolist()).mean(axis=1), strict=True))
+    assert (shares["C1-C2"], shares["R2-R3"]) == pytest.approx((0.5, 0), abs=0.1)
