@@ -48,6 +48,8 @@ def add_native_anatomy(
         notes.warning(f"--fs-subjects-dir has no mri/aparc+aseg.mgz for {subject}.")
     if parameters.transform and not transform:
         notes.warning(f"--transform has no file for {subject}.")
+    if transform and "{subject}" not in str(parameters.transform):
+        notes.warning(f"--transform has no {{subject}}: every subject gets {transform.name}.")
     given = locations[MNI].notna().any(axis=None)
     if given and "mni_source" in locations:
         given = (locations.mni_source == "dataset").any()

@@ -13,7 +13,7 @@ from bidsapp.derivatives.dataset import prepare_output
 from bidsapp.inputs.layout import Filters, find_recordings
 from bidsapp.inputs.participants import Participants
 from bidsapp.workflows.group import run_group
-from bidsapp.workflows.reporting import group_report
+from bidsapp.workflows.reporting import group_report, remove_outdated
 
 
 def run_group_level(run: Run, notes: Notes) -> ExitCode:
@@ -35,6 +35,8 @@ def run_group_level(run: Run, notes: Notes) -> ExitCode:
         ):
             mapper = cluster.map if cluster else map
             tables = run_group(output, run.config, subjects, progress, notes, participants, mapper)
+        if run.arguments.no_report:
+            remove_outdated(output, ["group"], notes)
     finally:
         run.messages.notes(notes)
     for table in tables:

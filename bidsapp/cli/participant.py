@@ -20,7 +20,7 @@ from bidsapp.inputs.layout import Recording
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.dry_run import plan_run
 from bidsapp.workflows.participant import Outcome, run_participants, select_recordings
-from bidsapp.workflows.reporting import lacks_report, participant_reports
+from bidsapp.workflows.reporting import lacks_report, participant_reports, remove_outdated
 from bidsapp.workflows.validation import Validation
 from bidsapp.workflows.workers import Runner, run_isolated
 
@@ -114,9 +114,12 @@ def _participants(recordings: Sequence[Recording], run: Run, runner: Runner) -> 
         if name in run.config.selected_methods
     )
     failures = [outcome.exit_code for outcome in outcomes if outcome.exit_code]
-    if not run.arguments.no_report:
-        subjects = {recording.entities["sub"] for recording in recordings}
-        due = [subject for subject in subjects if lacks_report(run.arguments.output_dir, subject)]
+    subjects = {recording.entities["sub"] for recording in recordings}
+    due, notes = [subject for subject in subjects if lacks_report(output, subject)], Notes()
+    if run.arguments.no_report:
+        remove_outdated(output, (f"sub-{subject}" for subject in due), notes)
+        run.messages.notes(notes)
+    else:
         failures += _write_reports(due, run, runner)
     return _exit_code(failures, n_blocks, run.messages)
 

@@ -35,7 +35,7 @@ def write_group_report(output: Path) -> Path:
     folder = output / "group"
     finish_pending(folder)
     record = read_sidecar(folder / GROUP_RECORD) if (folder / GROUP_RECORD).exists() else {}
-    if "Parameters" not in record:
+    if "Tables" not in record:
         raise MissingInputError(
             f"{folder} holds no tables of this version. Run the group level without --reports-only."
         )
@@ -54,7 +54,7 @@ def write_group_report(output: Path) -> Path:
         }
         subjects = _of_methods(folder, "subjects")
         variability = _tables(folder, r"desc-(\w+)_variability")
-        paragraph = _account(folder, record)
+        paragraph = _account(record)
         fullest = max(
             atlases.values(),
             key=lambda atlas: (atlas.parcels.n_contacts.sum(), atlas.outlined),
@@ -95,8 +95,10 @@ def write_group_report(output: Path) -> Path:
 
 
 def _tables(folder: Path, pattern: str) -> dict[str, pd.DataFrame]:
-    """The tables whose names match, by the pattern's group."""
-    found = (re.fullmatch(pattern + r"\.tsv", path.name) for path in sorted(folder.glob("*.tsv")))
+    """The latest run's tables whose names match, by the pattern's group. Those that it left alone
+    may be of another cohort."""
+    names = sorted(read_sidecar(folder / GROUP_RECORD)["Tables"])
+    found = (re.fullmatch(pattern + r"\.tsv", name) for name in names)
     return {match[1]: read_table(folder / match[0]) for match in found if match}
 
 
@@ -246,8 +248,8 @@ def _curves(page: Page, folder: Path) -> dict[str, Any]:
     }
 
 
-def _account(folder: Path, record: Mapping[str, Any]) -> str:
-    parameters, names = record["Parameters"], [path.name for path in folder.glob("*.tsv")]
+def _account(record: Mapping[str, Any]) -> str:
+    parameters, names = record["Parameters"], record["Tables"]
     detector = "desc-spikerate_variability.tsv" in names and any(
         "DELPHOS" in n["text"] for n in record["Notes"]
     )

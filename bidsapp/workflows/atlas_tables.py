@@ -51,11 +51,15 @@ class AtlasWriter:
 
     def write(self, cohort: Cohort, desc: str, metadata: Mapping[str, Any]) -> list[str]:
         """Write the tables, and give their names. Matrices are left unnamed."""
-        metadata = {**metadata, "Distance": cohort.responses.distance_kind}
         written = []
         for name, table in self._tables(cohort, desc):
             if table.frame.empty:
                 continue
+            is_euclidean = name.endswith(("_variability.tsv", "_subjects.tsv"))
+            metadata = {
+                **metadata,
+                "Distance": "Euclidean" if is_euclidean else cohort.responses.distance_kind,
+            }
             write_table(self.folder / name, table, metadata)
             written.append(name)
             self._write_matrices(name, table.frame, metadata)

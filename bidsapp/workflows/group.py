@@ -96,7 +96,9 @@ def run_group(
             written.append(f"atlas-{atlas}_desc-{OWN_DESC}_coverage.tsv")
             table = coverage_table(loader.places, parcel_of_place)
             write_table(staged / written[-1], table, {"Parameters": settings})
-        write_json(staged / GROUP_RECORD, _record(output, members, config, notes))
+        write_json(
+            staged / GROUP_RECORD, _record(output, members, config, notes) | {"Tables": written}
+        )
     return [folder / name for name in written]
 
 

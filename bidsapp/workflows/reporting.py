@@ -1,14 +1,16 @@
 """Build the reports, from the derivatives alone."""
 
 import logging
+import shutil
 import traceback
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
 from bidsapp.core.errors import ExitCode, explain
 from bidsapp.core.names import natural_key
+from bidsapp.core.notes import Notes
 from bidsapp.derivatives.reading import list_recordings
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.workers import Crash, Runner, run_isolated
@@ -55,6 +57,14 @@ def lacks_report(output: Path, subject: str) -> bool:
     return not report.exists() or any(
         p.stat().st_mtime_ns > report.stat().st_mtime_ns for p in results
     )
+
+
+def remove_outdated(output: Path, pages: Iterable[str], notes: Notes) -> None:
+    """A page and its figures must not stay beside newer tables."""
+    for page in (name for name in pages if (output / f"{name}.html").exists()):
+        (output / f"{page}.html").unlink(missing_ok=True)
+        shutil.rmtree(output / "figures" / page, ignore_errors=True)
+        notes.skipped(f"{page}.html was out of date, and is removed. --reports-only rebuilds it.")
 
 
 def group_report(output: Path) -> Path:

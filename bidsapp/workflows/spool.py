@@ -51,5 +51,6 @@ class Spool:
 @contextmanager
 def open_spool(folder: Path) -> Iterator[Spool]:
     """The file has no name, and goes with its process. ``/tmp`` would often be memory itself."""
+    folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryFile(dir=folder) as file:
         yield Spool(file)

@@ -97,3 +97,6 @@ def test_a_transform_at_either_level(bids, output, tmp_path, level):
     assert ("parcel_AAL" in table(output, "stimconn_locations")) == (level == "participant")
     found = read_table(output / "group" / "atlas-AAL_desc-ccep_connections.tsv")
     assert "Hippocampus_R" in set(found.rec_parcel)
+    if level == "group":
+        assert run(bids, output, "--no-report", *flags[level][:2], level=level) == 0
+        assert (output / "group" / "atlas-DesikanKilliany_desc-ccep_connections.tsv").exists()

@@ -99,6 +99,15 @@ def test_choosing_a_cell_shows_its_own_trace(derivatives, opened, block, column,
     assert 0.05 < np.ptp(edge_uv[at_peak]) / 2 / abs(row.amplitude_uv) < 0.3
 
 
+def test_the_planted_gamma_burst_is_timed(derivatives):
+    """Its envelope is a Gaussian at 50 ms, with a deviation of 15."""
+    rows = table(derivatives, "gamma_responses", "01").query(
+        "stim_site == 'H1-H2' and channel == 'C1'"
+    )
+    assert rows.onset_latency_ms.between(10, 35).all()
+    assert rows.peak_latency_ms.tolist() == pytest.approx([50, 50], abs=8)
+
+
 def test_every_view_draws(derivatives, opened):
     page = opened(derivatives / "sub-01.html")
     assert "reached 6 within 200 ms" in page.inner_text("#methods")
@@ -143,6 +152,11 @@ def test_a_review_goes_round_and_the_automatic_verdicts_stay(derivatives, opened
         )
         for folder in (derivatives, output)
     )
+    assert not (output / "group.html").exists()
+    assert run(tmp_path / "none", output, "--reports-only", level="group") == 0
+    assert opened(output / "group.html").locator("#method option").all_inner_texts() == [
+        "ccep, bipolar"
+    ]
     assert after.probability.equals(before.probability)
     moved = ((after.probability_reviewed - after.probability) * after.n).round().dropna()
     assert moved[moved != 0].to_dict() == {

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bidsapp.anatomy.builtin import builtin_name
 from bidsapp.anatomy.columns import PARCEL, is_subdural
 from bidsapp.anatomy.locations import (
     HOW_TO_GET_PARCELS,
@@ -39,8 +40,12 @@ class Member(StoredRecording):
         if isinstance(stored, Member):
             return stored
         locations, anatomy = stored.table(names.OWN_DESC, "locations"), config.anatomy
-        if "space" not in locations and not stored.parameters["anatomy"]["atlases"]:
-            anatomy = with_default_atlas(anatomy)
+        earlier = stored.parameters["anatomy"]["atlases"]
+        is_moved = anatomy.transform or anatomy.fs_subjects_dir
+        if not anatomy.atlases and (is_moved or not (earlier or "space" in locations)):
+            # New positions need labelling, and so do results from before there was a default.
+            built_in = tuple(filter(builtin_name, earlier))
+            anatomy = with_default_atlas(anatomy.model_copy(update={"atlases": built_in}))
         # Another lab's subject may share a label with one whose FreeSurfer files are here.
         locations = add_anatomy(
             locations, None if stored.dataset else stored.entities, anatomy, notes
