@@ -10,7 +10,9 @@ from bidsapp.derivatives.tables import read_table
 from bidsapp.simulate.cohort import demo_scene
 
 
-def run(bids, output, *flags, level="participant"):
+def run(bids, output, *flags, level="participant", report=False):
+    """Reports take seconds, so they are built only where asked for."""
+    flags = flags if report or "--reports-only" in flags else (*flags, "--no-report")
     return main([str(bids), str(output), level, "--skip-bids-validator", *map(str, flags)])
 
 

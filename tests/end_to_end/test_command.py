@@ -112,7 +112,7 @@ def test_no_patient_detail_reaches_the_output(tmp_path, output):
     path = write_recording(tmp_path / "bids", "01", small_scene(), ".edf")
     content = path.read_bytes()
     path.write_bytes(content[:8] + b"X F 02-MAY-1951 Surname".ljust(80) + content[88:])
-    assert run(tmp_path / "bids", output, "-v") == 0
+    assert run(tmp_path / "bids", output, "-v", report=True) == 0
     assert not any(b"Surname" in text or b"MAY-1951" in text for text in contents(output).values())
 
 

@@ -13,7 +13,7 @@ def test_the_first_format_pools_to_the_same_numbers(output):
     with tarfile.open(SIMULATED_BY_0_1_0) as archive:
         archive.extractall(output, filter="data")
     earlier = {path: read_table(path) for path in (output / "group").glob("*.tsv")}
-    assert run(output.parent / "gone", output, level="group") == 0
+    assert run(output.parent / "gone", output, level="group", report=True) == 0
     # Its tissue was unknown, and is now the template's.
     for path in (path for path, frame in earlier.items() if "tissue" not in frame):
         pd.testing.assert_frame_equal(

@@ -167,7 +167,7 @@ def test_nothing_of_a_mef3_headers_patient_or_date_is_written(tmp_path, output):
                 electrode.name, column.astype(float), 1_234_567_890_000_000, 1024, precision=1
             )
     assert any(b"Surname" in file.read_bytes() for file in path.rglob("*.tmet"))
-    assert run(tmp_path / "bids", output, "--methods", "ccep", "-v") == 0
+    assert run(tmp_path / "bids", output, "--methods", "ccep", "-v", report=True) == 0
     written = b"".join(file.read_bytes() for file in output.rglob("*") if file.is_file())
     assert not any(
         word in written for word in (b"Surname", b"MRN4711", b"2009-02-13", b"1234567890000")

@@ -1,6 +1,7 @@
 import re
 import shutil
 from dataclasses import replace
+from functools import partial
 
 import mne
 import nibabel
@@ -13,7 +14,10 @@ from bidsapp.reports import layers
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.cohort import simulate_cohort
 from tests.group.planted import write_subject
-from tests.running import run, small_scene, table
+from tests.running import run as run_without_report
+from tests.running import small_scene, table
+
+run = partial(run_without_report, report=True)
 
 
 @pytest.fixture(scope="module")
