@@ -90,7 +90,9 @@ def location_table(
         rows.append(row)
     if implant.label_column:
         notes.inferred(f"Parcels were taken from the electrodes column {implant.label_column}.")
-    frame = add_anatomy(pd.DataFrame(rows), entities, with_default_atlas(parameters), notes)
+    frame = add_anatomy(
+        pd.DataFrame(rows), entities, with_default_atlas(parameters), notes, is_new=True
+    )
     if not parcel_columns(frame):
         notes.warning(
             "No contact has a parcel, so there are only contact-level results. "
@@ -109,13 +111,17 @@ def add_anatomy(
     entities: Mapping[str, str] | None,
     parameters: AnatomyParameters,
     notes: Notes,
+    is_new: bool = False,
 ) -> pd.DataFrame:
-    """`locations` with all that the atlases and the subject's own images add to it."""
+    """`locations` with all that the atlases and the subject's own images add to it.
+
+    Positions are checked against the template if they are new, or have no tissue yet.
+    """
     if entities:
         locations = add_native_anatomy(locations, entities, parameters, notes)
     placed, places = places_of(locations, MNI)
-    is_new = "tissue_source" not in locations or locations.tissue[placed].isna().any()
-    if placed.any() and is_new:
+    lacks_tissue = "tissue_source" not in locations or locations.tissue[placed].isna().any()
+    if placed.any() and (is_new or lacks_tissue):
         if not template_tissue().fits(places.positions_mm):
             notes.warning("Many contacts lie outside the template: check their space and unit.")
         x_mm = locations[MNI[0]] * locations.hemisphere.map({"L": -1, "R": 1}).astype(float)

@@ -83,6 +83,16 @@ def test_native_coordinates_alone_or_in_the_wrong_space_give_no_parcels(subjects
         assert said in notes
 
 
+def test_a_grid_far_from_the_template_is_doubted_though_its_tissue_is_known():
+    far_mm, notes = (380.0, -220.0, 560.0), Notes()
+    contact = Contact("G1", "G", electrode_type="grid", position_mm=far_mm, hemisphere="L")
+    implant = Implant({"G1": contact}, (Coordinates("MNI152NLin6Asym", {"G1": far_mm}),))
+    location_table(implant, {"G1": ("G1",)}, AnatomyParameters(), notes)
+    said = " ".join(note.text for note in notes)
+    assert "outside the template" in said
+    assert "other hemisphere: G1" in said
+
+
 @pytest.mark.parametrize("level", ["participant", "group"])
 def test_a_transform_at_either_level(bids, output, tmp_path, level):
     (path,) = bids.rglob("*electrodes.tsv")
