@@ -11,8 +11,8 @@ from common import DATA, analyse, results
 
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
-from bidsapp.inputs.signals import open_signal
-from bidsapp.preprocessing.artifacts import ArtifactParameters, clean_trials
+from bidsapp.inputs.signals.opening import open_signal
+from bidsapp.preprocessing.artifacts.removal import ArtifactParameters, clean_trials
 from bidsapp.simulate.bids import write_recording, write_rows
 from bidsapp.simulate.cohort import random_scene
 from bidsapp.simulate.scene import Response, Scene

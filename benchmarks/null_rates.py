@@ -8,7 +8,7 @@ import pandas as pd
 from common import DATA, analyse, results
 
 from bidsapp.core.notes import Notes
-from bidsapp.inputs.signals import open_signal
+from bidsapp.inputs.signals.opening import open_signal
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.scene import Electrode, Scene, Series
 

@@ -5,7 +5,7 @@ import pandas as pd
 from common import DATA
 from scipy.io import loadmat
 
-from bidsapp.methods.ccsr import CcsrParameters, ccep_rms_uv
+from bidsapp.methods.ccsr.analysis import CcsrParameters, ccep_rms_uv
 
 TIMES_S = np.arange(-128, 129) / 256
 

@@ -10,7 +10,7 @@ import pandas as pd
 from common import DATA
 
 from bidsapp.core.notes import Notes
-from bidsapp.inputs.signals import open_signal
+from bidsapp.inputs.signals.opening import open_signal
 from tests.methods.trains import PEAK_UV, measure, planted
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidsapp.anatomy.parameters import AnatomyParameters
+from bidsapp.core.arrays import Floats, Mask
 
-Floats = NDArray[np.float64]
 Names = NDArray[np.object_]
 """A name, or None, for each place."""
 
@@ -19,7 +19,7 @@ class Places:
     """Finite positions. A place with a side, L or R, takes no parcel of the other hemisphere."""
 
     positions_mm: Floats
-    subdural: NDArray[np.bool_]
+    subdural: Mask
     sides: Names
 
     @classmethod
@@ -35,5 +35,5 @@ class Atlas(Hashable, Protocol):
     def parcels(self, places: Places, parameters: AnatomyParameters) -> Names: ...
 
 
-def is_named(names: Names) -> NDArray[np.bool_]:
+def is_named(names: Names) -> Mask:
     return np.array([name is not None for name in names], dtype=bool)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bidsapp.anatomy.atlas import Names, Places
+from bidsapp.core.arrays import Mask
 from bidsapp.core.tables import Column
 
 PARCEL, SOURCE = "parcel_", "source_"
@@ -48,7 +48,7 @@ def definitions(names: Sequence[str]) -> dict[str, Column]:
     return _COLUMNS | by_atlas
 
 
-def places_of(locations: pd.DataFrame, axes: list[str]) -> tuple[NDArray[np.bool_], Places]:
+def places_of(locations: pd.DataFrame, axes: list[str]) -> tuple[Mask, Places]:
     """Which rows have a position, and those rows as places."""
     positions_mm = locations[axes].to_numpy(float)
     placed = np.isfinite(positions_mm).all(axis=1)
@@ -67,16 +67,14 @@ def is_subdural(locations: pd.DataFrame) -> pd.Series:
 
 
 def with_parcels(
-    locations: pd.DataFrame, atlas: str, placed: NDArray[np.bool_], parcels: Names, source: str
+    locations: pd.DataFrame, atlas: str, placed: Mask, parcels: Names, source: str
 ) -> pd.DataFrame:
     column = np.full(len(locations), None)
     column[placed] = parcels
     return locations.assign(**{PARCEL + atlas: column, SOURCE + atlas: source})
 
 
-def with_tissue(
-    locations: pd.DataFrame, placed: NDArray[np.bool_], tissues: Names, source: str
-) -> pd.DataFrame:
+def with_tissue(locations: pd.DataFrame, placed: Mask, tissues: Names, source: str) -> pd.DataFrame:
     """Fill in the tissue where it is unknown, or known from the template alone."""
     known = locations.tissue.to_numpy(object, na_value=None).copy()
     stated = pd.Series("dataset", locations.index).where(locations.tissue.notna())

@@ -6,11 +6,12 @@ from functools import cache
 
 import numpy as np
 
-from bidsapp.anatomy.atlas import Atlas, Floats, Names, Places
+from bidsapp.anatomy.atlas import Atlas, Names, Places
 from bidsapp.anatomy.labels import is_subcortical, split_hemisphere
 from bidsapp.anatomy.packaged import FSAVERAGE5_VERTICES, freesurfer_volume, fsaverage5_surface
 from bidsapp.anatomy.parameters import AnatomyParameters
 from bidsapp.anatomy.surfaces import SurfaceAtlas
+from bidsapp.core.arrays import Floats
 
 _PARTS_OF_LOBES = {
     "occipital": ("occipital", "cuneus", "lingual", "calcarine"),

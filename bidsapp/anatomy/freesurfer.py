@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bidsapp.anatomy.atlas import Floats, Places
+from bidsapp.anatomy.atlas import Places
 from bidsapp.anatomy.labels import is_subcortical
 from bidsapp.anatomy.packaged import (
     freesurfer_volume,
@@ -20,6 +20,7 @@ from bidsapp.anatomy.spaces import read_affine, transformed
 from bidsapp.anatomy.surfaces import nearest_vertices, reach_mm, vertex_trees
 from bidsapp.anatomy.tissue import TissueMap
 from bidsapp.anatomy.volumes import VolumeAtlas, read_volume
+from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes
 

@@ -7,13 +7,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from bidsapp.anatomy.atlas import Floats
 from bidsapp.anatomy.labels import freesurfer_name, is_parcel
 from bidsapp.anatomy.spaces import MNI305_TO_MNI152, transformed
 from bidsapp.anatomy.volumes import VolumeAtlas, read_volume
+from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.errors import MissingInputError
 
 FSAVERAGE5_VERTICES = 10_242
@@ -23,7 +20,7 @@ FSLR_VERTICES = 32_492
 @dataclass(frozen=True, eq=False)
 class Mesh:
     vertices_mm: Floats
-    faces: NDArray[np.integer]
+    faces: Indices
 
 
 def package_file(package: str, relative: str) -> Path:

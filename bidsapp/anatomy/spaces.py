@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.implant import Implant, Position
 from bidsapp.core.notes import Notes
@@ -21,7 +21,7 @@ MNI305_TO_MNI152 = np.array(
 )
 
 
-def to_mni152(space: str | None) -> NDArray[np.float64] | None:
+def to_mni152(space: str | None) -> Floats | None:
     """The affine from a space to MNI152, or None where there is none."""
     name = (space or "").lower()
     if name.startswith(("mni152", "ixi549")) or name in ("mni", "mnicolin27", "fslr"):
@@ -29,11 +29,11 @@ def to_mni152(space: str | None) -> NDArray[np.float64] | None:
     return MNI305_TO_MNI152 if re.fullmatch("mni305|fsaverage[3-7]?", name) else None
 
 
-def transformed(affine: NDArray[np.float64], points: NDArray[np.float64]) -> NDArray[np.float64]:
+def transformed(affine: Floats, points: Floats) -> Floats:
     return points @ affine[:3, :3].T + affine[:3, 3]
 
 
-def read_affine(path: Path) -> NDArray[np.float64]:
+def read_affine(path: Path) -> Floats:
     """From millimetres RAS to MNI152: a 4 x 4 matrix as text, or an ``.xfm`` to MNI305."""
     text = path.read_text(encoding="utf-8-sig", errors="replace")
     is_xfm = "Linear_Transform" in text

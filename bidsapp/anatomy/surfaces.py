@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bidsapp.anatomy.atlas import Floats, Names, Places
+from bidsapp.anatomy.atlas import Names, Places
 from bidsapp.anatomy.labels import freesurfer_name, is_parcel, is_subcortical, split_hemisphere
 from bidsapp.anatomy.packaged import (
     FSAVERAGE5_VERTICES,
@@ -20,7 +19,9 @@ from bidsapp.anatomy.packaged import (
     fslr_pial,
 )
 from bidsapp.anatomy.parameters import AnatomyParameters
-from bidsapp.anatomy.volumes import atlas_label, name_entities
+from bidsapp.anatomy.volumes import atlas_label
+from bidsapp.core.arrays import Floats, Indices
+from bidsapp.core.entities import entities_of
 from bidsapp.core.errors import BadDataError, UsageError
 
 SURFACE_ENDINGS = (".annot", ".label.gii")
@@ -71,9 +72,7 @@ def vertex_trees(vertices_mm: Mapping[str, Floats]) -> dict[str, Any]:
     return {side: KDTree(points, balanced_tree=False) for side, points in vertices_mm.items()}
 
 
-def nearest_vertices(
-    trees: Mapping[str, Any], places: Places
-) -> tuple[Names, NDArray[np.integer], Floats]:
+def nearest_vertices(trees: Mapping[str, Any], places: Places) -> tuple[Names, Indices, Floats]:
     """The hemisphere, the index and the distance of each place's nearest vertex."""
     found = [tree.query(places.positions_mm) for tree in trees.values()]
     distances_mm, indices = (np.array(part) for part in zip(*found, strict=True))
@@ -118,7 +117,7 @@ def _load(path: Path, _changed_ns: tuple[int, ...]) -> SurfaceAtlas:
                 f"{file.name} has {len(labels)} vertices, so it is on neither fsaverage nor "
                 "fsLR 32k."
             )
-    entities = name_entities(path.name.partition(".")[0])
+    entities = entities_of(path.name.partition(".")[0])
     bare = re.sub(r"^[lr]h\.|\.[LR](?=\.)|hemi-[LR]|\.annot$|\.label\.gii$", "", path.name)
     label = atlas_label(entities) if "atlas" in entities else re.sub(r"[^A-Za-z0-9]", "", bare)
     return SurfaceAtlas(label or "surface", vertices_mm, names, {})

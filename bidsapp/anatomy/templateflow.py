@@ -8,7 +8,8 @@ from typing import Any
 
 from bidsapp.anatomy.spaces import to_mni152
 from bidsapp.anatomy.surfaces import surface_files
-from bidsapp.anatomy.volumes import atlas_files, name_entities
+from bidsapp.anatomy.volumes import atlas_files
+from bidsapp.core.entities import entities_of
 from bidsapp.core.errors import MissingInputError, UsageError
 from bidsapp.core.notes import some
 
@@ -56,14 +57,14 @@ def _files(path: Path) -> Iterable[Path]:
 
 
 def _matching(home: Path, spec: str) -> list[Path]:
-    wanted = name_entities(spec if re.match(r"[a-z]+-", spec) else f"atlas-{spec}")
+    wanted = entities_of(spec if re.match(r"[a-z]+-", spec) else f"atlas-{spec}")
     volumes = home.glob("tpl-*/*atlas-*_dseg.nii.gz")
     surfaces = home.glob("tpl-fs*/*hemi-L*atlas-*_dseg.label.gii")
     return [
         path
         for path in (*volumes, *surfaces)
         if "atlas" in wanted
-        and wanted.items() <= (entities := name_entities(path.name)).items()
+        and wanted.items() <= (entities := entities_of(path.name)).items()
         and to_mni152(entities["tpl"]) is not None
         and all(map(os.path.lexists, _files(path)))
     ]
@@ -72,7 +73,7 @@ def _matching(home: Path, spec: str) -> list[Path]:
 def _single(paths: list[Path], spec: str) -> Path:
     """Of one atlas at several resolutions, the first by name, which is the finest volume."""
     variants = {
-        "_".join(f"{k}-{v}" for k, v in name_entities(path.name).items() if k not in _SAMPLING)
+        "_".join(f"{k}-{v}" for k, v in entities_of(path.name).items() if k not in _SAMPLING)
         for path in paths
     }
     if len(variants) > 1:

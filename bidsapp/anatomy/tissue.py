@@ -5,11 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from bidsapp.anatomy.atlas import Floats, Names, is_named
+from bidsapp.anatomy.atlas import Names, is_named
 from bidsapp.anatomy.labels import tissue_of_label
 from bidsapp.anatomy.packaged import package_file, packaged_volume
 from bidsapp.anatomy.parameters import AnatomyParameters
 from bidsapp.anatomy.volumes import VolumeAtlas, read_volume
+from bidsapp.core.arrays import Floats
 
 _FIRST_CORTICAL_LABEL = 1000
 _NEAR_BRAIN_MM = 10.0

@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bidsapp.anatomy.atlas import Floats
+from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.errors import BadDataError
 from bidsapp.inputs.text import require_file
 
@@ -64,7 +63,7 @@ class Tractogram:
             np.divide(sums_mm, counts, out=row_mm, where=counts > 0)
         return found_mm
 
-    def _passing(self, position_mm: Floats, reach_mm: float) -> tuple[NDArray[np.integer], Floats]:
+    def _passing(self, position_mm: Floats, reach_mm: float) -> tuple[Indices, Floats]:
         """The fibres within reach, and how far along each its nearest point is."""
         known = np.isfinite(position_mm).all()
         near = np.array(self._tree.query_ball_point(position_mm, reach_mm) if known else [], int)

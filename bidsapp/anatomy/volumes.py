@@ -1,6 +1,5 @@
 """Volume atlases: a ``_dseg.nii.gz`` with a ``_dseg.tsv`` beside it."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -8,15 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bidsapp.anatomy.atlas import Floats, Names, Places, is_named
+from bidsapp.anatomy.atlas import Names, Places, is_named
 from bidsapp.anatomy.labels import is_parcel, split_hemisphere
 from bidsapp.anatomy.parameters import AnatomyParameters
 from bidsapp.anatomy.spaces import to_mni152, transformed
+from bidsapp.core.arrays import Floats, Indices
+from bidsapp.core.entities import entities_of
 from bidsapp.core.errors import BadDataError, UsageError
 from bidsapp.core.notes import Notes
-from bidsapp.inputs.tables import read_table
+from bidsapp.inputs.tables import read_text_table
 
 _FILE_NAME = "atlas-<label>_space-<space>_dseg.nii.gz"
 _WIDENING_MM = 2.0
@@ -28,11 +28,11 @@ class VolumeAtlas:
     """A subject's own segmentation is one too, with its affine to the subject's space."""
 
     label: str
-    values: NDArray[np.integer]
-    voxel_to_mni152: NDArray[np.float64]
+    values: Indices
+    voxel_to_mni152: Floats
     names: dict[int, str]
 
-    def parcel_at(self, position_mm: NDArray[np.float64], radius_mm: float) -> str | None:
+    def parcel_at(self, position_mm: Floats, radius_mm: float) -> str | None:
         return self.within(position_mm[None], radius_mm)[0]
 
     def parcels(self, places: Places, parameters: AnatomyParameters) -> Names:
@@ -88,7 +88,7 @@ class VolumeAtlas:
         return found
 
 
-def read_volume(path: Path) -> tuple[NDArray[np.integer], Floats]:
+def read_volume(path: Path) -> tuple[Indices, Floats]:
     """The whole-number labels of a 3D image, and its affine."""
     import nibabel
 
@@ -102,17 +102,13 @@ def read_volume(path: Path) -> tuple[NDArray[np.integer], Floats]:
     return values, image.affine
 
 
-def name_entities(name: str) -> dict[str, str]:
-    return dict(re.findall(r"(?:^|_)([a-z]+)-([A-Za-z0-9]+)(?=_|$)", name))
-
-
 def atlas_files(path: Path) -> tuple[Path, Path]:
     """The volume and its table, whose name may leave out entities, as TemplateFlow's do."""
-    beside, own = path.with_name(path.name.partition(".nii")[0] + ".tsv"), name_entities(path.name)
+    beside, own = path.with_name(path.name.partition(".nii")[0] + ".tsv"), entities_of(path.name)
     general = [
         table
         for table in path.parent.glob("*atlas-*_dseg.tsv")
-        if name_entities(table.name).items() <= own.items()
+        if entities_of(table.name).items() <= own.items()
     ]
     closest = max(general, key=lambda table: len(table.name), default=beside)
     return path, beside if beside.exists() else closest
@@ -133,13 +129,13 @@ def atlas_label(entities: Mapping[str, str]) -> str:
 
 @cache
 def _load(path: Path, _changed_ns: tuple[int, ...]) -> VolumeAtlas:
-    entities = name_entities(path.name)
+    entities = entities_of(path.name)
     space = entities.get("space", entities.get("tpl"))
     if "atlas" not in entities or space is None:
         raise UsageError(f"Name the atlas {_FILE_NAME}, not {path.name}.")
     if (to_template := to_mni152(space)) is None:
         raise UsageError(f"{path.name} is in {space}; an atlas must be in MNI152 or MNI305.")
-    table = read_table(atlas_files(path)[1], "index", Notes())
+    table = read_text_table(atlas_files(path)[1], "index", Notes())
     if "name" not in table.columns:
         raise BadDataError(f"{table.name} needs the columns index and name.")
     names = {int(row.number("index") or 0): row.text("name") or "" for row in table.rows}

@@ -12,7 +12,7 @@ from bidsapp.core.notes import Notes
 from bidsapp.derivatives.dataset import prepare_output
 from bidsapp.inputs.layout import Filters, find_recordings
 from bidsapp.inputs.participants import Participants
-from bidsapp.workflows.group import run_group
+from bidsapp.workflows.group.level import run_group
 from bidsapp.workflows.reporting import group_report, remove_outdated
 
 

@@ -14,8 +14,8 @@ from bidsapp.core.errors import (
 from bidsapp.core.notes import Notes
 from bidsapp.derivatives.dataset import check_outside_input, check_readable, prepare_output
 from bidsapp.workflows.config import Config
+from bidsapp.workflows.participant.validation import Validation
 from bidsapp.workflows.reporting import group_report
-from bidsapp.workflows.validation import Validation
 
 
 def run_level(

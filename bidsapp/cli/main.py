@@ -11,8 +11,8 @@ from contextlib import AbstractContextManager, nullcontext
 from bidsapp.cli.messages import Messages
 from bidsapp.cli.parser import build_parser
 from bidsapp.core.errors import ExitCode, explain
-from bidsapp.workflows.validation import Validation
-from bidsapp.workflows.workers import BLAS_VARIABLES
+from bidsapp.execution.workers import BLAS_VARIABLES
+from bidsapp.workflows.participant.validation import Validation
 
 
 def main(argv: Sequence[str] | None = None) -> int:

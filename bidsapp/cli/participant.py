@@ -16,13 +16,13 @@ from bidsapp.core.errors import (
 from bidsapp.core.notes import Notes
 from bidsapp.derivatives.dataset import prepare_output
 from bidsapp.derivatives.reading import list_recordings
+from bidsapp.execution.workers import Runner, run_isolated
 from bidsapp.inputs.layout import Recording
 from bidsapp.workflows.config import Config
-from bidsapp.workflows.dry_run import plan_run
-from bidsapp.workflows.participant import Outcome, run_participants, select_recordings
+from bidsapp.workflows.participant.dry_run import plan_run
+from bidsapp.workflows.participant.jobs import Outcome, run_participants, select_recordings
+from bidsapp.workflows.participant.validation import Validation
 from bidsapp.workflows.reporting import lacks_report, participant_reports, remove_outdated
-from bidsapp.workflows.validation import Validation
-from bidsapp.workflows.workers import Runner, run_isolated
 
 
 def run_participant_level(run: Run, notes: Notes, validation: Validation | None) -> ExitCode:

@@ -10,9 +10,9 @@ from bidsapp import __version__
 from bidsapp.cli.configuration import as_toml
 from bidsapp.cli.messages import Messages
 from bidsapp.derivatives.atomic import write_text
-from bidsapp.workflows.cluster import Cluster, open_cluster
+from bidsapp.execution.cluster import Cluster, open_cluster
+from bidsapp.execution.workers import available_cpus
 from bidsapp.workflows.config import Config
-from bidsapp.workflows.workers import available_cpus
 
 
 @dataclass(frozen=True)

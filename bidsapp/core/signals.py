@@ -7,9 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from bidsapp.core.arrays import Floats, Mask, Samples
 from bidsapp.core.stimulation import Stimulation
-
-Samples = NDArray[np.float32]
 
 
 class Signal(Protocol):
@@ -64,10 +63,10 @@ class Trials:
     sampling_rate_hz: float
     onset_index: int
     channel_names: tuple[str, ...]
-    valid: NDArray[np.bool_]
+    valid: Mask
     artifact_s: tuple[float, float]
-    previous_pulse_s: NDArray[np.float64]
-    next_pulse_s: NDArray[np.float64]
+    previous_pulse_s: Floats
+    next_pulse_s: Floats
     rest_uv: tuple[Samples, ...] = ()
     mains_hz: float | None = None
     min_trials: int = 3
@@ -75,7 +74,7 @@ class Trials:
     polarity: NDArray[np.int8] | None = None
 
     @property
-    def times_s(self) -> NDArray[np.float64]:
+    def times_s(self) -> Floats:
         return (np.arange(self.data_uv.shape[-1]) - self.onset_index) / self.sampling_rate_hz
 
 
@@ -90,7 +89,7 @@ class Train:
     data_uv: Samples
     sampling_rate_hz: float
     onset_index: int
-    valid: NDArray[np.bool_]
+    valid: Mask
     stimulation: Stimulation
     mains_hz: float | None = None
     seed: int = 0

@@ -11,7 +11,8 @@ from enum import IntEnum
 from typing import BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
+
+from bidsapp.core.arrays import Floats
 
 
 class _Tag(IntEnum):
@@ -29,7 +30,7 @@ _MATRIX = 1 << 30
 _VERSION = 1 << 16 | 4
 _SEEG, _ECOG, _ELECTRODE, _VOLTS, _AVERAGE = 802, 902, 1, 107, 100
 _NAME_BYTES = 15
-Evoked = tuple[str, int, int, NDArray[np.floating]]
+FifAverage = tuple[str, int, int, Floats]
 """A comment, the number of trials, the first sample, and ``(channels, times)`` volts."""
 
 
@@ -38,7 +39,7 @@ def write_evokeds(
     names: Sequence[str],
     subdural: set[str],
     rate_hz: float,
-    evokeds: Iterable[Evoked],
+    evokeds: Iterable[FifAverage],
 ) -> None:
     def put(tag: _Tag, kind: int, content: bytes, following: int = 0) -> None:
         file.write(struct.pack(">4i", tag, kind, len(content), following) + content)

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from pydantic import ValidationError
 
+from bidsapp.core.entities import entities_of
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.names import natural_key
 from bidsapp.derivatives import names
@@ -117,6 +118,6 @@ def _read_record(path: Path, stem: str) -> Record | None:
         if not lost:
             return record
         reason = f"{lost[0]} is missing"
-    entities = dict(part.partition("-")[::2] for part in stem.split("_"))
+    entities = entities_of(stem)
     reason += "; run the participant level again"
     return Record(version="", stem=stem, entities=entities, status="failed", reason=reason)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidsapp.derivatives.atomic import replacing
-from bidsapp.derivatives.fif import Evoked, write_evokeds
+from bidsapp.derivatives.fif import FifAverage, write_evokeds
 from bidsapp.methods.base import Trace, Waveforms
 
 _VOLTS_PER_MICROVOLT = 1e-6
@@ -30,7 +30,7 @@ def write_waveforms(path: Path, averages: Sequence[BlockAverage], subdural: set[
     row = {name: index for index, name in enumerate(names)}
     rate_hz = max(average.waveforms.sampling_rate_hz for average in averages)
 
-    def evoked(average: BlockAverage) -> Evoked:
+    def evoked(average: BlockAverage) -> FifAverage:
         first, mean_uv = _on_grid(average.waveforms, rate_hz)
         mean_v = np.full((len(names), mean_uv.shape[1]), np.nan)
         mean_v[[row[name] for name in average.channel_names]] = mean_uv * _VOLTS_PER_MICROVOLT

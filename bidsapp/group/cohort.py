@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.tables import Column
 from bidsapp.methods.verdicts import N_SHAMS, sham_bytes
 
-Codes = NDArray[np.integer]
+Codes = Indices
 """A group's number for each response; negative for a response in none."""
 VERDICTS = ("significant", "detected", "significant_reviewed", "detected_reviewed")
 DISTANCES = ("distance_mm", "tract_distance_mm")
@@ -99,5 +100,5 @@ def combined(outer: Codes, inner: Codes, n_inner: int) -> Codes:
     return np.where((outer < 0) | (inner < 0), -1, outer.astype(np.int64) * n_inner + inner)
 
 
-def distance_bins(distances_mm: NDArray[np.floating], width_mm: float) -> Codes:
+def distance_bins(distances_mm: Floats, width_mm: float) -> Codes:
     return np.nan_to_num(distances_mm // width_mm, nan=-1).astype(np.int32)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.tables import Column, Table
@@ -68,7 +69,7 @@ def variability_tables(
     by_rate = {
         end: rates[pairs[end]] // _SPIKE_BIN_SD * _SPIKE_BIN_SD for end in ("site", "channel")
     }
-    ways: dict[str, list[tuple[dict[str, str], str | None, NDArray[np.floating]]]] = {
+    ways: dict[str, list[tuple[dict[str, str], str | None, Floats]]] = {
         "threshold": [({}, None, np.zeros(len(pairs)))],
         "distance": [
             ({}, "from_mm", np.where(bins < 0, np.nan, bins * parameters.distance_bin_mm))
@@ -123,7 +124,7 @@ def _measurement_pairs(cohort: Cohort, notes: Notes) -> pd.DataFrame:
     return pairs.sample(frac=1, random_state=0, ignore_index=True)
 
 
-def _standard_spike_rates(places: pd.DataFrame, notes: Notes) -> NDArray[np.float64]:
+def _standard_spike_rates(places: pd.DataFrame, notes: Notes) -> Floats:
     """Each place's mean over recordings, against the patient's other contacts or pairs."""
     if (places.spike_source == "detector").any():
         notes.inferred(
@@ -143,7 +144,7 @@ def _shares(
     pairs: pd.DataFrame,
     keys: Mapping[str, str],
     column: str | None,
-    values: NDArray[np.floating],
+    values: Floats,
     min_values: int,
 ) -> pd.DataFrame:
     """One row for each threshold, window and distinct value. `pairs` are in random order."""

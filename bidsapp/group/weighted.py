@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import special
 
+from bidsapp.core.arrays import Floats
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import VERDICTS, Cohort, combined
 from bidsapp.group.connections import Pairs
@@ -74,9 +74,7 @@ def weighted_table(
     return Table(frame, "Connections in which each subject has the same weight.", columns)
 
 
-def bootstrap_intervals(
-    values: NDArray[np.floating], n_resamples: int, shares: bool
-) -> NDArray[np.floating]:
+def bootstrap_intervals(values: Floats, n_resamples: int, shares: bool) -> Floats:
     """``(estimates, 2)``: 95% limits of the means of ``(estimates, subjects)``.
 
     Percentile intervals are too narrow with few subjects, so their level is widened to that of

@@ -19,10 +19,10 @@ from bidsapp.inputs.events import read_stimulations
 from bidsapp.inputs.exclusions import exclude_stimulations
 from bidsapp.inputs.layout import Recording
 from bidsapp.inputs.parameters import InputParameters
-from bidsapp.inputs.signals import open_signal
+from bidsapp.inputs.signals.opening import open_signal
 from bidsapp.inputs.signals.windows import MAX_CHANNELS, MAX_RATE_HZ
 from bidsapp.inputs.sites import ContactNames
-from bidsapp.inputs.tables import MAX_ROWS, TextTable, parse_number, read_table
+from bidsapp.inputs.tables import MAX_ROWS, TextTable, parse_number, read_text_table
 
 _RATE_TOLERANCE = 1e-5
 
@@ -139,7 +139,7 @@ def _share_bipolar(recording: Recording) -> float:
 def _table(recording: Recording, suffix: str, key: str, notes: Notes) -> TextTable | None:
     path = recording.table_path(suffix)
     most = MAX_CHANNELS if suffix == "channels" else MAX_ROWS
-    return read_table(path, key, notes, most) if path else None
+    return read_text_table(path, key, notes, most) if path else None
 
 
 def _positive(metadata: Mapping[str, Any], key: str) -> float | None:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, cast, get_args
 
+from bidsapp.core.entities import entities_of
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.implant import (
     Contact,
@@ -19,11 +20,11 @@ from bidsapp.core.implant import (
 )
 from bidsapp.core.names import split_number
 from bidsapp.core.notes import Notes, some
-from bidsapp.inputs.layout import Recording, entities_of
+from bidsapp.inputs.layout import Recording
 from bidsapp.inputs.quantities import mapped_column
 from bidsapp.inputs.signals.windows import MAX_CHANNELS
 from bidsapp.inputs.sites import ContactNames
-from bidsapp.inputs.tables import Row, TextTable, read_table
+from bidsapp.inputs.tables import Row, TextTable, read_text_table
 from bidsapp.inputs.text import read_json
 
 _MILLIMETRES = {"m": 1000.0, "cm": 10.0, "mm": 1.0}
@@ -53,10 +54,10 @@ def read_electrodes(recording: Recording, notes: Notes) -> list[ElectrodesFile]:
     paths = recording.sidecars("electrodes.tsv", free=("space",))
     systems = recording.sidecars("coordsystem.json", free=("space",))
     files = []
-    for label, path in {entities_of(path).get("space"): path for path in paths}.items():
+    for label, path in {entities_of(path.name).get("space"): path for path in paths}.items():
         system: dict[str, Any] = {}
         for sidecar in systems:
-            if entities_of(sidecar).get("space") == label:
+            if entities_of(sidecar.name).get("space") == label:
                 system |= read_json(sidecar, notes)
         declared = str(system.get("iEEGCoordinateSystem") or "Other")
         space = label if declared.lower() in ("other", "n/a") else declared
@@ -66,7 +67,7 @@ def read_electrodes(recording: Recording, notes: Notes) -> list[ElectrodesFile]:
             units = "mm"
         elif units not in _MILLIMETRES:
             notes.skipped(f"The coordinates of {path.name} are in {units}, and give no distances.")
-        table = read_table(path, "name", notes, MAX_CHANNELS)
+        table = read_text_table(path, "name", notes, MAX_CHANNELS)
         files.append(ElectrodesFile(table, space, _MILLIMETRES.get(units)))
     return files
 

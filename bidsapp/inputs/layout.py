@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from bidsapp.core.entities import entities_of
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes
 from bidsapp.inputs.text import read_json
@@ -44,7 +45,7 @@ class Recording:
 
     @property
     def entities(self) -> dict[str, str]:
-        return entities_of(self.path)
+        return entities_of(self.path.name)
 
     def sidecars(self, ending: str, free: tuple[str, ...] = ()) -> list[Path]:
         """Files with this suffix and extension that apply, most general first.
@@ -62,10 +63,10 @@ class Recording:
                 and not path.name.startswith(".")
                 and all(
                     key in free or (key in own and _same_label(key, own[key], label))
-                    for key, label in entities_of(path).items()
+                    for key, label in entities_of(path.name).items()
                 )
             ]
-            found += sorted(applying, key=lambda path: (len(entities_of(path)), path.name))
+            found += sorted(applying, key=lambda path: (len(entities_of(path.name)), path.name))
         return found
 
     def table_path(self, suffix: str) -> Path | None:
@@ -74,7 +75,7 @@ class Recording:
         if len(paths) > 1:
             general, specific = paths[-2:]
             if general.parent == specific.parent and not (
-                entities_of(general).keys() < entities_of(specific).keys()
+                entities_of(general.name).keys() < entities_of(specific.name).keys()
             ):
                 raise BadDataError(f"Both {general.name} and {specific.name} apply to {self.stem}.")
         return paths[-1] if paths else None
@@ -96,17 +97,13 @@ class Recording:
         ]
 
 
-def entities_of(path: Path) -> dict[str, str]:
-    return dict(part.partition("-")[::2] for part in path.name.split("_")[:-1])
-
-
 def find_recordings(root: Path, filters: Filters) -> list[Recording]:
     """The selected recordings, in order of name. Links count, even before they are downloaded."""
     paths = [
         path
         for folder in (*root.glob("sub-*/ieeg"), *root.glob("sub-*/ses-*/ieeg"))
         for path in folder.glob("sub-*_ieeg.*")
-        if path.suffix in SIGNAL_EXTENSIONS and filters.accepts(entities_of(path))
+        if path.suffix in SIGNAL_EXTENSIONS and filters.accepts(entities_of(path.name))
     ]
     return [Recording(root, path) for path in sorted(paths)]
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from bidsapp.core.notes import Notes
-from bidsapp.inputs.tables import read_table
+from bidsapp.inputs.tables import read_text_table
 
 _MAY_IDENTIFY = re.compile(r"name|birth|dob|date|address|mrn|initials|comment|remark|note|(^|_)id$")
 
@@ -16,7 +16,7 @@ class Participants:
     def __init__(self, root: Path, notes: Notes) -> None:
         path = root / "participants.tsv"
         self._rows: dict[str, list[dict[str, str]]] = {}
-        for row in read_table(path, "participant_id", notes).rows if path.exists() else ():
+        for row in read_text_table(path, "participant_id", notes).rows if path.exists() else ():
             subject = row.cells.get("participant_id", "").removeprefix("sub-")
             self._rows.setdefault(subject, []).append(row.cells)
 

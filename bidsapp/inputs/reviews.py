@@ -6,7 +6,7 @@ from pathlib import Path
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.formulas import unguard_formula
 from bidsapp.core.notes import Notes
-from bidsapp.inputs.tables import read_table
+from bidsapp.inputs.tables import read_text_table
 
 REVIEW_COLUMNS = ("recording", "method", "block", "stim_site", "montage", "channel", "review")
 Reviews = dict[tuple[str, str], dict[tuple[int, str, str, str], bool]]
@@ -18,7 +18,7 @@ def read_reviews(paths: Iterable[Path], notes: Notes) -> Reviews:
     reviews: Reviews = {}
     disputed = set()
     for path in paths:
-        table = read_table(path, "review", notes)
+        table = read_text_table(path, "review", notes)
         if missing := [name for name in REVIEW_COLUMNS if name not in table.columns]:
             raise BadDataError(
                 f"{table.name} is no saved review: it lacks the column {missing[0]}."

@@ -73,7 +73,7 @@ class TextTable:
         return next((name for name in candidates if name in self.columns), None)
 
 
-def read_table(path: Path, key: str, notes: Notes, max_rows: int = MAX_ROWS) -> TextTable:
+def read_text_table(path: Path, key: str, notes: Notes, max_rows: int = MAX_ROWS) -> TextTable:
     table = parse_table(read_text(path, notes), path.name, key, notes)
     if len(table.rows) > max_rows:
         raise BadDataError(f"{path.name} is over the limit of {max_rows:,} rows.")

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, TypeVar
 
-import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bidsapp.core.arrays import Floats, Samples
 from bidsapp.core.notes import Notes
 from bidsapp.core.parameters import Parameters
 from bidsapp.core.signals import Train, Trials
@@ -26,7 +26,7 @@ class Waveforms:
     `channel_names` is given where the channels are not those of the responses.
     """
 
-    mean_uv: NDArray[np.float32]
+    mean_uv: Samples
     sampling_rate_hz: float
     first_time_s: float
     channel_names: tuple[str, ...] | None = None
@@ -40,7 +40,7 @@ class Trace:
     """
 
     channel_names: tuple[str, ...]
-    values: NDArray[np.floating]
+    values: Floats
     x: tuple[float, float] = (0.0, 1.0)
     y: tuple[float, float] = (0.0, 1.0)
 

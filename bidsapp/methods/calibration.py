@@ -13,10 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, special
 
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 from bidsapp.core.notes import Notes
-from bidsapp.core.signals import Samples
-
-Floats = NDArray[np.float64]
 
 LEAST_REST_S = 8.0
 _SHAM_STEP_S = 0.04
@@ -33,7 +31,7 @@ class Evidence:
     """Unfiltered signals on one montage: ``(trials, channels, times)``, and stretches of rest."""
 
     trials_uv: Samples
-    valid: NDArray[np.bool_]
+    valid: Mask
     times_s: Floats
     rest_uv: Sequence[Samples]
     rate_hz: float
@@ -97,7 +95,7 @@ def joined_windows(windows: Sequence[Samples]) -> Samples:
 
 
 def increase_p_values(
-    scores: Floats, sham_scores: Floats, valid: NDArray[np.bool_], inflation: Floats
+    scores: Floats, sham_scores: Floats, valid: Mask, inflation: Floats
 ) -> Floats:
     """Whether any feature of ``(channels, trials, features)`` ranks high among the shams'.
 
@@ -170,11 +168,11 @@ def _filters(
     )
 
 
-def _mean(scores: NDArray, valid: NDArray[np.bool_]) -> NDArray:
+def _mean(scores: NDArray, valid: Mask) -> NDArray:
     return scores.mean(axis=1, where=valid[..., None])
 
 
-def _rank_z(scores: Samples, sham_scores: Samples, valid: NDArray[np.bool_]) -> Floats:
+def _rank_z(scores: Samples, sham_scores: Samples, valid: Mask) -> Floats:
     """``(channels, templates)``: the standardised sum of the trials' normal scores.
 
     `sham_scores` is ``(channels, templates, shams)``, and is sorted in place.
@@ -195,7 +193,7 @@ def _rank_z(scores: Samples, sham_scores: Samples, valid: NDArray[np.bool_]) -> 
     return _mean(normal, valid) / np.sqrt(variance) * moving
 
 
-def _counts_below(ordered: Samples, values: Samples) -> NDArray[np.integer]:
+def _counts_below(ordered: Samples, values: Samples) -> Indices:
     """``np.searchsorted`` along the last axis, for all rows at once."""
     flat, size = ordered.ravel(), ordered.shape[-1]
     starts = np.arange(0, flat.size, size).reshape(*ordered.shape[:-1], 1)
@@ -207,7 +205,7 @@ def _counts_below(ordered: Samples, values: Samples) -> NDArray[np.integer]:
     return at - starts + (flat.take(at) < values)
 
 
-def _student_z(scores: Samples, valid: NDArray[np.bool_]) -> Floats:
+def _student_z(scores: Samples, valid: Mask) -> Floats:
     """The z with the tail of Student's t, which is what flipping signs at random tends to."""
     n_trials = valid.sum(axis=1, keepdims=True)
     spread = scores.std(axis=1, ddof=1, where=valid[..., None], dtype=float)

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bidsapp.core.arrays import Floats, Mask, Samples
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes, some
-from bidsapp.core.signals import Samples, Trials
+from bidsapp.core.signals import Trials
 from bidsapp.methods.base import Trace
 from bidsapp.methods.calibration import Evidence
 from bidsapp.preprocessing.filters import decimate, decimation_factor
@@ -37,7 +38,7 @@ class Referenced:
 
     trials: Trials
     montage: Montage
-    analysed: NDArray[np.bool_]
+    analysed: Mask
     excluded: list[str | None]
 
     def evidence(self, least_rate_hz: float) -> Evidence:
@@ -51,7 +52,7 @@ class Referenced:
             trials.mains_hz,
         )
 
-    def for_all_channels(self, values: NDArray[Any]) -> NDArray[np.float32]:
+    def for_all_channels(self, values: NDArray[Any]) -> Samples:
         """Values of the analysed channels, with NaN rows put in for the others."""
         full = np.full((self.analysed.size, *values.shape[1:]), np.nan, dtype=np.float32)
         full[self.analysed] = values
@@ -111,9 +112,7 @@ def referenced(trials: Trials, montage: Montage) -> Referenced:
     return Referenced(on_montage, montage, analysed, excluded)
 
 
-def trial_spread(
-    names: tuple[str, ...], data_uv: Samples, used: NDArray[np.bool_], times_s: NDArray[np.float64]
-) -> Trace:
+def trial_spread(names: tuple[str, ...], data_uv: Samples, used: Mask, times_s: Floats) -> Trace:
     """The standard deviation over the used ones of ``(trials, channels, times)``, coarsely."""
     step = max(round(_SPREAD_STEP_S / (times_s[1] - times_s[0])), 1)
     weights = (used / np.maximum(used.sum(axis=0), 1)).astype(np.float32)
@@ -123,7 +122,7 @@ def trial_spread(
     return Trace(names, np.sqrt(np.einsum("kc,kct->ct", weights, squares)), x_ms)
 
 
-def between(times_s: NDArray[np.float64], start_ms: float, stop_ms: float) -> slice:
+def between(times_s: Floats, start_ms: float, stop_ms: float) -> slice:
     start, stop = np.searchsorted(1000 * times_s, [start_ms - 1e-6, stop_ms + 1e-6])
     return slice(int(start), int(stop))
 

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from bidsapp.core.arrays import Floats, Mask
 from bidsapp.core.signals import Trials
-from bidsapp.methods.calibration import Floats, increase_p_values
+from bidsapp.methods.calibration import increase_p_values
 from bidsapp.methods.evoked import between, free_since_s, free_until_s
 from bidsapp.preprocessing.filters import mains_gain
 
@@ -60,7 +61,7 @@ def analytic_band(
 
 def without_evoked(
     analytic: Analytic, trials: Trials, robust: bool = False
-) -> tuple[Analytic, Analytic, NDArray[np.bool_]]:
+) -> tuple[Analytic, Analytic, Mask]:
     """Each trial less the mean of its polarity; those means; and the trials that have company.
 
     The mean hands a burst in one trial to all the others. `robust` takes the median instead.

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from bidsapp.core.arrays import Floats, Mask
 from bidsapp.core.tables import Column, Table
 
 N_SHAMS = 200
@@ -16,7 +17,7 @@ _SHAM_COLUMN = Column(
 )
 
 
-def q_values(p_values: ArrayLike) -> NDArray[np.float64]:
+def q_values(p_values: ArrayLike) -> Floats:
     """Benjamini-Hochberg adjusted p-values. NaN is no test, and stays NaN."""
     p = np.asarray(p_values, dtype=float)
     order = np.argsort(p)[: np.isfinite(p).sum()]
@@ -33,7 +34,7 @@ def calibrated_columns(p_values: ArrayLike, false_discovery_rate: float) -> dict
     return {"p_value": np.asarray(p_values, dtype=float), "q_value": q, "detected": detected}
 
 
-def sham_table(channels: list[str], verdicts: NDArray[np.bool_]) -> Table:
+def sham_table(channels: list[str], verdicts: Mask) -> Table:
     """The ``shams`` table, from ``(channels, N_SHAMS)`` verdicts of the channels that have any."""
     packed = [f"x{row.tobytes().hex()}" for row in np.packbits(verdicts, axis=1)]
     return Table(

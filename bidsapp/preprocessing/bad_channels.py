@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from bidsapp.core.arrays import Samples
 from bidsapp.core.implant import Position
 from bidsapp.core.parameters import Parameters
-from bidsapp.core.signals import Samples
 from bidsapp.core.tables import Column
 from bidsapp.preprocessing.filters import decimate, decimation_factor, without_mains
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
+from bidsapp.core.arrays import Floats, Samples
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.parameters import Parameters
-from bidsapp.core.signals import Samples, Trials
+from bidsapp.core.signals import Trials
 from bidsapp.preprocessing.filters import without_mains
 
 _LEAST_SAMPLES = 10
@@ -63,7 +63,7 @@ def choose_reference(
     return [candidates[index] for index in order[:size]]
 
 
-def anticorrelation_curve(responses_uv: Samples, draws: Samples) -> NDArray[np.float64]:
+def anticorrelation_curve(responses_uv: Samples, draws: Samples) -> Floats:
     """The paper's zeta, ``(channels + 1, resamples)``: row n is for the first n channels.
 
     Every correlation follows from the channels' covariances, so no signal is re-referenced.
@@ -87,7 +87,7 @@ def anticorrelation_curve(responses_uv: Samples, draws: Samples) -> NDArray[np.f
     return curve
 
 
-def _first_clear_peak(curve: NDArray[np.float64], size: int) -> int:
+def _first_clear_peak(curve: Floats, size: int) -> int:
     mean = curve.mean(axis=1)
     while True:
         while size + 1 < len(mean) and mean[size + 1] > mean[size]:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bidsapp.core.arrays import Mask, Samples
 from bidsapp.core.errors import BadDataError
 from bidsapp.preprocessing.bad_channels import FEATURE_COLUMNS
 
@@ -14,7 +14,7 @@ FEATURES = list(FEATURE_COLUMNS)[:7]
 _N_TREES = 30
 
 
-def fit_classifier(features: pd.DataFrame, is_bad: NDArray[np.bool_]) -> dict[str, Any]:
+def fit_classifier(features: pd.DataFrame, is_bad: Mask) -> dict[str, Any]:
     from sklearn.ensemble import RandomForestClassifier
 
     # With every feature open to every split, a random forest is plain bagging.
@@ -34,7 +34,7 @@ def fit_classifier(features: pd.DataFrame, is_bad: NDArray[np.bool_]) -> dict[st
     return {"Features": FEATURES, "Trees": trees}
 
 
-def classify(classifier: dict[str, Any], features: pd.DataFrame) -> NDArray[np.bool_]:
+def classify(classifier: dict[str, Any], features: pd.DataFrame) -> Mask:
     """Which channels most trees call bad."""
     try:
         rows = features[classifier["Features"]].to_numpy(np.float32)
@@ -44,7 +44,7 @@ def classify(classifier: dict[str, Any], features: pd.DataFrame) -> NDArray[np.b
         raise BadDataError("The classifier is not one from stimconn-fit-bad-channels.") from error
 
 
-def _vote(tree: dict[str, list[Any]], row: NDArray[np.float32]) -> float:
+def _vote(tree: dict[str, list[Any]], row: Samples) -> float:
     node = 0
     # Children come after their parent, and a leaf's are -1.
     while min(tree["Low"][node], tree["High"][node]) > node:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from bidsapp.core.signals import Samples
+from bidsapp.core.arrays import Samples
 
 _MAINS_HARMONICS = 3
 _NOTCH_HALF_WIDTH_HZ = 2.0

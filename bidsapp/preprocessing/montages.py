@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from bidsapp.core.arrays import Floats, Mask, Samples
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.implant import Channel, Implant
 from bidsapp.core.names import natural_key
@@ -58,15 +59,15 @@ class Montage:
     name: str
     channel_names: tuple[str, ...]
     contacts: tuple[tuple[str, ...], ...]
-    weights: NDArray[np.float32]
+    weights: Samples
     excluded: tuple[str | None, ...]
-    distance_mm: NDArray[np.float64]
+    distance_mm: Floats
 
     def apply(self, stored: NDArray[Float]) -> NDArray[Float]:
         """Map ``(..., stored channels, times)`` to ``(..., channels, times)``."""
         return self.weights @ stored
 
-    def valid(self, stored_valid: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    def valid(self, stored_valid: Mask) -> Mask:
         """Map ``(..., stored channels)`` to ``(..., channels)``: valid where all it uses is."""
         used = (self.weights != 0).astype(np.float32)
         return ((~stored_valid).astype(np.float32) @ used.T == 0) & used.any(axis=1)

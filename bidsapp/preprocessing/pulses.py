@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from bidsapp.core.arrays import Indices, Samples
 from bidsapp.core.parameters import Parameters
-from bidsapp.core.signals import Samples
 
 LEAST_RATE_HZ = 200.0
 """Below this, a response is as sharp as an artifact."""
@@ -39,7 +39,7 @@ class Transient:
     """A sharp event. `pattern` is its sharpness on each channel, over that of the background."""
 
     onset_index: int
-    pattern: NDArray[np.float32]
+    pattern: Samples
 
     @property
     def strength(self) -> float:
@@ -92,7 +92,7 @@ def alike(transients: list[Transient]) -> list[bool]:
     return list(similar[np.argmax(support)])
 
 
-def trigger_edges(values: Samples) -> NDArray[np.intp]:
+def trigger_edges(values: Samples) -> Indices:
     """Where a trigger channel leaves its resting level; none if it is only noise."""
     values = np.nan_to_num(np.abs(values - np.nanmedian(values)))
     if values.max() <= 20 * np.median(values):

@@ -1,12 +1,11 @@
 """Interictal spikes by the envelope detector of Janca et al. 2015, a stand-in for DELPHOS."""
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 from scipy import fft
 
+from bidsapp.core.arrays import Indices, Samples
 from bidsapp.core.parameters import Parameters
-from bidsapp.core.signals import Samples
 from bidsapp.preprocessing.filters import decimate, decimation_factor, mains_gain
 
 LEAST_RATE_HZ = 150.0
@@ -27,7 +26,7 @@ class SpikeParameters(Parameters):
 
 def count_spikes(
     data_uv: Samples, rate_hz: float, mains_hz: float | None, threshold: float
-) -> tuple[NDArray[np.integer], float]:
+) -> tuple[Indices, float]:
     """The spikes on each channel of a few seconds of signal, and the seconds that were searched."""
     factor = decimation_factor(rate_hz, _RATE_HZ)
     data_uv, rate_hz = decimate(data_uv, factor)[0], rate_hz / factor

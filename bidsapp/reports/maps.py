@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bidsapp.anatomy.builtin import BUILT_IN
 from bidsapp.anatomy.catalogue import open_atlas
 from bidsapp.anatomy.columns import MNI
 from bidsapp.anatomy.cortex import LOBES, cortex_mm, hemisphere_of, parcel_lobes, vertex_parcels
+from bidsapp.core.arrays import Indices
 from bidsapp.core.errors import StimconnError
 from bidsapp.core.names import natural_key
 
@@ -29,7 +29,7 @@ class Parcellation:
 
     label: str
     parcels: pd.DataFrame
-    of_vertices: NDArray[np.integer]
+    of_vertices: Indices
     outlined: bool
 
     @classmethod

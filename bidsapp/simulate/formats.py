@@ -8,9 +8,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-Chunks = Iterable[NDArray[np.float32]]
+from bidsapp.core.arrays import Samples
+
+Chunks = Iterable[Samples]
 
 
 def write_signal(path: Path, chunks: Chunks, names: Sequence[str], rate_hz: float) -> None:
@@ -45,7 +46,7 @@ def _brainvision(path: Path, chunks: Chunks, names: Sequence[str], rate_hz: floa
     path.with_suffix(".vmrk").write_text("\n".join(markers) + "\n", encoding="utf-8")
 
 
-def _edf(path: Path, data_uv: NDArray[np.float32], names: Sequence[str], rate_hz: float) -> None:
+def _edf(path: Path, data_uv: Samples, names: Sequence[str], rate_hz: float) -> None:
     from edfio import Edf, EdfSignal
 
     signals = [
@@ -55,7 +56,7 @@ def _edf(path: Path, data_uv: NDArray[np.float32], names: Sequence[str], rate_hz
     Edf(signals).write(path)
 
 
-def _eeglab(path: Path, data_uv: NDArray[np.float32], names: Sequence[str], rate_hz: float) -> None:
+def _eeglab(path: Path, data_uv: Samples, names: Sequence[str], rate_hz: float) -> None:
     from scipy.io import savemat
 
     shape = {"nbchan": float(len(names)), "pnts": float(len(data_uv)), "trials": 1.0}
@@ -64,7 +65,7 @@ def _eeglab(path: Path, data_uv: NDArray[np.float32], names: Sequence[str], rate
     savemat(path, {**shape, **timing, "chanlocs": chanlocs, "data": data_uv.T})
 
 
-def _mef3(path: Path, data_uv: NDArray[np.float32], names: Sequence[str], rate_hz: float) -> None:
+def _mef3(path: Path, data_uv: Samples, names: Sequence[str], rate_hz: float) -> None:
     import mef3io
 
     start_us = 946_684_800_000_000
@@ -73,7 +74,7 @@ def _mef3(path: Path, data_uv: NDArray[np.float32], names: Sequence[str], rate_h
             writer.write(name, column.astype(float), start_us, rate_hz, precision=3)
 
 
-def _nwb(path: Path, data_uv: NDArray[np.float32], names: Sequence[str], rate_hz: float) -> None:
+def _nwb(path: Path, data_uv: Samples, names: Sequence[str], rate_hz: float) -> None:
     from pynwb import NWBHDF5IO, NWBFile
     from pynwb.ecephys import ElectricalSeries
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import signal
 
+from bidsapp.core.arrays import Floats, Samples
 from bidsapp.simulate.scene import Response, Scene, Series
 
 MAINS_HZ = 50
@@ -16,7 +16,7 @@ _EVENT_S = 0.8
 _CORNERS_HZ = ((1.0, 0.75), (6.0, 0.6), (30.0, 0.25))
 
 
-def render(scene: Scene) -> Iterator[NDArray[np.float32]]:
+def render(scene: Scene) -> Iterator[Samples]:
     """Yield the recording in ``(times, contacts)`` pieces, in microvolts."""
     generator = np.random.default_rng(scene.seed)
     rate_hz, n_contacts = scene.rate_hz, len(scene.electrodes)
@@ -64,7 +64,7 @@ def render(scene: Scene) -> Iterator[NDArray[np.float32]]:
         yield chunk_uv[:n_times].astype(np.float32)
 
 
-def response_wave(response: Response, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+def response_wave(response: Response, times_s: Floats) -> Floats:
     latency_s = response.latency_ms / 1000
     early = _bump(times_s, latency_s, 0.25 * latency_s)
     return response.amplitude_uv * (early + 0.35 * _bump(times_s, latency_s + 0.14, 0.035))
@@ -72,7 +72,7 @@ def response_wave(response: Response, times_s: NDArray[np.float64]) -> NDArray[n
 
 def artifact_wave(
     rate_hz: int, width_ms: float, biphasic: bool, decay_s: float, phase: float, n_times: int
-) -> NDArray[np.float64]:
+) -> Floats:
     """A current pulse through the electrode's RC circuit and the recorder's anti-alias filter."""
     fine_hz = rate_hz * _OVERSAMPLING
     since_s = (np.arange(n_times * _OVERSAMPLING) - phase * _OVERSAMPLING) / fine_hz
@@ -84,11 +84,11 @@ def artifact_wave(
     return signal.lfilter(*signal.butter(3, 0.35 * rate_hz, fs=fine_hz), voltage)[::_OVERSAMPLING]
 
 
-def _bump(times_s: NDArray[np.float64], at_s: float, width_s: float) -> NDArray[np.float64]:
+def _bump(times_s: Floats, at_s: float, width_s: float) -> Floats:
     return np.exp(-0.5 * ((times_s - at_s) / width_s) ** 2)
 
 
-def _spike(times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+def _spike(times_s: Floats) -> Floats:
     return 0.4 * _bump(times_s, 0.2, 0.06) - _bump(times_s, 0.05, 0.01)
 
 
@@ -97,9 +97,9 @@ def _pulse(
     series: Series,
     polarity: int,
     phase: float,
-    positions_mm: NDArray[np.float64],
+    positions_mm: Floats,
     generator: np.random.Generator,
-) -> NDArray[np.float64]:
+) -> Floats:
     names = [electrode.name for electrode in scene.electrodes]
     n_times = round(_EVENT_S * scene.rate_hz)
     times_s = (np.arange(n_times) - phase) / scene.rate_hz

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bidsapp.core.arrays import Floats
 from bidsapp.simulate.bids import write_recording, write_rows
 from bidsapp.simulate.scene import Scene, Series
 from bidsapp.simulate.signals import artifact_wave, render
 
-Floats = NDArray[np.float64]
 _TRAIN_EVERY_S = 12
 
 

@@ -1,1 +1,1 @@
-"""The participant and group levels: what runs, in what order, on which workers."""
+"""What runs, and in what order."""

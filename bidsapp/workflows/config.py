@@ -6,6 +6,7 @@ from pydantic import Field
 
 from bidsapp.anatomy.parameters import AnatomyParameters
 from bidsapp.core.parameters import Parameters
+from bidsapp.execution.cluster import ClusterParameters
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.inputs.layout import Filters
 from bidsapp.inputs.parameters import InputParameters
@@ -14,13 +15,12 @@ from bidsapp.methods.ccsr.parameters import CcsrParameters
 from bidsapp.methods.crp.parameters import CrpParameters
 from bidsapp.methods.gamma.parameters import GammaParameters
 from bidsapp.methods.hfs.parameters import HfsParameters
-from bidsapp.preprocessing.artifacts import ArtifactParameters
+from bidsapp.preprocessing.artifacts.removal import ArtifactParameters
 from bidsapp.preprocessing.bad_channels import BadChannelParameters
 from bidsapp.preprocessing.blocks import BlockParameters
 from bidsapp.preprocessing.montages import MontageParameters
 from bidsapp.preprocessing.pulses import PulseParameters
 from bidsapp.preprocessing.spikes import SpikeParameters
-from bidsapp.workflows.cluster import ClusterParameters
 
 MethodName = Literal["ccep", "crp", "gamma", "ccsr", "hfs"]
 MontageName = Literal[

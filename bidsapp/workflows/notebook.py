@@ -12,7 +12,7 @@ from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
 from bidsapp.core.stimulation import Site
 from bidsapp.methods.registry import METHODS
-from bidsapp.preprocessing.artifacts import clean_trials
+from bidsapp.preprocessing.artifacts.removal import clean_trials
 from bidsapp.preprocessing.montages import ChannelLayout, SiteMontages
 from bidsapp.workflows.config import Config
 

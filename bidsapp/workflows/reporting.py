@@ -12,8 +12,8 @@ from bidsapp.core.errors import ExitCode, explain
 from bidsapp.core.names import natural_key
 from bidsapp.core.notes import Notes
 from bidsapp.derivatives.reading import list_recordings
+from bidsapp.execution.workers import Crash, Runner, run_isolated
 from bidsapp.workflows.config import Config
-from bidsapp.workflows.workers import Crash, Runner, run_isolated
 
 # Under a read-only home, matplotlib says at length that it uses a temporary folder.
 logging.getLogger("matplotlib").setLevel(logging.ERROR)

@@ -10,9 +10,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 from bidsapp.core.errors import UsageError
+from bidsapp.execution import workers
+from bidsapp.execution.cluster import Cluster, ClusterParameters, batch_queue
 from bidsapp.simulate.bids import write_recording
-from bidsapp.workflows import workers
-from bidsapp.workflows.cluster import Cluster, ClusterParameters, batch_queue
 from tests.running import run, small_scene
 
 ROOT = Path(__file__).parents[2]

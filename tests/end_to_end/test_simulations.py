@@ -12,7 +12,7 @@ from bidsapp.inputs.layout import SIGNAL_EXTENSIONS
 from bidsapp.simulate.bids import write_recording, write_rows
 from bidsapp.simulate.cohort import CONNECTOME, random_scene
 from bidsapp.simulate.signals import render
-from bidsapp.workflows.validation import Validation
+from bidsapp.workflows.participant.validation import Validation
 from tests.running import run, small_scene, table
 
 

@@ -8,12 +8,12 @@ from bidsapp.core.tables import Column, Table
 from bidsapp.derivatives.atomic import write_json
 from bidsapp.derivatives.dataset import prepare_output
 from bidsapp.derivatives.records import MethodRecord, Record
-from bidsapp.methods.ccep import METHOD
+from bidsapp.methods.ccep.analysis import METHOD
 from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS
 from bidsapp.methods.verdicts import sham_table
 from bidsapp.workflows.config import Config
-from bidsapp.workflows.fingerprints import shared_parameters
-from bidsapp.workflows.saving import save_tables
+from bidsapp.workflows.participant.fingerprints import shared_parameters
+from bidsapp.workflows.participant.saving import save_tables
 
 PARCELS = ["L_a", "L_b", "R_a", "R_b"]
 PROBABILITY = np.array(

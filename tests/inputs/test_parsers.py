@@ -6,7 +6,7 @@ from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes
 from bidsapp.inputs.quantities import CURRENT, PULSE_WIDTH
 from bidsapp.inputs.sites import ContactNames
-from bidsapp.inputs.tables import parse_table, read_table
+from bidsapp.inputs.tables import parse_table, read_text_table
 from bidsapp.inputs.text import read_json
 
 NAMES = ContactNames(["A1", "A2", "B'03", "B'04", "RB-M1", "RB-M2", "C3", "C03", "C4"], Notes())
@@ -85,7 +85,7 @@ def test_prose_gives_a_value_only_where_it_is_the_only_one():
 )
 def test_tables_read_the_same_however_they_are_saved(tmp_path, content):
     (tmp_path / "t.tsv").write_bytes(content)
-    rows = read_table(tmp_path / "t.tsv", "name", Notes()).rows
+    rows = read_text_table(tmp_path / "t.tsv", "name", Notes()).rows
     assert [(r.text("name"), r.number("x"), r.text("units")) for r in rows] == [
         ("B'1", 1.5, "µV"),
         ("A-2", None, "µV"),

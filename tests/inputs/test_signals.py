@@ -12,7 +12,7 @@ from scipy.io import savemat
 from bidsapp.core.errors import BadDataError, MissingInputError
 from bidsapp.core.notes import Notes
 from bidsapp.inputs.layout import SIGNAL_EXTENSIONS
-from bidsapp.inputs.signals import open_signal
+from bidsapp.inputs.signals.opening import open_signal
 from bidsapp.simulate.formats import write_signal
 
 DATA_UV = np.random.default_rng(0).normal(0, 50, (2000, 3)).astype(np.float32)

@@ -6,7 +6,7 @@ from bidsapp.core.implant import Channel, Contact, Implant
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Train
 from bidsapp.core.stimulation import Site, Stimulation
-from bidsapp.methods import hfs
+from bidsapp.methods.hfs import analysis as hfs
 from bidsapp.preprocessing.montages import ChannelLayout, MontageParameters, SiteMontages
 from bidsapp.simulate.trains import Burst
 

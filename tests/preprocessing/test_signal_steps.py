@@ -5,8 +5,8 @@ from scipy import signal
 
 from bidsapp.core.notes import Notes
 from bidsapp.core.stimulation import Site, Stimulation
-from bidsapp.preprocessing.artifacts import ArtifactParameters, clean_trials
 from bidsapp.preprocessing.artifacts.fill import splice
+from bidsapp.preprocessing.artifacts.removal import ArtifactParameters, clean_trials
 from bidsapp.preprocessing.blocks import BlockParameters, group_blocks
 from bidsapp.preprocessing.filters import band_pass, decimate
 from bidsapp.simulate.signals import artifact_wave

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from bidsapp.core.arrays import Floats, Samples
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes, some
-from bidsapp.core.signals import Samples
 from bidsapp.inputs.tables import plain
 from bidsapp.inputs.text import require_file
 
@@ -141,7 +141,7 @@ class WindowedSignal:
 
 def _microvolts_per_unit(
     names: Sequence[str], units: Sequence[str], declared: Mapping[str, str], notes: Notes
-) -> NDArray[np.float64]:
+) -> Floats:
     scales, contradicted = [], []
     from_table, unknown = list[str](), list[str]()
     for name, unit in zip(names, units, strict=True):

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from bidsapp.core.signals import Samples, Trials
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples
+from bidsapp.core.signals import Trials
 from bidsapp.methods.base import Trace
 from bidsapp.methods.calibration import LEAST_REST_S, joined_windows
 from bidsapp.methods.ccep.parameters import CcepParameters
@@ -24,7 +24,7 @@ class Average:
     """``(channels, times)``, filtered and baseline-corrected."""
 
     mean_uv: Samples
-    n_trials: NDArray[np.integer]
+    n_trials: Indices
     spread: Trace | None = None
 
 
@@ -45,7 +45,7 @@ def z_score(mean_uv: Samples, baseline: slice) -> Samples:
     return (mean_uv - before_uv.mean(axis=-1, keepdims=True)) / spread_uv
 
 
-def sham_verdicts(trials: Trials, parameters: CcepParameters) -> NDArray[np.bool_] | None:
+def sham_verdicts(trials: Trials, parameters: CcepParameters) -> Mask | None:
     """``(channels, N_SHAMS)``: the published rule on as many random onsets at rest as trials."""
     rate_hz = trials.sampling_rate_hz
     thinning = decimation_factor(rate_hz, 5 * parameters.low_pass_hz)
@@ -92,9 +92,7 @@ def _filtered(data_uv: Samples, rate_hz: float, parameters: CcepParameters) -> S
     )
 
 
-def _baseline_and_energy(
-    data_uv: Samples, times_s: NDArray[np.float64], parameters: CcepParameters
-) -> Samples:
+def _baseline_and_energy(data_uv: Samples, times_s: Floats, parameters: CcepParameters) -> Samples:
     """Subtract each trial's baseline in place, and give its energy in the response window."""
     baseline = between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
     before_uv = data_uv[..., baseline]
@@ -103,7 +101,7 @@ def _baseline_and_energy(
     return np.einsum("...t,...t->...", response_uv, response_uv)
 
 
-def _within_energy(energy: Samples, parameters: CcepParameters) -> NDArray[np.bool_]:
+def _within_energy(energy: Samples, parameters: CcepParameters) -> Mask:
     """Which trials, along the first axis, to average. NaN marks an unusable one."""
     ordered = np.sort(energy, axis=0)
     n_usable = np.isfinite(energy).sum(axis=0, keepdims=True)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating]
+from bidsapp.core.arrays import Floats, Indices, Mask
 
 
 def first_component(
@@ -55,13 +55,13 @@ def _first_peak(z: Floats, threshold: float) -> tuple[Any, ...]:
     return found, onset, signed, started, falling.argmax(axis=1)
 
 
-def _for_all_rows(values: NDArray[Any], found: NDArray[np.bool_], missing: float) -> NDArray[Any]:
+def _for_all_rows(values: NDArray[Any], found: Mask, missing: float) -> NDArray[Any]:
     full = np.full(found.shape, missing)
     full[found] = values
     return full
 
 
-def peak_time_ms(values: Floats, peak: NDArray[np.integer], rate_hz: float) -> Floats:
+def peak_time_ms(values: Floats, peak: Indices, rate_hz: float) -> Floats:
     """The vertex of the parabola through each row's peak and its two neighbours."""
     inner = peak.clip(1, values.shape[1] - 2)
     before, at, after = (values[np.arange(len(values)), inner + step] for step in (-1, 0, 1))

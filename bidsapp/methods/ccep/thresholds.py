@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bidsapp.core.signals import Samples, Trials
+from bidsapp.core.arrays import Samples
+from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column, Table
 from bidsapp.methods.ccep.averaging import z_score
 from bidsapp.methods.ccep.features import first_component, first_peak_ms

@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from bidsapp.core.signals import Samples
+from bidsapp.core.arrays import Floats, Samples
 
-Floats = NDArray[np.float64]
 _CLUSTER_ALPHA = 0.05
 
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import special
 
+from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.notes import Notes
 from bidsapp.core.tables import Column, Table
 from bidsapp.methods.base import BlockResults
 from bidsapp.methods.crp.parameters import CrpParameters
-from bidsapp.methods.crp.projections import Floats, t_statistic
+from bidsapp.methods.crp.projections import t_statistic
 
 _LEAST_BLOCKS = 3
 _MOST_CURVES = 9
@@ -29,7 +29,7 @@ _COLUMNS = {
 }
 
 
-def cluster_sites(by_site: Sequence[Floats]) -> tuple[NDArray[np.integer], list[Floats]]:
+def cluster_sites(by_site: Sequence[Floats]) -> tuple[Indices, list[Floats]]:
     """For ``(trials, times)`` of each site: its curve's index, or -1, and the curves."""
     significance = np.zeros((len(by_site),) * 2)
     for row, one in enumerate(by_site):

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
+from bidsapp.core.arrays import Floats, Mask
+
 SHORTEST_SAMPLES = 10
 _STEP_SAMPLES = 5
 _SHAM_LENGTHS = 48
@@ -61,7 +61,7 @@ def flipped_p_values(trials_uv: Floats, signs: Floats) -> Floats:
     return special.stdtr(half.sum() - 1, -t)
 
 
-def _tested_half(n_trials: int) -> NDArray[np.bool_]:
+def _tested_half(n_trials: int) -> Mask:
     """One direction of each pair of trials, alternately."""
     row, column = np.indices((n_trials, n_trials))
     return np.where(row < column, (column - row) % 2 == 0, (row - column) % 2 == 1)

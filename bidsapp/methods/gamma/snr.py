@@ -1,17 +1,14 @@
 """How much the envelope varies between time bins, and its permutation null."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bidsapp.core.signals import Samples
-
-Floats = NDArray[np.float64]
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 
 
 def shifted_snr(
     envelopes: Samples,
-    valid: NDArray[np.bool_],
-    starts: NDArray[np.integer],
+    valid: Mask,
+    starts: Indices,
     bin_samples: int,
     n_bins: int,
 ) -> Floats:

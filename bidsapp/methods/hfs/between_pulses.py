@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from bidsapp.core.signals import Samples
+from bidsapp.core.arrays import Floats, Samples
 from bidsapp.methods.hfs.comb import harmonics_hz
 from bidsapp.methods.hfs.parameters import HfsParameters
-from bidsapp.methods.hfs.timing import Floats, Rhythm
+from bidsapp.methods.hfs.timing import Rhythm
 
 _LEAD_S = 0.001
 _LEAST_GAP_SAMPLES = 3

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from bidsapp.core.signals import Samples
+from bidsapp.core.arrays import Floats, Samples
 from bidsapp.methods.base import Trace
 from bidsapp.methods.hfs.parameters import HfsParameters
-from bidsapp.methods.hfs.timing import Floats, Rhythm
+from bidsapp.methods.hfs.timing import Rhythm
 
 
 def harmonics_hz(rhythm: Rhythm, rate_hz: float, parameters: HfsParameters) -> Floats:

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Train
 
-Floats = NDArray[np.float64]
 _SMOOTHING_S = 0.15
 _LEAST_CONTRAST = 4.0
 _LOWEST_HZ = 5.0

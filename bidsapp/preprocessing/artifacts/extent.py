@@ -1,9 +1,9 @@
 """How long the artifact lasts, and where the amplifier saturates."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bidsapp.core.signals import Samples, Trials
+from bidsapp.core.arrays import Mask, Samples
+from bidsapp.core.signals import Trials
 from bidsapp.preprocessing.pulses import sharpness
 
 _BASELINE_S = 0.06
@@ -38,12 +38,12 @@ def measure_extent(trials: Trials, width_s: float, max_ringing_s: float) -> tupl
     return min(first, int(offsets[0]) - 1), max(last, min(int(offsets[-1]) - 2, latest))
 
 
-def _raised(values: Samples, n_baseline: int, times_baseline: float) -> NDArray[np.bool_]:
+def _raised(values: Samples, n_baseline: int, times_baseline: float) -> Mask:
     baseline = np.maximum(np.median(values[:, 2:n_baseline], axis=1, keepdims=True), 1e-6)
     return np.percentile(values / baseline, _CHANNEL_PERCENTILE, axis=0) > times_baseline
 
 
-def saturated(response_uv: Samples, rate_hz: float, least_s: float) -> NDArray[np.bool_]:
+def saturated(response_uv: Samples, rate_hz: float, least_s: float) -> Mask:
     """``(trials, channels)``: where a trial sits at a far extreme of its channel for `least_s`."""
     least = max(round(least_s * rate_hz), 4)
     highs, lows = response_uv.max(axis=-1), response_uv.min(axis=-1)

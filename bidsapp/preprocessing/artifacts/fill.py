@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bidsapp.core.signals import Samples
+from bidsapp.core.arrays import Samples
 
 _MAINS_FIT_S = 0.25
 

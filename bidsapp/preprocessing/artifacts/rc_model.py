@@ -3,9 +3,8 @@
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bidsapp.core.signals import Samples
+from bidsapp.core.arrays import Floats, Samples
 
 _TIME_CONSTANTS_S = np.geomspace(2e-5, 1e-2, 19)
 _PHASES_PER_SAMPLE = 8
@@ -65,7 +64,7 @@ def _edges(width_s: float, waveform: str | None) -> list[list[tuple[float, float
 
 def _shapes(
     edges: list[tuple[float, float]], cutoff: float, first: int, end: int, rate_hz: float
-) -> NDArray[np.float64]:
+) -> Floats:
     """``(time constants, delays, samples)``: each step of current gives a jump that decays."""
     from scipy import signal
 

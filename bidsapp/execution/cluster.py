@@ -17,7 +17,7 @@ from pydantic import Field
 from bidsapp import __version__
 from bidsapp.core.errors import ClusterError, UsageError
 from bidsapp.core.parameters import Parameters
-from bidsapp.workflows.workers import Crash, Work, prepare_worker
+from bidsapp.execution.workers import Crash, Work, prepare_worker
 
 _QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
 _POLL_S = 0.05

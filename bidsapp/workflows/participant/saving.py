@@ -16,7 +16,7 @@ from bidsapp.derivatives.traces import write_traces
 from bidsapp.derivatives.waveforms import BlockAverage, write_waveforms
 from bidsapp.methods.registry import METHODS
 from bidsapp.workflows.config import Config
-from bidsapp.workflows.recording import MethodOutcome
+from bidsapp.workflows.participant.recording import MethodOutcome
 
 
 def save_tables(

@@ -9,7 +9,7 @@ from bidsapp import __version__
 from bidsapp.anatomy.catalogue import files_of_atlas
 from bidsapp.anatomy.native import native_files
 from bidsapp.inputs.layout import Recording
-from bidsapp.inputs.signals import signal_files
+from bidsapp.inputs.signals.opening import signal_files
 from bidsapp.workflows.config import Config
 
 _SHARED_SECTIONS = {

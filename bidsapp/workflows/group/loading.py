@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bidsapp.anatomy.columns import MNI, PARCEL
 from bidsapp.anatomy.tracts import Tractogram
+from bidsapp.core.arrays import Floats
 from bidsapp.core.notes import Notes
 from bidsapp.derivatives.names import OWN_DESC
 from bidsapp.group.cohort import Cohort, Gatherer
@@ -17,7 +18,7 @@ from bidsapp.group.sweep import sweep_arrays
 from bidsapp.group.variability import repeat_verdicts
 from bidsapp.inputs.reviews import Reviews
 from bidsapp.methods.registry import METHODS
-from bidsapp.workflows.cohort.members import Member
+from bidsapp.workflows.group.members import Member
 
 _KEYS = ["block", "montage", "channel"]
 _PLACE_COLUMNS = ["name", "contact_2", *MNI, "spike_rate_per_min", "spike_source"]
@@ -114,7 +115,7 @@ class CohortLoader:
 
     def _tract_distances(
         self, member: Member, tractogram: Tractogram, ends: dict[str, NDArray[Any]]
-    ) -> NDArray[np.float64]:
+    ) -> Floats:
         positions_mm = member.locations[MNI].to_numpy(float)
         (sites, row), (channels, column) = (
             np.unique(end, return_inverse=True) for end in ends.values()

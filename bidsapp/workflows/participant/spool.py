@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bidsapp.core.arrays import Floats, Samples
 from bidsapp.methods.base import Result
 
 
@@ -23,7 +23,7 @@ class _Spooled:
     start: int
     shape: tuple[int, ...]
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[np.float32]:
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Samples:
         content = os.pread(self.file.fileno(), 4 * int(np.prod(self.shape)), self.start)
         return np.frombuffer(content, np.float32).reshape(self.shape)
 
@@ -40,7 +40,7 @@ class Spool:
             traces={k: replace(t, values=self._write(t.values)) for k, t in result.traces.items()},
         )
 
-    def _write(self, values: NDArray[np.floating]) -> Any:
+    def _write(self, values: Floats) -> Any:
         with self._lock:
             start = self._file.tell()
             self._file.write(values.astype(np.float32, copy=False).tobytes())

@@ -24,12 +24,12 @@ from bidsapp.preprocessing.blocks import group_blocks
 from bidsapp.preprocessing.montages import ChannelLayout, SiteMontages
 from bidsapp.preprocessing.rest import rest_spans
 from bidsapp.workflows.config import Config
-from bidsapp.workflows.preparation.epochs import EpochReader, Epochs
-from bidsapp.workflows.preparation.screening import screen_channels
-from bidsapp.workflows.preparation.spikes import with_spike_rates
-from bidsapp.workflows.preparation.timing import settle_timing
-from bidsapp.workflows.preparation.trains import read_train
-from bidsapp.workflows.spool import Spool
+from bidsapp.workflows.participant.preparation.screening import screen_channels
+from bidsapp.workflows.participant.preparation.spikes import with_spike_rates
+from bidsapp.workflows.participant.preparation.timing import settle_timing
+from bidsapp.workflows.participant.preparation.trains import read_train
+from bidsapp.workflows.participant.preparation.trials import BlockSignal, TrialReader
+from bidsapp.workflows.participant.spool import Spool
 
 
 @dataclass
@@ -81,12 +81,12 @@ def analyse_recording(
         raise BadDataError("Every channel was found bad. Check the signal's unit.")
     description = replace(description, channels=channels)
     layout = ChannelLayout(channels, description.implant, config.montage, notes)
-    reader = EpochReader(signal, description, rest, config)
+    reader = TrialReader(signal, description, rest, config)
     blocks = group_blocks(description.stimulations, config.blocks)
 
-    def read(block: Block, block_notes: Notes) -> Epochs:
+    def read(block: Block, block_notes: Notes) -> BlockSignal:
         if block.first.kind == "train":
-            return Epochs(read_train(signal, description, block.first), None, [block.first])
+            return BlockSignal(read_train(signal, description, block.first), None, [block.first])
         return reader.read(block, block_notes)
 
     places = layout.locations() | {block.site.name: block.site.contacts for block in blocks}
@@ -139,7 +139,7 @@ def analyse_recording(
 
 def _analyse_block(
     block: Block,
-    read: Callable[[Block, Notes], Epochs],
+    read: Callable[[Block, Notes], BlockSignal],
     layout: ChannelLayout,
     config: Config,
     methods: Sequence[str],

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from bidsapp.core.arrays import Samples
 from bidsapp.core.implant import Channel
 from bidsapp.core.notes import Notes
-from bidsapp.core.signals import Samples, Signal
+from bidsapp.core.signals import Signal
 from bidsapp.core.stimulation import BadInterval, Site, Stimulation
 from bidsapp.inputs.description import Description
 from bidsapp.preprocessing import pulses

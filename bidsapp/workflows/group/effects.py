@@ -11,8 +11,8 @@ from bidsapp.core.notes import Notes
 from bidsapp.derivatives.reading import StoredRecording
 from bidsapp.derivatives.tables import write_table
 from bidsapp.group.effects import by_effect, effect_maps, effect_tables
-from bidsapp.workflows.cohort.members import Member
 from bidsapp.workflows.config import Config
+from bidsapp.workflows.group.members import Member
 
 
 def write_effects(

@@ -4,20 +4,20 @@ import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 from bidsapp.core.notes import Notes, some
-from bidsapp.core.signals import Samples, Signal, Train, Trials
+from bidsapp.core.signals import Signal, Train, Trials
 from bidsapp.core.stimulation import Block, Stimulation
 from bidsapp.derivatives.stimulation_tables import ArtifactExample
 from bidsapp.inputs.description import Description
 from bidsapp.methods.evoked import between
 from bidsapp.preprocessing import pulses
-from bidsapp.preprocessing.artifacts import clean_trials
 from bidsapp.preprocessing.artifacts.extent import saturated
+from bidsapp.preprocessing.artifacts.removal import clean_trials
 from bidsapp.preprocessing.rest import Span, nearest_spans
 from bidsapp.workflows.config import Config
-from bidsapp.workflows.preparation.timing import witnesses
+from bidsapp.workflows.participant.preparation.timing import witnesses
 
 _WINDOW_S = (1.0, 1.3)
 _REST_S = 25.0
@@ -28,7 +28,7 @@ _EXAMPLE_MS = (-20, 40)
 
 
 @dataclass(frozen=True, eq=False)
-class Epochs:
+class BlockSignal:
     """A block's trials or train, or why it has none; and its pulses as they turned out to be."""
 
     trials: Trials | Train | None
@@ -37,7 +37,7 @@ class Epochs:
     artifact: ArtifactExample | None = None
 
 
-class EpochReader:
+class TrialReader:
     def __init__(
         self, signal: Signal, description: Description, rest: list[Span], config: Config
     ) -> None:
@@ -50,7 +50,7 @@ class EpochReader:
         self._before, self._after = (round(span_s * self._rate_hz) for span_s in _WINDOW_S)
         self._onsets_s = np.sort([s.onset_s for s in description.stimulations])
 
-    def read(self, block: Block, notes: Notes) -> Epochs:
+    def read(self, block: Block, notes: Notes) -> BlockSignal:
         rate_hz, least = self._rate_hz, self._config.blocks.min_trials
         declared = np.array([round(s.onset_s * rate_hz) for s in block.stimulations])
         data_uv = self._cut(declared)
@@ -70,7 +70,7 @@ class EpochReader:
         if len(used) < least:
             too_few = f"fewer than {least} usable pulses in the block"
             dropped = [replace(s, excluded=s.excluded or too_few) for s in stimulations]
-            return Epochs(None, too_few, dropped)
+            return BlockSignal(None, too_few, dropped)
         if len(used) < len(reasons):
             data_uv, valid = data_uv[used], valid[used]
         data_uv, onset = data_uv[..., first:last], self._before - first
@@ -109,9 +109,9 @@ class EpochReader:
         )
         after_uv = trials.data_uv[0, channel, around].copy()
         example = ArtifactExample(self._names[channel], trials.times_s[around], before_uv, after_uv)
-        return Epochs(trials, None, stimulations, example)
+        return BlockSignal(trials, None, stimulations, example)
 
-    def _cut(self, onsets: NDArray[np.integer]) -> Samples:
+    def _cut(self, onsets: Indices) -> Samples:
         frames_uv = np.empty(
             (len(onsets), self._before + self._after, len(self._names)), np.float32
         )
@@ -136,9 +136,7 @@ class EpochReader:
                 :, 1
             ]
 
-    def _shifts(
-        self, data_uv: Samples, shown: NDArray[np.bool_], block: Block, notes: Notes
-    ) -> NDArray[np.integer]:
+    def _shifts(self, data_uv: Samples, shown: Mask, block: Block, notes: Notes) -> Indices:
         """How many samples each pulse's artifact lies from its declared onset."""
         parameters, rate_hz = self._config.pulses, self._rate_hz
         shifts = np.zeros(len(data_uv), dtype=int)
@@ -173,11 +171,11 @@ class EpochReader:
     def _validity(
         self,
         data_uv: Samples,
-        onsets_s: NDArray[np.floating],
-        shown: NDArray[np.bool_],
+        onsets_s: Floats,
+        shown: Mask,
         block: Block,
         notes: Notes,
-    ) -> tuple[NDArray[np.bool_], list[str | None], int, int]:
+    ) -> tuple[Mask, list[str | None], int, int]:
         """Usable trials by channel, why whole trials are not, and the samples that all share."""
         rate_hz, onset, blocks = self._rate_hz, self._before, self._config.blocks
         before_s, after_s = blocks.required_before_ms / 1000, blocks.required_after_ms / 1000
@@ -215,7 +213,7 @@ class EpochReader:
     def _infer_polarity(
         self,
         until_artifact_uv: Samples,
-        shown: NDArray[np.bool_],
+        shown: Mask,
         stimulations: list[Stimulation],
         used: list[int],
         notes: Notes,
@@ -235,7 +233,7 @@ class EpochReader:
                 polarity = sign * stimulations[index].polarity
                 stimulations[index] = replace(stimulations[index], polarity=polarity)
 
-    def _read_rest(self, onsets_s: list[float], needed: NDArray[np.bool_]) -> tuple[Samples, ...]:
+    def _read_rest(self, onsets_s: list[float], needed: Mask) -> tuple[Samples, ...]:
         stretches = []
         for start_s, stop_s in nearest_spans(self._rest, onsets_s, _REST_S):
             start, stop = round(start_s * self._rate_hz), round(stop_s * self._rate_hz)

@@ -20,15 +20,15 @@ from bidsapp.derivatives.atomic import write_json
 from bidsapp.derivatives.reading import load_recording
 from bidsapp.derivatives.records import Record
 from bidsapp.derivatives.staging import finish_pending, staging
+from bidsapp.execution.workers import Crash, Runner, run_isolated
 from bidsapp.inputs.description import describe_recording, open_recording, redundant_recordings
 from bidsapp.inputs.layout import Filters, Recording, find_recordings
 from bidsapp.inputs.participants import Participants, shareable
-from bidsapp.workflows import fingerprints
 from bidsapp.workflows.config import Config
-from bidsapp.workflows.recording import analyse_recording
-from bidsapp.workflows.saving import save_method, save_tables
-from bidsapp.workflows.spool import Spool, open_spool
-from bidsapp.workflows.workers import Crash, Runner, run_isolated
+from bidsapp.workflows.participant import fingerprints
+from bidsapp.workflows.participant.recording import analyse_recording
+from bidsapp.workflows.participant.saving import save_method, save_tables
+from bidsapp.workflows.participant.spool import Spool, open_spool
 
 
 @dataclass(frozen=True)

@@ -25,17 +25,17 @@ from bidsapp.inputs.participants import Participants
 from bidsapp.inputs.reference import measure_of, read_reference
 from bidsapp.inputs.reviews import Reviews, read_reviews
 from bidsapp.methods.registry import METHODS
-from bidsapp.workflows.atlas_tables import AtlasWriter
-from bidsapp.workflows.cohort.loading import CohortLoader
-from bidsapp.workflows.cohort.members import Member
-from bidsapp.workflows.cohort.selection import (
+from bidsapp.workflows.config import Config
+from bidsapp.workflows.group.atlas_tables import AtlasWriter
+from bidsapp.workflows.group.effects import write_effects
+from bidsapp.workflows.group.loading import CohortLoader
+from bidsapp.workflows.group.members import Member
+from bidsapp.workflows.group.selection import (
     differing_parameters,
     pooled_datasets,
     usable_recordings,
 )
-from bidsapp.workflows.config import Config
-from bidsapp.workflows.effects import write_effects
-from bidsapp.workflows.trends import TRENDS, write_trends
+from bidsapp.workflows.group.trends import TRENDS, write_trends
 
 
 def run_group(

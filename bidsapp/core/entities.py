@@ -1,0 +1,23 @@
+"""The entities in a BIDS file name."""
+
+import warnings
+from functools import cache
+
+
+def entities_of(name: str) -> dict[str, str]:
+    """The labels by their short keys, such as ``sub``; also those of keys that BIDS lacks."""
+    return dict(_parsed(name))
+
+
+@cache
+def _parsed(name: str) -> tuple[tuple[str, str], ...]:
+    from mne_bids import get_entities_from_fname
+    from mne_bids.config import ALLOWED_PATH_ENTITIES_SHORT
+
+    short = {long: key for key, long in ALLOWED_PATH_ENTITIES_SHORT.items()}
+    with warnings.catch_warnings():
+        # Faults of naming are the validator's to report.
+        warnings.simplefilter("ignore")
+        found = get_entities_from_fname(name, on_error="ignore", verbose="error")
+    pairs = [(short.get(key, key), label) for key, label in found.items() if label is not None]
+    return tuple(sorted(pairs, key=lambda pair: f"_{name}".find(f"_{pair[0]}-")))

@@ -1,0 +1,39 @@
+"""Open a recording by the reader of its format."""
+
+import importlib
+from collections.abc import Mapping
+from pathlib import Path
+
+from bidsapp.core.errors import BadDataError, StimconnError
+from bidsapp.core.notes import Notes
+from bidsapp.inputs.signals.windows import Source, WindowedSignal
+from bidsapp.inputs.text import require_file
+
+_MODULES = {".vhdr": "brainvision", ".edf": "edf", ".set": "eeglab", ".mefd": "mef3", ".nwb": "nwb"}
+
+
+def open_signal(
+    path: Path, declared_units: Mapping[str, str], epoch_s: float | None, notes: Notes
+) -> WindowedSignal:
+    """Open a recording. `declared_units` serve channels whose header gives no known unit."""
+    require_file(path)
+    module = importlib.import_module(f"{__package__}.{_MODULES[path.suffix]}")
+    try:
+        source: Source = module.open_source(path, notes)
+    except StimconnError:
+        raise
+    except Exception as error:  # Each format's library has errors of its own.
+        raise BadDataError(f"{path.name} cannot be read ({error!r}).") from error
+    try:
+        return WindowedSignal(source, path.name, declared_units, epoch_s, notes)
+    except StimconnError:
+        source.close()
+        raise
+
+
+def signal_files(path: Path) -> list[Path]:
+    """The files that hold a recording."""
+    if path.is_dir():
+        return sorted(file for file in path.rglob("*") if file.is_file())
+    companions = (path.with_suffix(extension) for extension in (".eeg", ".vmrk", ".fdt"))
+    return [file for file in (path, *companions) if file.exists()]

@@ -1,0 +1,108 @@
+"""Canonical response parameterization (Miller et al. 2023)."""
+
+import numpy as np
+
+from bidsapp.core.errors import NotApplicableError
+from bidsapp.core.notes import Notes
+from bidsapp.core.signals import Trials
+from bidsapp.core.tables import Column
+from bidsapp.methods.base import Method, Result, Waveforms
+from bidsapp.methods.calibration import response_p_values
+from bidsapp.methods.crp.parameters import CrpParameters
+from bidsapp.methods.crp.profiles import profile_tables
+from bidsapp.methods.crp.projections import SHORTEST_SAMPLES, flipped_p_values, parameterize
+from bidsapp.methods.evoked import (
+    Referenced,
+    after_artifact_s,
+    between,
+    decimated,
+    free_until_s,
+    on_each_montage,
+    trial_spread,
+)
+from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
+from bidsapp.preprocessing.montages import SiteMontages
+
+_COARSE_RATE_HZ = 125.0
+_SAVED_RATE_HZ = 500.0
+_COLUMNS = {
+    "duration_ms": Column("Time from the pulse at which the trials agree most.", "ms"),
+    "amplitude_uv": Column("Mean weight of the canonical shape, as an RMS.", "uV"),
+    "explained_variance": Column("Mean share of a trial that the canonical shape explains."),
+}
+
+
+def analyse(
+    trials: Trials, montages: SiteMontages, parameters: CrpParameters, notes: Notes
+) -> dict[str, Result]:
+    """Parameterize each channel on each montage. See docs/crp.md."""
+    return {
+        block.montage.name: _measure(block, parameters, notes)
+        for block in on_each_montage(trials, montages, notes)
+    }
+
+
+def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Result:
+    trials = block.trials
+    start_ms = max(parameters.start_ms, 1000 * trials.artifact_s[1])
+    stop_ms = min(parameters.stop_ms, 1000 * free_until_s(trials))
+    window = between(trials.times_s, start_ms + 1e-3, stop_ms)
+    baseline = between(trials.times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
+    if window.stop - window.start < SHORTEST_SAMPLES or baseline.stop <= baseline.start:
+        raise NotApplicableError("the trials hold too little of the window or of the baseline")
+    if stop_ms < parameters.stop_ms:
+        notes.inferred("CRP's window was cut short where the next pulse or a gap falls in it.")
+    trials.data_uv[:] -= trials.data_uv[..., baseline].mean(axis=-1, keepdims=True)
+    signs = np.random.default_rng(trials.seed).choice([-1.0, 1.0], (N_SHAMS, len(trials.valid)))
+    fits, shams = [], []
+    for channel, valid in enumerate(trials.valid.T):
+        trials_uv = trials.data_uv[valid, channel, window].astype(float)
+        fits.append(parameterize(trials_uv))
+        shams.append(flipped_p_values(trials_uv, signs[:, valid]) < parameters.alpha)
+    evidence = block.evidence(_COARSE_RATE_HZ)
+    start_s = max(start_ms / 1000, after_artifact_s(trials, evidence.rate_hz))
+    p_values = response_p_values(evidence, start_s, stop_ms / 1000, notes)
+    columns = {
+        "significant": np.array([fit.p_value < parameters.alpha for fit in fits]),
+        **calibrated_columns(p_values, parameters.false_discovery_rate),
+        "duration_ms": 1000 * trials.times_s[window][[fit.n_samples - 1 for fit in fits]],
+        "amplitude_uv": np.array([fit.amplitude_uv for fit in fits]),
+        "explained_variance": np.array([fit.explained_variance for fit in fits]),
+    }
+    carried: dict[str, np.ndarray] = {}
+    if parameters.basis_profile_curves:
+        coarse = between(evidence.times_s, 1000 * start_s, stop_ms)
+        carried = {
+            "trials_uv": evidence.trials_uv[..., coarse].copy(),
+            "times_s": evidence.times_s[coarse],
+            "valid": trials.valid,
+            "channels": np.array(trials.channel_names),
+        }
+    small = decimated(trials, _SAVED_RATE_HZ)
+    saved = between(small.times_s, parameters.baseline_start_ms, stop_ms)
+    mean_uv = small.data_uv[..., saved].mean(axis=0, where=trials.valid[..., None])
+    return Result(
+        block.responses(trials.valid.sum(axis=0), columns),
+        Waveforms(block.for_all_channels(mean_uv), small.sampling_rate_hz, small.times_s[saved][0]),
+        {"shams": sham_table(list(trials.channel_names), np.array(shams))},
+        carried=carried,
+        traces={
+            "spread": trial_spread(
+                trials.channel_names, small.data_uv[..., saved], trials.valid, small.times_s[saved]
+            )
+        },
+    )
+
+
+METHOD = Method(
+    name="crp",
+    default_montages=("bipolar",),
+    parameters=CrpParameters,
+    columns=_COLUMNS,
+    analyse=analyse,
+    summarise=profile_tables,
+    account="Canonical responses (Miller et al. 2023) were parameterized from {start_ms:g} to at "
+    "most {stop_ms:g} ms, and were significant where the trials' cross-projections exceeded zero "
+    "(t-test, p < {alpha:g}).",
+    shown_ms=(-100.0, 1200.0),
+)

@@ -1,0 +1,149 @@
+"""Stimulation-induced gamma (SIGNI; Crowther et al. 2019)."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from bidsapp.core.errors import NotApplicableError
+from bidsapp.core.notes import Notes
+from bidsapp.core.signals import Trials
+from bidsapp.core.tables import Column
+from bidsapp.methods.base import Method, Result, Trace, Waveforms
+from bidsapp.methods.evoked import (
+    Referenced,
+    between,
+    decimated,
+    on_each_montage,
+    require_window,
+    trial_spread,
+)
+from bidsapp.methods.gamma.parameters import GammaParameters
+from bidsapp.methods.gamma.snr import shifted_snr
+from bidsapp.methods.induced import (
+    ENVELOPE_RATE_HZ,
+    analytic_band,
+    induced_p_values,
+    without_evoked,
+)
+from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
+from bidsapp.preprocessing.artifacts.fill import splice_through_mains
+from bidsapp.preprocessing.montages import SiteMontages
+
+_ORDER = 8
+_LEAST_SAMPLES_PER_CYCLE = 2.3
+_BASELINE_MS = 200
+_PERMUTED_MS = 500
+_FILTER_SPREAD_MS = 8
+_COLUMNS = {
+    "snr": Column("Variance of the envelope in the window, over the mean variance in its bins."),
+    "p_bonferroni": Column("P-value from the normal fit to the permuted log SNR, corrected."),
+    "ks_p": Column("Kolmogorov-Smirnov p-value of that fit; small where the null is not normal."),
+    "onset_latency_ms": Column("When the mean envelope first passes the baseline's level.", "ms"),
+    "peak_latency_ms": Column("When the mean envelope peaks in the window.", "ms"),
+}
+
+
+def analyse(
+    trials: Trials, montages: SiteMontages, parameters: GammaParameters, notes: Notes
+) -> dict[str, Result]:
+    """Measure induced gamma on each montage. See docs/gamma.md."""
+    rate_hz = trials.sampling_rate_hz
+    if rate_hz < _LEAST_SAMPLES_PER_CYCLE * parameters.high_hz:
+        raise NotApplicableError(
+            f"{rate_hz:g} Hz is too low for a band up to {parameters.high_hz:g} Hz"
+        )
+    if len(trials.valid) < parameters.min_trials:
+        raise NotApplicableError(f"fewer than {parameters.min_trials} trials")
+    require_window(
+        trials, 0.3, (parameters.start_ms + parameters.n_bins * parameters.bin_ms) / 1000 + 0.1
+    )
+    start_s, stop_s = trials.artifact_s[0], max(trials.artifact_s[1], parameters.splice_ms / 1000)
+    data_uv = trials.data_uv.copy(order="K")
+    start, last = (trials.onset_index + round(at_s * rate_hz) for at_s in (start_s, stop_s))
+    splice_through_mains(data_uv, start, last + 1, rate_hz, trials.mains_hz)
+    spliced = replace(
+        trials,
+        data_uv=data_uv,
+        rest_uv=(),
+        artifact_s=(start_s, stop_s),
+        min_trials=parameters.min_trials,
+    )
+    return {
+        block.montage.name: _measure(block, parameters)
+        for block in on_each_montage(decimated(spliced, 6 * parameters.high_hz), montages, notes)
+    }
+
+
+def _measure(block: Referenced, parameters: GammaParameters) -> Result:
+    from scipy.stats import kstest
+
+    trials = block.trials
+    analytic, times_s = analytic_band(trials, (parameters.low_hz, parameters.high_hz), _ORDER)
+    stop_ms = parameters.start_ms + parameters.n_bins * parameters.bin_ms
+    start_ms = min(
+        max(parameters.start_ms, 1000 * trials.artifact_s[1] + _FILTER_SPREAD_MS), stop_ms - 5
+    )
+    edges_ms = np.linspace(start_ms, stop_ms, 5)
+    windows_ms = [(edges_ms[a], edges_ms[b]) for a, b in ((0, 1), (0, 2), (1, 3), (2, 4), (0, 4))]
+    p_values = induced_p_values(analytic, times_s, trials, windows_ms)
+    verdicts = calibrated_columns(p_values, parameters.false_discovery_rate)
+
+    permuted = between(times_s, -_PERMUTED_MS, _PERMUTED_MS)
+    residuals, _, valid = without_evoked(analytic[..., permuted], trials)
+    envelopes_uv, times_s = np.abs(residuals), times_s[permuted]
+    bins = round(parameters.bin_ms * ENVELOPE_RATE_HZ / 1000), parameters.n_bins
+    window = between(times_s, parameters.start_ms, stop_ms)
+    snr = shifted_snr(envelopes_uv, valid, np.full((1, len(valid)), window.start), *bins)[0]
+    shifts = np.random.default_rng(trials.seed).integers(
+        times_s.size, size=(parameters.n_permutations, len(valid))
+    )
+    null = np.log(shifted_snr(envelopes_uv[..., ::-1], valid, shifts, *bins))
+    centre, spread = null.mean(axis=0), np.maximum(null.std(axis=0, ddof=1), 1e-12)
+    p_bonferroni = np.minimum(special.ndtr((centre - np.log(snr)) / spread) * snr.size, 1)
+    significant = p_bonferroni < parameters.alpha
+    sham_p = special.ndtr((centre - null[np.arange(N_SHAMS) % len(null)]) / spread) * snr.size
+    shams = sham_table(list(trials.channel_names), parameters.alpha > sham_p.T)
+
+    mean_uv = envelopes_uv.sum(axis=0) / np.maximum(valid.sum(axis=0), 1)[:, None]
+    baseline_uv = mean_uv[:, between(times_s, -_BASELINE_MS, -1e-3)]
+    level_uv = baseline_uv.mean(axis=1) - special.ndtri(parameters.onset_alpha) * baseline_uv.std(
+        axis=1, ddof=1
+    )
+    after = between(times_s, 0, stop_ms)
+    above = mean_uv[:, after] > level_uv[:, None]
+    responds = significant | (verdicts["q_value"] <= parameters.false_discovery_rate)
+    columns = {
+        "significant": significant,
+        **verdicts,
+        "snr": snr,
+        "p_bonferroni": p_bonferroni,
+        "ks_p": kstest((null - centre) / spread, special.ndtr, method="asymp", axis=0).pvalue,
+        "onset_latency_ms": np.where(
+            responds & above.any(axis=1), 1000 * times_s[after][above.argmax(axis=1)], np.nan
+        ),
+        "peak_latency_ms": np.where(
+            responds, 1000 * times_s[window][mean_uv[:, window].argmax(axis=1)], np.nan
+        ),
+    }
+    waveforms = Waveforms(block.for_all_channels(mean_uv), 1 / np.diff(times_s).mean(), times_s[0])
+    traces = {
+        "spread": trial_spread(trials.channel_names, envelopes_uv, valid, times_s),
+        "level": Trace(trials.channel_names, level_uv[:, None]),
+    }
+    responses = block.responses(valid.sum(axis=0), columns)
+    return Result(responses, waveforms, {"shams": shams}, traces=traces)
+
+
+METHOD = Method(
+    name="gamma",
+    default_montages=("common",),
+    parameters=GammaParameters,
+    columns=_COLUMNS,
+    analyse=analyse,
+    account="Induced gamma (Crowther et al. 2019) was the {low_hz:g} to {high_hz:g} Hz envelope "
+    "without the evoked potential. It was significant where its variance over {n_bins} bins of "
+    "{bin_ms:g} ms, from {start_ms:g} ms, exceeded that of {n_permutations} shifted copies "
+    "(Bonferroni, p < {alpha:g}).",
+    shown_ms=(-200.0, 300.0),
+)

@@ -1,1 +1,0 @@
-"""Choose the recordings to pool, and load their tables."""

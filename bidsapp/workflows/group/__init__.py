@@ -1,0 +1,1 @@
+"""The group level. `level.run_group_level` lists its steps."""

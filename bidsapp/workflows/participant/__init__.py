@@ -1,0 +1,1 @@
+"""The participant level. `level.run_participant_level` lists its steps."""
