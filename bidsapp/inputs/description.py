@@ -1,11 +1,10 @@
 """All that the sidecars, and the signal's header, say of one recording."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from bidsapp.core.errors import BadDataError, StimconnError
 from bidsapp.core.implant import Channel, Implant
@@ -13,16 +12,16 @@ from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Signal
 from bidsapp.core.stimulation import BadInterval, Stimulation
 from bidsapp.inputs.channels import read_channels
-from bidsapp.inputs.electrodes import build_implant, electrode_names, read_electrodes
+from bidsapp.inputs.electrodes import build_implant, electrode_names
 from bidsapp.inputs.event_rows import bad_intervals
 from bidsapp.inputs.events import read_stimulations
 from bidsapp.inputs.exclusions import exclude_stimulations
 from bidsapp.inputs.layout import Recording
 from bidsapp.inputs.parameters import InputParameters
+from bidsapp.inputs.sidecars import Sidecars, read_channel_table, read_sidecars
 from bidsapp.inputs.signals.opening import open_signal
-from bidsapp.inputs.signals.windows import MAX_CHANNELS, MAX_RATE_HZ
+from bidsapp.inputs.signals.windows import MAX_RATE_HZ
 from bidsapp.inputs.sites import ContactNames
-from bidsapp.inputs.tables import MAX_ROWS, TextTable, parse_number, read_text_table
 
 _RATE_TOLERANCE = 1e-5
 
@@ -42,8 +41,14 @@ def describe_recording(
     recording: Recording, parameters: InputParameters, notes: Notes, signal: Signal | None = None
 ) -> Description:
     """Read the sidecars. Where they contradict `signal`, its header wins."""
-    metadata = recording.metadata("ieeg", notes)
-    rate_hz = _positive(metadata, "SamplingFrequency")
+    return describe(read_sidecars(recording, notes), parameters, notes, signal)
+
+
+def describe(
+    sidecars: Sidecars, parameters: InputParameters, notes: Notes, signal: Signal | None = None
+) -> Description:
+    metadata = sidecars.metadata
+    rate_hz = metadata.sampling_rate_hz
     if signal is not None:
         if rate_hz and abs(rate_hz / signal.sampling_rate_hz - 1) > _RATE_TOLERANCE:
             notes.warning(
@@ -53,10 +58,10 @@ def describe_recording(
         rate_hz = signal.sampling_rate_hz
     if rate_hz and rate_hz > MAX_RATE_HZ:
         raise BadDataError(f"ieeg.json says {rate_hz:g} Hz, over the limit of {MAX_RATE_HZ} Hz.")
-    electrodes = read_electrodes(recording, notes)
+    electrodes = sidecars.electrodes
     in_electrodes = electrode_names(electrodes)
     channels, channel_rows = read_channels(
-        _table(recording, "channels", "name", notes),
+        sidecars.channels,
         signal.channel_names if signal else None,
         in_electrodes,
         notes,
@@ -64,12 +69,12 @@ def describe_recording(
     recorded = {c: channel_rows.get(channel.name) for channel in channels for c in channel.contacts}
     stimulations: Sequence[Stimulation] = ()
     intervals: Sequence[BadInterval] = ()
-    if events := _table(recording, "events", "onset", notes):
+    if events := sidecars.events:
         # A name in electrodes.tsv that only respells a channel's is no contact of its own.
         respelt = ContactNames(recorded, notes)
         unrecorded = (name for name in in_electrodes if respelt.match(name) is None)
         contacts = ContactNames((*recorded, *unrecorded), notes)
-        definitions = recording.metadata("events", notes)
+        definitions = sidecars.event_definitions
         intervals = bad_intervals(events, ContactNames((c.name for c in channels), notes), notes)
         stimulations = exclude_stimulations(
             read_stimulations(events, definitions, metadata, contacts, rate_hz, parameters, notes),
@@ -87,22 +92,18 @@ def describe_recording(
         notes,
         parameters.spike_rate_column,
     )
-    mains_hz = _positive(metadata, "PowerLineFrequency")
-    return Description(channels, implant, tuple(stimulations), tuple(intervals), mains_hz)
+    return Description(channels, implant, tuple(stimulations), tuple(intervals), metadata.mains_hz)
 
 
 @contextmanager
 def open_recording(
     recording: Recording, parameters: InputParameters, notes: Notes
 ) -> Iterator[tuple[Description, Signal]]:
-    channels = _table(recording, "channels", "name", notes)
-    rows = channels.rows if channels else ()
+    sidecars = read_sidecars(recording, notes)
+    rows = sidecars.channels.rows if sidecars.channels else ()
     units = {row.text("name") or "": unit for row in rows if (unit := row.text("units"))}
-    metadata = recording.metadata("ieeg", notes)
-    epoched = metadata.get("RecordingType") == "epoched"
-    epoch_s = _positive(metadata, "EpochLength") if epoched else None
-    with closing(open_signal(recording.path, units, epoch_s, notes)) as signal:
-        yield describe_recording(recording, parameters, notes, signal), signal
+    with closing(open_signal(recording.path, units, sidecars.metadata.epoch_s, notes)) as signal:
+        yield describe(sidecars, parameters, notes, signal), signal
 
 
 def redundant_recordings(recordings: Sequence[Recording]) -> dict[Path, str]:
@@ -128,20 +129,7 @@ def redundant_recordings(recordings: Sequence[Recording]) -> dict[Path, str]:
 
 def _share_bipolar(recording: Recording) -> float:
     with suppress(StimconnError):
-        channels, _ = read_channels(
-            _table(recording, "channels", "name", Notes()), None, (), Notes()
-        )
+        channels, _ = read_channels(read_channel_table(recording, Notes()), None, (), Notes())
         if channels:
             return sum(len(channel.contacts) == 2 for channel in channels) / len(channels)
     return 1.0
-
-
-def _table(recording: Recording, suffix: str, key: str, notes: Notes) -> TextTable | None:
-    path = recording.table_path(suffix)
-    most = MAX_CHANNELS if suffix == "channels" else MAX_ROWS
-    return read_text_table(path, key, notes, most) if path else None
-
-
-def _positive(metadata: Mapping[str, Any], key: str) -> float | None:
-    number = parse_number(str(metadata.get(key)))
-    return number if number and number > 0 else None

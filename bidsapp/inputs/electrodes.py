@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, cast, get_args
 
@@ -21,6 +21,7 @@ from bidsapp.core.implant import (
 from bidsapp.core.names import split_number
 from bidsapp.core.notes import Notes, some
 from bidsapp.inputs.layout import Recording
+from bidsapp.inputs.metadata import RecordingMetadata
 from bidsapp.inputs.quantities import mapped_column
 from bidsapp.inputs.signals.windows import MAX_CHANNELS
 from bidsapp.inputs.sites import ContactNames
@@ -77,9 +78,9 @@ def electrode_names(files: Iterable[ElectrodesFile]) -> set[str]:
 
 
 def build_implant(
-    files: list[ElectrodesFile],
+    files: Sequence[ElectrodesFile],
     channel_rows: Mapping[str, Row | None],
-    metadata: Mapping[str, Any],
+    metadata: RecordingMetadata,
     label_column: str | None,
     notes: Notes,
     spike_rate_column: str | None = None,
@@ -107,7 +108,7 @@ def build_implant(
     else:
         present = {column for file in files for column in file.table.columns}
         label_column = next((column for column in _LABEL_COLUMNS if column in present), None)
-    layouts = _GRID.findall(str(metadata.get("iEEGElectrodeGroups", "")))
+    layouts = _GRID.findall(metadata.electrode_groups)
     grid_columns = {lead: int(columns) for lead, rows, columns in layouts if int(rows) > 1}
     spike_columns = (spike_rate_column.lower(),) if spike_rate_column else _SPIKE_COLUMNS
     contacts = {}

@@ -10,6 +10,7 @@ from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes
 from bidsapp.core.stimulation import Site, Stimulation, StimulationKind
 from bidsapp.inputs.event_rows import find_site_columns, select_rows
+from bidsapp.inputs.metadata import ColumnDefinition, RecordingMetadata
 from bidsapp.inputs.parameters import InputParameters
 from bidsapp.inputs.quantities import (
     CURRENT,
@@ -30,8 +31,8 @@ _SHORTEST_BLOCK_S = 1.5
 
 def read_stimulations(
     table: TextTable,
-    definitions: Mapping[str, Any],
-    metadata: Mapping[str, Any],
+    definitions: Mapping[str, ColumnDefinition],
+    metadata: RecordingMetadata,
     contacts: ContactNames,
     rate_hz: float | None,
     parameters: InputParameters,
@@ -45,7 +46,6 @@ def read_stimulations(
     rows = select_rows(table, site_columns, parameters, notes)
     if not rows:
         return []
-    definitions = {name.lower(): definition for name, definition in definitions.items()}
     currents_ma, frequencies_hz, widths_ms, durations_s = (
         read_quantity(q, getattr(parameters, q.name), table, rows, definitions, notes)
         for q in (CURRENT, FREQUENCY, PULSE_WIDTH, DURATION)
@@ -55,7 +55,7 @@ def read_stimulations(
     effect_column = mapped_column(table, parameters.effect_column) or table.find(_EFFECT_COLUMNS)
     prefix = parameters.effect_flag_prefix.lower()
     flags = {name: name.removeprefix(prefix) for name in table.columns if name.startswith(prefix)}
-    prose = str(metadata.get("ElectricalStimulationParameters", ""))
+    prose = metadata.stimulation_prose
     alternating = bool(re.search(r"(?<!non-)(?<!non )alternating", prose, re.IGNORECASE))
     stimulations = []
     for index, row in enumerate(rows):

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
-from typing import Any
 
 from bidsapp.core.errors import BadDataError, UsageError
 from bidsapp.core.notes import Notes
+from bidsapp.inputs.metadata import ColumnDefinition
 from bidsapp.inputs.parameters import QuantityMapping
 from bidsapp.inputs.tables import Row, TextTable, parse_number, plain
 
@@ -95,7 +95,7 @@ def read_quantity(
     mapping: QuantityMapping,
     table: TextTable,
     rows: Sequence[Row],
-    definitions: Mapping[str, Any],
+    definitions: Mapping[str, ColumnDefinition],
     notes: Notes,
 ) -> list[float | None]:
     """A quantity for each of `rows`, in stimconn's unit; None where absent or zero."""
@@ -141,7 +141,7 @@ def _bare_scale(
     mapping: QuantityMapping,
     column: str,
     typical: float,
-    definitions: Mapping[str, Any],
+    definitions: Mapping[str, ColumnDefinition],
     notes: Notes,
 ) -> float:
     if mapping.unit is not None:
@@ -149,7 +149,7 @@ def _bare_scale(
         if scale is None:
             raise UsageError(f"[inputs.{quantity.name}] unit {mapping.unit!r} is not known.")
         return scale
-    declared = _declared_unit(quantity, column, definitions.get(column))
+    declared = _declared_unit(quantity, column, definitions.get(column, ColumnDefinition()))
     declared_scale = quantity.scale(declared or "")
     # A declared unit stands unless it gives more than any stimulator does, or next to nothing.
     low, high = quantity.plausible
@@ -170,14 +170,10 @@ def _bare_scale(
     return quantity.scales[fitting[0]]
 
 
-def _declared_unit(quantity: Quantity, column: str, definition: Any) -> str | None:
+def _declared_unit(quantity: Quantity, column: str, definition: ColumnDefinition) -> str | None:
     """The unit in a column's name, its ``Units``, or its description."""
-    prose = definition if isinstance(definition, str) else ""
-    candidates = [column.rpartition("_")[2]]
-    if isinstance(definition, dict):
-        entries = {key.lower(): str(value) for key, value in definition.items()}
-        candidates.append(entries.get("units", ""))
-        prose = entries.get("description", "")
+    prose = definition.description
+    candidates = [column.rpartition("_")[2], definition.units]
     # "in a trial" does not declare amperes.
     candidates += [w for w in re.findall(r"(?:\bin |\((?!in ))([A-Za-zµμ]+)\b", prose) if w != "a"]
     return next((word for word in candidates if quantity.scale(word)), None)

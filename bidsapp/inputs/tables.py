@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -71,6 +71,19 @@ class TextTable:
     def find(self, candidates: Iterable[str]) -> str | None:
         """The first of `candidates` that is a column."""
         return next((name for name in candidates if name in self.columns), None)
+
+
+def table_of(name: str, records: Sequence[Mapping[str, object]]) -> TextTable:
+    """A table of values that are already in memory. None is a missing value."""
+    texts = [
+        {key.lower(): "" if value is None else plain(str(value)) for key, value in record.items()}
+        for record in records
+    ]
+    rows = (
+        Row(name, line, {key: cell for key, cell in cells.items() if cell not in _MISSING})
+        for line, cells in enumerate(texts, start=1)
+    )
+    return TextTable(name, tuple({key: None for cells in texts for key in cells}), tuple(rows))
 
 
 def read_text_table(path: Path, key: str, notes: Notes, max_rows: int = MAX_ROWS) -> TextTable:
