@@ -6,7 +6,6 @@ Recordings are simulated in FOLDER once, and kept: 4 GB, and 20 GB more with --l
 import argparse
 import json
 import statistics
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,15 +14,6 @@ from common import STIMCONN, erdetect_config, timed
 from bidsapp.simulate.bids import is_simulated, write_recording
 from bidsapp.simulate.cohort import random_scene
 
-READ_WITH_MNE = """
-import sys, mne, pandas
-from pathlib import Path
-(header,) = Path(sys.argv[1]).rglob("*.vhdr")
-raw = mne.io.read_raw_brainvision(header)
-onsets_s = pandas.read_csv(next(header.parent.glob("*_events.tsv")), sep="\\t").onset
-events = [(round(onset_s * raw.info["sfreq"]), 0, 1) for onset_s in onsets_s]
-mne.Epochs(raw, events, tmin=-1, tmax=2, baseline=None, preload=True)
-"""
 CCEP = ["--methods", "ccep", "--no-report"]
 
 
@@ -50,7 +40,6 @@ def main(folder: Path, erdetect: str | None, long: bool, repeats: int) -> None:
         "ccep": ours(bids, *CCEP),
         "ccep, no validator": ours(bids, *CCEP, "--skip-bids-validator"),
         "ccep, no validator, 1 CPU": ours(bids, *CCEP, "--skip-bids-validator", "--n-cpus", "1"),
-        "MNE, reading only": [sys.executable, "-c", READ_WITH_MNE, bids],
         "--help": [*STIMCONN, "--help"],
     }
     once = {"all methods and the report": ours(bids)}

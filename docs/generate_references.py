@@ -10,8 +10,10 @@ from bidsapp.cli.parser import build_parser
 from bidsapp.core.parameters import Parameters
 from bidsapp.core.tables import Column
 from bidsapp.derivatives.columns import SHARED_COLUMNS
-from bidsapp.group import effects, models, pooling, subjects, trends, variability
-from bidsapp.methods.registry import METHODS
+from bidsapp.group import effects, models, pooling, subjects, variability
+from bidsapp.methods.ccsr import comparison
+from bidsapp.methods.gamma import trends
+from bidsapp.methods.registry import BUILT_IN, methods
 from bidsapp.workflows.config import Config
 
 MADE = "This page is made by `python docs/generate_references.py`."
@@ -29,7 +31,10 @@ def options() -> Iterator[str]:
 def settings() -> Iterator[str]:
     yield "# Settings\n\n`--config FILE` takes TOML with these keys; flags win. Relative paths"
     yield f"count from the file's folder. {MADE}\n\n| Key | Default | Meaning |\n|---|---|---|"
-    yield from _setting_rows(Config(), "")
+    config = Config()
+    yield from _setting_rows(config, "")
+    for name in BUILT_IN:
+        yield from _setting_rows(getattr(config, name), f"{name}.")
 
 
 def _setting_rows(section: Parameters, prefix: str) -> Iterator[str]:
@@ -48,13 +53,14 @@ def columns() -> Iterator[str]:
     yield f"# Columns\n\nThe JSON file beside any table defines all its columns. {MADE}"
     tables: dict[str, Mapping[str, Column]] = {
         "In several tables": SHARED_COLUMNS,
-        **{f"Responses of {name}": method.columns for name, method in METHODS.items()},
+        **{f"Responses of {name}": methods()[name].columns for name in BUILT_IN},
         "Locations": definitions(["parcel_<atlas>", "source_<atlas>"]),
         "Connections, beside the median of each feature": pooling._COLUMNS,
         "Subjects and coverage": subjects._COLUMNS,
         "Variability": variability._COLUMNS,
         "Models": models._COLUMNS,
-        "Montage and gamma trends": trends._COLUMNS,
+        "Montages compared": comparison.COLUMNS,
+        "Gamma trends": trends.COLUMNS,
         "Clinical effects": effects._COLUMNS,
     }
     for title, of_table in tables.items():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bidsapp.cli.main import main
 from bidsapp.derivatives.reading import list_recordings
-from bidsapp.methods.registry import METHODS
+from bidsapp.methods.registry import methods
 
 # Small parts that hold whole blocks. ds003708 has one recording.
 PARTS = {
@@ -34,7 +34,7 @@ def problems(output: Path) -> Iterator[str]:
         method: pd.concat(stored.table(method, "responses") for stored in having).query(
             "excluded.isna()"
         )
-        for method in METHODS
+        for method in methods()
         if (having := [stored for stored in complete if method in stored.methods])
     }
     main_method = next((method for method in ("ccep", "hfs") if method in tables), None)

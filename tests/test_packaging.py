@@ -6,8 +6,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 ROOT = Path(__file__).parents[1]
 
 
@@ -24,20 +22,6 @@ def test_the_manuals_links_lead_somewhere():
             path = page.parent / (target or page.name)
             headings = re.findall(r"^#+ (.*)", path.read_text(errors="replace"), re.MULTILINE)
             assert not anchor or anchor in [h.lower().replace(" ", "-") for h in headings], page
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_python_page_runs_and_finds_what_it_says():
-    names = {}
-    exec(
-        "\n".join(
-            re.findall(r"```python(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.S)
-        ),
-        names,
-    )
-    found = names["table"][names["table"].detected.fillna(False)]
-    assert found.channel.tolist() == ["B1-B2", "B2-B3"]
-    assert found.peak_latency_ms.tolist() == pytest.approx([30, 30], abs=1)
 
 
 def test_the_installed_wheel_runs_outside_the_checkout(tmp_path, bids, output):

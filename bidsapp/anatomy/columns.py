@@ -56,14 +56,8 @@ def places_of(locations: pd.DataFrame, axes: list[str]) -> tuple[Mask, Places]:
     sides = locations.hemisphere.to_numpy(object, na_value=None)
     if axes == MNI:
         sides = np.where(np.abs(positions_mm[:, 0]) < _MIDLINE_MM, sides, np.array(None))
-    subdural = is_subdural(locations).to_numpy(bool)
+    subdural = locations.subdural.to_numpy(bool)
     return placed, Places(positions_mm[placed], subdural[placed], sides[placed])
-
-
-def is_subdural(locations: pd.DataFrame) -> pd.Series:
-    if "subdural" in locations:
-        return locations.subdural
-    return locations.electrode_type.isin(("strip", "grid"))
 
 
 def with_parcels(
@@ -77,10 +71,9 @@ def with_parcels(
 def with_tissue(locations: pd.DataFrame, placed: Mask, tissues: Names, source: str) -> pd.DataFrame:
     """Fill in the tissue where it is unknown, or known from the template alone."""
     known = locations.tissue.to_numpy(object, na_value=None).copy()
-    stated = pd.Series("dataset", locations.index).where(locations.tissue.notna())
-    sources = locations.get("tissue_source", stated).to_numpy(object, na_value=None).copy()
+    sources = locations.tissue_source.to_numpy(object, na_value=None).copy()
     open_rows = placed & (pd.isna(known) | (sources == "template"))
     known[open_rows], sources[open_rows] = tissues[open_rows[placed]], source
-    subdural = open_rows & is_subdural(locations).to_numpy(bool)
+    subdural = open_rows & locations.subdural.to_numpy(bool)
     known[subdural], sources[subdural] = "grey", "subdural"
     return locations.assign(tissue=known, tissue_source=sources)

@@ -1,6 +1,7 @@
 """Where each contact, bipolar channel and site lies."""
 
-from collections.abc import Collection, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -20,9 +21,7 @@ from bidsapp.anatomy.columns import (
     with_tissue,
 )
 from bidsapp.anatomy.labels import (
-    FREESURFER_ATLASES,
     atlas_of_column,
-    freesurfer_name,
     parcel_of,
     tissue_of_label,
 )
@@ -120,7 +119,7 @@ def add_anatomy(
     if entities:
         locations = add_native_anatomy(locations, entities, parameters, notes)
     placed, places = places_of(locations, MNI)
-    lacks_tissue = "tissue_source" not in locations or locations.tissue[placed].isna().any()
+    lacks_tissue = locations.tissue[placed].isna().any()
     if placed.any() and (is_new or lacks_tissue):
         if not template_tissue().fits(places.positions_mm):
             notes.warning("Many contacts lie outside the template: check their space and unit.")
@@ -139,16 +138,10 @@ def add_parcels(
 ) -> pd.DataFrame:
     """`locations` with a column for each of the atlases, from its MNI152 coordinates."""
     own = parcel_columns(locations)
-    for known in own.keys() & FREESURFER_ATLASES:
-        # The first release left some of FreeSurfer's spellings apart.
-        respelt = own[known].map(freesurfer_name, na_action="ignore")
-        locations = locations.assign(**{PARCEL + known: respelt})
     placed, places = places_of(locations, MNI)
     for spec in parameters.atlases:
         label = builtin_name(spec)
-        by_template = (
-            f"{SOURCE}{label}" in locations and locations[f"{SOURCE}{label}"].iloc[0] == "template"
-        )
+        by_template = label in own and locations[f"{SOURCE}{label}"].iloc[0] == "template"
         if label in own and not by_template and parameters.own_labels_first:
             notes.inferred(f"The subject's own {label} labels are used, not the template's.")
         elif not placed.any():
@@ -168,6 +161,15 @@ def parcel_columns(locations: pd.DataFrame) -> dict[str, pd.Series]:
         for name in locations.columns
         if name.startswith(PARCEL) and locations[name].notna().any()
     }
+
+
+def parcel_sources(tables: Iterable[pd.DataFrame]) -> dict[str, tuple[str, ...]]:
+    """By atlas, what gave the parcels of any of these locations tables."""
+    sources = defaultdict(set)
+    for locations in tables:
+        for atlas in parcel_columns(locations):
+            sources[atlas].update(locations[SOURCE + atlas].dropna())
+    return {atlas: tuple(sorted(found)) for atlas, found in sources.items()}
 
 
 def _is_subdural(contact: Contact, on_ecog_lead: bool) -> bool:

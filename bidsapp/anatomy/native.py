@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from bidsapp.anatomy.atlas import Places
@@ -32,13 +31,7 @@ def add_native_anatomy(
     if not (parameters.fs_subjects_dir or parameters.transform):
         return locations
     subject = f"sub-{entities['sub']}"
-    # The first release stored no space. Its positions are native unless they equal its MNI ones,
-    # or lie the few millimetres from them that fsaverage does.
-    moved_mm = np.abs(locations[OWN].to_numpy(float) - locations[MNI].to_numpy(float))
-    spaces = locations["space"].dropna() if "space" in locations else None
-    on_template = (
-        (moved_mm < 5).all(axis=1).any() if spaces is None else spaces.map(is_template).any()
-    )
+    on_template = locations["space"].dropna().map(is_template).any()
     placed, places = places_of(locations, OWN)
     if on_template or not placed.any():
         notes.skipped(f"{subject} has no native coordinates for FreeSurfer or a transform.")
@@ -50,9 +43,7 @@ def add_native_anatomy(
         notes.warning(f"--transform has no file for {subject}.")
     if transform and "{subject}" not in str(parameters.transform):
         notes.warning(f"--transform has no {{subject}}: every subject gets {transform.name}.")
-    given = locations[MNI].notna().any(axis=None)
-    if given and "mni_source" in locations:
-        given = (locations.mni_source == "dataset").any()
+    given = (locations.mni_source == "dataset").any()
     source, positions_mm = None, places.positions_mm
     if reconstruction:
         if parameters.fs_coordinates == "surface":

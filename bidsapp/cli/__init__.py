@@ -1,1 +1,1 @@
-"""Arguments, configuration files, progress and exit codes."""
+"""Arguments, progress and exit codes."""

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bidsapp.cli import main as app
-from bidsapp.cli.messages import Messages
 from bidsapp.cli.parser import Parser
 from bidsapp.core.errors import OutputError
+from bidsapp.workflows.messages import Messages
 
 
 def main(argv: Sequence[str] | None = None) -> int:

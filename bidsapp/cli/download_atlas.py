@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from bidsapp.cli.main import guarded
-from bidsapp.cli.messages import Messages
 from bidsapp.cli.parser import Parser
+from bidsapp.workflows.messages import Messages
 
 
 def main(argv: Sequence[str] | None = None) -> int:

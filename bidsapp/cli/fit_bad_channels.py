@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bidsapp.cli.main import guarded
-from bidsapp.cli.messages import Messages
 from bidsapp.cli.parser import Parser
 from bidsapp.core.errors import BadDataError
+from bidsapp.workflows.messages import Messages
 
 _LEAST_OF_EACH_CLASS = 5
 _MOST_FOLDS = 5

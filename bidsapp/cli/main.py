@@ -1,18 +1,20 @@
 """The ``stimconn`` command."""
 
 import argparse
+import logging
 import os
 import signal
 import threading
 import traceback
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
 
-from bidsapp.cli.messages import Messages
 from bidsapp.cli.parser import build_parser
+from bidsapp.cli.terminal import Terminal
 from bidsapp.core.errors import ExitCode, explain
+from bidsapp.core.notes import Notes
 from bidsapp.execution.workers import BLAS_VARIABLES
-from bidsapp.workflows.participant.validation import Validation
+from bidsapp.workflows.messages import Messages
+from bidsapp.workflows.participant.validation import Validation, validating
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,27 +26,42 @@ def main(argv: Sequence[str] | None = None) -> int:
         # BLAS would start a thread for each of a cluster node's cores as it is imported.
         for name in BLAS_VARIABLES:
             os.environ.setdefault(name, "1")
+        # Under a read-only home, matplotlib says at length that it uses a temporary folder.
+        logging.getLogger("matplotlib").setLevel(logging.ERROR)
         # The validator starts first, and works on another core while the libraries are imported.
-        with _validator(arguments) as validation:
-            from bidsapp.cli.levels import run_level
-
-            return run_level(arguments, messages, validation)
+        reads_input = arguments.level == "participant" and not arguments.reports_only
+        wanted = reads_input and not arguments.skip_bids_validator
+        with validating(arguments.bids_dir, wanted) as validation:
+            _run_level(arguments, messages, validation)
+        return ExitCode.SUCCESS
 
     return guarded(run)
 
 
-def _validator(arguments: argparse.Namespace) -> AbstractContextManager[Validation | None]:
-    skipped = arguments.skip_bids_validator or arguments.reports_only or arguments.level == "group"
-    return (
-        nullcontext()
-        if skipped or not arguments.bids_dir.is_dir()
-        else Validation(arguments.bids_dir)
-    )
+def _run_level(
+    arguments: argparse.Namespace, messages: Messages, validation: Validation | None
+) -> None:
+    """Each level is imported when chosen, which spares the other's time."""
+    from bidsapp.workflows.configuring import load_config
+    from bidsapp.workflows.run import SWITCHES, Run
+
+    notes, flags = Notes(), vars(arguments)
+    config = load_config(arguments.config, flags, notes)
+    switches = {name: flags[name] for name in SWITCHES}
+    run = Run(arguments.bids_dir, arguments.output_dir, config, messages, notes, **switches)
+    if arguments.level == "participant":
+        from bidsapp.workflows.participant.level import run_participant_level
+
+        run_participant_level(run, validation)
+    else:
+        from bidsapp.workflows.group.level import run_group_level
+
+        run_group_level(run)
 
 
 def guarded(command: Callable[[Messages], int]) -> int:
     """Turn a command's failure into a message and an exit code; the log gets the traceback."""
-    messages = Messages()
+    messages = Terminal()
     # Batch schedulers and container engines stop a run with SIGTERM, where a person types Ctrl-C.
     is_main = threading.current_thread() is threading.main_thread()
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None

@@ -8,6 +8,7 @@ from typing import NoReturn
 from bidsapp import __version__
 from bidsapp.cli.boutiques import descriptor
 from bidsapp.core.errors import ExitCode, UsageError
+from bidsapp.methods.registry import BUILT_IN
 
 LEVELS = ("participant", "group")
 
@@ -45,7 +46,7 @@ def build_parser() -> Parser:
         ("session-label", "sessions", "LABEL", "sessions, with or without ses-"),
         ("task", "tasks", "LABEL", "tasks, with or without task-"),
         ("run", "runs", "INDEX", "runs, with or without run-"),
-        ("methods", "methods", "NAME", "ccep, crp, gamma, ccsr, hfs (default: all that suit)"),
+        ("methods", "methods", "NAME", f"{', '.join(BUILT_IN)} (default: all that suit)"),
         (
             "montage",
             "montages",
@@ -129,7 +130,10 @@ def _add_group_options(options: argparse._ArgumentGroup) -> None:
         )
     files = (
         ("tractogram", ".trk or .tck in MNI152, to measure distances along"),
-        ("reference-matrix", "a matrix to compare ccep with: F-TRACT's text, or a _relmat.tsv"),
+        (
+            "reference-matrix",
+            "connections to compare with: F-TRACT's text, or a _relmat.tsv",
+        ),
     )
     for flag, text in files:
         options.add_argument(*_spellings(flag), type=Path, metavar="FILE", help=text)

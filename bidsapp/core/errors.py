@@ -1,5 +1,7 @@
 """Errors that carry a message for the user, and the exit codes of the BIDS execution draft."""
 
+import difflib
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 
 
@@ -24,7 +26,7 @@ class StimconnError(Exception):
     exit_code = ExitCode.FAILURE
 
 
-class UsageError(StimconnError):
+class UsageError(StimconnError, ValueError):
     """The arguments or the configuration are wrong."""
 
     exit_code = ExitCode.USAGE
@@ -70,6 +72,26 @@ class NotApplicableError(StimconnError):
     """An analysis does not suit this data. Workflows skip it and report the message."""
 
     exit_code = ExitCode.BAD_DATA
+
+
+class IncompleteRunError(StimconnError):
+    """Some parts of a run failed. The others' results are written."""
+
+    def __init__(self, message: str, exit_codes: Sequence[ExitCode]) -> None:
+        super().__init__(message)
+        self.exit_code = exit_codes[0] if len(set(exit_codes)) == 1 else ExitCode.FAILURE
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> UsageError:
+    """The error for a name that is none of those known, with the nearest of them."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    listed = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
+    return UsageError(
+        f"Unknown {kind} {name!r}. "
+        + (f"Did you mean {close[0]}? " if close else "")
+        + (f"Choose from {listed}." if names else "There is none.")
+    )
 
 
 def explain(error: Exception) -> tuple[str, ExitCode]:

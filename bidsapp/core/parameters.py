@@ -1,6 +1,10 @@
 """The base of every section of the configuration."""
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, JsonValue
+
+StoredSection = dict[str, JsonValue]
+"""A section as a run recorded it. That of an earlier release lacks the keys added since."""
+StoredSettings = dict[str, StoredSection]
 
 
 class Parameters(BaseModel):

@@ -10,7 +10,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Column:
-    """What a column holds. `kind` decides how it is read back."""
+    """What a column holds.
+
+    Parameters
+    ----------
+    description : str
+        One sentence, for the table's sidecar and the reports.
+    units : str, optional
+        Such as ``"ms"`` or ``"uV"``.
+    kind : "number", "integer", "boolean" or "text"
+        How it is written and read back. The group level takes the medians of numbers.
+    """
 
     description: str
     units: str | None = None

@@ -29,5 +29,14 @@ def traces_name(stem: str, method: str) -> str:
     return file_name(stem, method, "traces", ".npz")
 
 
+def group_desc(method: str, montage: str, is_main: bool) -> str:
+    return method if is_main else method + montage.capitalize()
+
+
+def group_desc_pattern(method: str) -> str:
+    """A regular expression for `group_desc` on any montage."""
+    return f"{method}(?:[A-Z][a-z]*)?"
+
+
 def waveforms_name(stem: str, method: str, montage: str) -> str:
     return file_name(stem, method + montage.capitalize(), "ave", ".fif")

@@ -1,10 +1,12 @@
-"""Read back what the participant level wrote."""
+"""The one reader of a recording's derivatives, whichever release wrote them."""
 
 import glob
-from collections.abc import Collection
-from dataclasses import dataclass
+import hashlib
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import pandas as pd
 from pydantic import ValidationError
@@ -12,10 +14,14 @@ from pydantic import ValidationError
 from bidsapp.core.entities import entities_of
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.names import natural_key
-from bidsapp.derivatives import names
+from bidsapp.core.parameters import StoredSettings
+from bidsapp.core.tables import Table
+from bidsapp.derivatives import migrations, names
 from bidsapp.derivatives.records import Record
 from bidsapp.derivatives.staging import finish_pending
-from bidsapp.derivatives.tables import read_sidecar, read_table
+from bidsapp.derivatives.tables import read_described, read_sidecar
+from bidsapp.derivatives.traces import Traces, read_traces
+from bidsapp.derivatives.waveforms import BlockAverage, read_waveforms
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +30,14 @@ class StoredRecording:
 
     `later_failure` is why a later attempt failed, where these results are from an earlier one.
     `dataset` names the derivative dataset that it was pooled from, if not the output's own.
+    Each table is read when first asked for, and then kept.
     """
 
     folder: Path
     record: Record
     later_failure: str | None = None
     dataset: str = ""
+    _tables: dict[tuple[str, str], Table] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def stem(self) -> str:
@@ -63,16 +71,69 @@ class StoredRecording:
         return tuple(name for name, part in self.record.methods.items() if part.reason is None)
 
     @property
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> StoredSettings:
         """The configuration sections that were used, by name."""
         of_methods = {name: self.record.methods[name].parameters for name in self.methods}
         return {**self.record.parameters, **of_methods}
 
+    @property
+    def atlases(self) -> tuple[str, ...]:
+        """Those that the participant level was asked for."""
+        return tuple(cast(list[str], self.record.parameters["anatomy"]["atlases"]))
+
     def has_table(self, desc: str, suffix: str) -> bool:
         return names.file_name(self.stem, desc, suffix, ".tsv") in self.record.all_files
 
-    def table(self, desc: str, suffix: str) -> pd.DataFrame:
-        return read_table(self.folder / names.file_name(self.stem, desc, suffix, ".tsv"))
+    def described(self, desc: str, suffix: str, keep: bool = True) -> Table:
+        """A table as stored, with its columns' meanings. Unless `keep`, it is not held on to."""
+        table = self._tables.get((desc, suffix)) or read_described(self._path(desc, suffix))[0]
+        if keep:
+            self._tables[desc, suffix] = table
+        return replace(table, frame=table.frame.copy(deep=False))
+
+    def table(self, desc: str, suffix: str, keep: bool = True) -> pd.DataFrame:
+        frame = self.described(desc, suffix, keep).frame
+        is_locations = (desc, suffix) == (names.OWN_DESC, "locations")
+        return migrations.current_locations(frame) if is_locations else frame
+
+    @property
+    def locations(self) -> pd.DataFrame:
+        return self.table(names.OWN_DESC, "locations")
+
+    @property
+    def is_anatomy_checked(self) -> bool:
+        """Whether its positions were held against the template, and given the default atlas."""
+        return not migrations.predates_atlases(self.described(names.OWN_DESC, "locations").frame)
+
+    def averages(self, method: str, montage: str) -> list[BlockAverage]:
+        name = names.waveforms_name(self.stem, method, montage)
+        return read_waveforms(self.folder / name) if name in self.record.all_files else []
+
+    def traces(self, method: str) -> Traces:
+        name = names.traces_name(self.stem, method)
+        return read_traces(self.folder / name) if name in self.record.all_files else {}
+
+    def content_digest(self) -> bytes:
+        """Equal for two recordings with the same pulses and the same signal features."""
+        paths = (self._path(names.OWN_DESC, suffix) for suffix in ("events", "channels"))
+        return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
+
+    def source(self, method: str) -> str:
+        """The BIDS URI of a method's responses."""
+        folder = names.recording_folder(Path(), self.entities).as_posix()
+        return f"bids:{self.dataset}:{folder}/{self._path(method, 'responses').name}"
+
+    def _path(self, desc: str, suffix: str) -> Path:
+        return self.folder / names.file_name(self.stem, desc, suffix, ".tsv")
+
+
+def montages_used(recordings: Iterable[StoredRecording]) -> dict[str, set[str]]:
+    """Those of each method that has results."""
+    montages: dict[str, set[str]] = defaultdict(set)
+    for stored in recordings:
+        for method in stored.methods:
+            montages[method].update(stored.record.methods[method].montages)
+    return montages
 
 
 def list_recordings(

@@ -1,11 +1,14 @@
-"""The record of one recording's analysis: what was done, from what, and what was noted."""
+"""The JSON records of what was done, from what, and what was noted."""
 
-from typing import Any, Literal
+from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, JsonValue, field_serializer
 from pydantic.alias_generators import to_pascal
 
 from bidsapp.core.notes import Note
+from bidsapp.core.parameters import StoredSection, StoredSettings
+
+Status = Literal["complete", "skipped", "failed"]
 
 
 class _Stored(BaseModel):
@@ -13,12 +16,30 @@ class _Stored(BaseModel):
         frozen=True, alias_generator=to_pascal, populate_by_name=True, defer_build=True
     )
 
+    def as_json(self) -> dict[str, JsonValue]:
+        return self.model_dump(mode="json", by_alias=True)
+
+
+class Provenance(_Stored):
+    """What a table's sidecar says beside its columns. `distance` is the kind that it rests on."""
+
+    montage: str | None = None
+    sources: tuple[str, ...] | None = None
+    parameters: StoredSettings | None = None
+    distance: str | None = None
+
+    def as_json(self) -> dict[str, JsonValue]:
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+    def but(self, **changes: object) -> "Provenance":
+        return self.model_copy(update=changes)
+
 
 class MethodRecord(_Stored):
     """One method's part. `reason` says why it was skipped, and is None if it gave results."""
 
     fingerprint: str = ""
-    parameters: dict[str, Any] = {}
+    parameters: StoredSection = {}
     montages: tuple[str, ...] = ()
     n_blocks: int = 0
     reason: str | None = None
@@ -32,12 +53,12 @@ class Record(_Stored):
     version: str
     stem: str
     entities: dict[str, str]
-    status: Literal["complete", "skipped", "failed"]
+    status: Status
     reason: str | None = None
     fingerprint: str = ""
     sources: tuple[str, ...] = ()
     sampling_rate_hz: float | None = None
-    parameters: dict[str, Any] = {}
+    parameters: StoredSettings = {}
     participant: dict[str, str] = {}
     notes: tuple[Note, ...] = ()
     files: tuple[str, ...] = ()
@@ -52,5 +73,22 @@ class Record(_Stored):
         of_methods = (note for part in self.methods.values() for note in part.notes)
         return tuple(dict.fromkeys((*self.notes, *of_methods)))
 
-    def as_json(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", by_alias=True)
+
+class GroupRecord(_Stored):
+    """What the latest group run pooled, and how: all that its report needs beside the tables."""
+
+    version: str
+    recordings: tuple[str, ...]
+    datasets: dict[str, str]
+    parameters: StoredSettings
+    differing_parameters: tuple[str, ...]
+    montages: dict[str, tuple[str, ...]]
+    atlases: tuple[str, ...]
+    parcel_sources: dict[str, tuple[str, ...]]
+    notes: tuple[Note, ...]
+    tables: tuple[str, ...]
+
+    @field_serializer("notes")
+    def _in_lower_case(self, notes: tuple[Note, ...]) -> list[dict[str, str]]:
+        """Unlike a recording's, these notes were released with lower-case keys."""
+        return [vars(note) for note in notes]

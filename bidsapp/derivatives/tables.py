@@ -10,26 +10,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import JsonValue, ValidationError
 
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.formulas import guard_formula, unguard_formula
 from bidsapp.core.tables import Column, Table
 from bidsapp.derivatives.atomic import replacing, write_json
 from bidsapp.derivatives.columns import SHARED_COLUMNS
+from bidsapp.derivatives.records import Provenance
 
 MISSING = "n/a"
 _ROWS_AT_ONCE = 5000
 _FORMATS = {"number": "number", "integer": "integer", "boolean": "boolean", "text": "string"}
-_DTYPES = {"number": "float64", "integer": "Int64", "boolean": "boolean", "string": "str"}
+_DTYPES = {"number": "float64", "integer": "Int64", "boolean": "boolean", "text": "str"}
+_KINDS: dict[str, Any] = {written: kind for kind, written in _FORMATS.items()}
 _NEEDS_QUOTES = re.compile(r'[\t\r\n"]')
 
 
-def write_table(path: Path, table: Table, metadata: Mapping[str, Any]) -> None:
-    """Write `path` and its JSON sidecar, which also takes `metadata`."""
+def write_table(path: Path, table: Table, provenance: Provenance) -> None:
+    """Write `path` and its JSON sidecar."""
     known = {**SHARED_COLUMNS, **table.columns}
     columns = {str(name): known[name] for name in table.frame.columns}
     definitions = {name: _definition(column) for name, column in columns.items()}
-    sidecar = {"Description": table.description, **definitions, **metadata}
+    sidecar = {"Description": table.description, **definitions, **provenance.as_json()}
     write_json(path.with_suffix(".json"), sidecar)
     starts = range(0, len(table.frame), _ROWS_AT_ONCE)
     parts = (table.frame[start : start + _ROWS_AT_ONCE] for start in starts)
@@ -37,7 +40,7 @@ def write_table(path: Path, table: Table, metadata: Mapping[str, Any]) -> None:
     _write_rows(path, columns, (row for part in cells for row in zip(*part, strict=True)))
 
 
-def write_matrix(path: Path, matrix: pd.DataFrame, metadata: Mapping[str, Any]) -> None:
+def write_matrix(path: Path, matrix: pd.DataFrame, metadata: Mapping[str, JsonValue]) -> None:
     """Write numbers with their row names in the first column, which the index's name heads."""
     rows = (
         [_text_cell(str(name)), *_number_cells(values, digits=6)]
@@ -48,12 +51,29 @@ def write_matrix(path: Path, matrix: pd.DataFrame, metadata: Mapping[str, Any]) 
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    """Read a table that stimconn wrote, with its types."""
-    dtypes = {
-        guard_formula(name): _DTYPES[definition["Format"]]
-        for name, definition in read_sidecar(path).items()
-        if isinstance(definition, dict) and "Format" in definition
-    }
+    """The rows of a table that stimconn wrote, with their types."""
+    return read_described(path)[0].frame
+
+
+def read_described(path: Path) -> tuple[Table, Provenance]:
+    """A table that stimconn wrote, with all that its sidecar says."""
+    sidecar = read_sidecar(path)
+    try:
+        columns = {
+            name: Column(entry["Description"], entry.get("Units"), _KINDS[entry["Format"]])
+            for name, entry in sidecar.items()
+            if isinstance(entry, dict) and "Format" in entry
+        }
+        provenance = Provenance.model_validate(
+            {k: v for k, v in sidecar.items() if k not in columns}
+        )
+    except (KeyError, ValidationError) as error:
+        raise _damaged(path.with_suffix(".json"), type(error).__name__) from error
+    return Table(_read_rows(path, columns), sidecar.get("Description", ""), columns), provenance
+
+
+def _read_rows(path: Path, columns: Mapping[str, Column]) -> pd.DataFrame:
+    dtypes = {guard_formula(name): _DTYPES[column.kind] for name, column in columns.items()}
     try:
         frame = pd.read_csv(path, sep="\t", dtype=dtypes, na_values=MISSING, keep_default_na=False)
     except (FileNotFoundError, ValueError) as error:

@@ -45,13 +45,18 @@ class ClusterParameters(Parameters):
 
 
 class Cluster:
+    """An `executor.Executor` on Dask."""
+
     def __init__(self, client: Any, wait_s: float) -> None:
         self._client, self._wait_s = client, wait_s
 
+    def threads_for_each(self, n_jobs: int) -> int:
+        return 1
+
     def run(
-        self, work: Work, jobs: Sequence[Any], _n_workers: int, progress: Callable[[float], None]
+        self, work: Work, jobs: Sequence[Any], progress: Callable[[float], None]
     ) -> Iterator[tuple[int, Any]]:
-        """A `workers.Runner`. The work of a worker that dies is given to another."""
+        """The work of a worker that dies is given to another."""
         from distributed import KilledWorker
 
         task, suspects, done = partial(_work, work), [], count(1)
@@ -119,6 +124,8 @@ def open_cluster(parameters: ClusterParameters, log_folder: Path) -> Iterator[Cl
             client = stack.enter_context(
                 Client(queue if scheduler.lower() in _QUEUES else scheduler, set_as_default=False)
             )
+        except UsageError:
+            raise
         except (OSError, RuntimeError, ValueError) as error:
             raise ClusterError(f"The scheduler {scheduler} cannot be used: {error}") from error
         yield Cluster(client, parameters.wait_s)

@@ -18,8 +18,6 @@ from typing import Any, TypeVar
 Job = TypeVar("Job")
 Done = TypeVar("Done")
 Work = Callable[[Job, Callable[[float], None]], Done]
-Runner = Callable[[Work, Sequence[Any], int, Callable[[float], None]], Iterator[tuple[int, Any]]]
-"""Like `run_isolated`."""
 BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
 _GRANTS = (
     "SLURM_CPUS_PER_TASK",

@@ -43,7 +43,13 @@ class Pairs:
 
 
 class Connections:
-    """Pools responses tables that have parcels, for use outside a derivative dataset."""
+    """Pools responses tables that have parcels, for use outside a derivative dataset.
+
+    Parameters
+    ----------
+    features : dict of Column
+        The columns to take medians of, by name.
+    """
 
     def __init__(self, features: Mapping[str, Column]) -> None:
         self._gatherer = Gatherer(features)
@@ -51,7 +57,15 @@ class Connections:
         self._subjects: dict[str, int] = {}
 
     def add(self, responses: pd.DataFrame, subject: str) -> None:
-        """`responses` are analysed rows with both parcels, and any ``sham_significant``."""
+        """Take in one table.
+
+        Parameters
+        ----------
+        responses : pandas.DataFrame
+            Analysed rows, with ``stim_parcel``, ``rec_parcel`` and any ``sham_significant``.
+        subject : str
+            Whose they are.
+        """
         numbers = {
             end: np.array(
                 [self._parcels.setdefault(p, len(self._parcels)) for p in responses[end]], int
@@ -62,6 +76,18 @@ class Connections:
         self._gatherer.add(responses, {**numbers, "subject": np.full(len(responses), number)})
 
     def table(self, parameters: GroupParameters) -> Table:
+        """Pool all that was added.
+
+        Parameters
+        ----------
+        parameters : Config.group
+            Its ``min_values`` is how many values a probability or a median needs.
+
+        Returns
+        -------
+        Table
+            Its ``frame`` has a row for each stimulated and recording parcel.
+        """
         responses = self._gatherer.responses()
         stim, rec = responses.rows[PAIR].to_numpy().T
         codes = combined(stim, rec, len(self._parcels))

@@ -1,6 +1,6 @@
 """The networks of clinical effects (Barborica et al. 2022).
 
-Every function takes hfs responses of one montage, with ``subject`` and a ``train`` that is unique.
+Every function takes responses to trains on one montage, with ``subject`` and a unique ``train``.
 """
 
 from itertools import combinations

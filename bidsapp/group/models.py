@@ -11,7 +11,6 @@ from scipy import special
 from bidsapp.core.notes import Notes
 from bidsapp.core.tables import Column, Table
 
-OUTCOMES = ("ccep_rms_uv", "ccsr_uv")
 _TISSUES = ("deep_white", "shallow_white", "white", "grey")
 _RECORDING_TERMS = ("rec_depth", "rec_contralateral")
 _LEAST_SUBJECTS = 3
@@ -20,7 +19,7 @@ _COLUMNS = {
     "model": Column(
         "tissue, or electrode for depth against subdural stimulation of grey matter.", kind="text"
     ),
-    "outcome": Column("The column of the ccsr responses that is modelled.", kind="text"),
+    "outcome": Column("The column of the responses that is modelled.", kind="text"),
     "term": Column(
         "stim_<tissue> counts the site's contacts in it; the others are 0 or 1.", kind="text"
     ),
@@ -37,7 +36,9 @@ _COLUMNS = {
 }
 
 
-def predictors(responses: pd.DataFrame, locations: pd.DataFrame) -> pd.DataFrame:
+def predictors(
+    responses: pd.DataFrame, locations: pd.DataFrame, outcomes: Sequence[str]
+) -> pd.DataFrame:
     """The outcomes and terms of one recording's responses; NaN where the anatomy is unknown."""
     by_name = locations.set_index("name")
     sites, channels = by_name.reindex(responses.stim_site), by_name.reindex(responses.channel)
@@ -50,10 +51,10 @@ def predictors(responses: pd.DataFrame, locations: pd.DataFrame) -> pd.DataFrame
     terms["rec_contralateral"] = np.where(
         pd.notna(np.array(sides)).all(axis=0), sides[0] != sides[1], np.nan
     )
-    return responses[list(OUTCOMES)].assign(**terms).astype(np.float32)
+    return responses[list(outcomes)].assign(**terms).astype(np.float32)
 
 
-def model_table(rows: pd.DataFrame, notes: Notes) -> Table:
+def model_table(rows: pd.DataFrame, outcomes: Sequence[str], notes: Notes) -> Table:
     """`rows` are a cohort's `predictors`, with ``subject``."""
     models = {
         "tissue": (rows, [*(f"stim_{tissue}" for tissue in _TISSUES), *_RECORDING_TERMS]),
@@ -62,7 +63,7 @@ def model_table(rows: pd.DataFrame, notes: Notes) -> Table:
     results = [
         {"model": model, "outcome": outcome, **result}
         for model, (chosen, terms) in models.items()
-        for outcome in OUTCOMES
+        for outcome in outcomes
         for result in _fit(chosen, outcome, terms)
     ]
     for result in results:

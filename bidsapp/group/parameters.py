@@ -41,5 +41,5 @@ class GroupParameters(Parameters):
         None, description="The reference's parcels, one to a line. Default: the list beside it."
     )
     reference_measure: str | None = Field(
-        None, description="The ccep column that the reference holds. Default: from its file name."
+        None, description="The column that the reference holds. Default: from its file name."
     )

@@ -23,6 +23,8 @@ def reference_tables(
     parameters: GroupParameters,
 ) -> dict[str, Table]:
     """`reference` is square, with stimulated rows. Parcels are matched by name, in any case."""
+    if measure not in connections.frame:
+        raise NotApplicableError(f"the method has no {measure}")
     verdict = next((name for name, share in PROBABILITIES.items() if share == measure), measure)
     cells = subject_values(cohort, pairs, verdict).query("n >= @parameters.min_values")
     of_subjects = pairs.named(

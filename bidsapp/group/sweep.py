@@ -1,18 +1,15 @@
-"""CCEP connections at z = 1 to 7, and how matrices correlate (Trebaul et al. 2018)."""
+"""Connections at other thresholds of z, and how matrices correlate (Trebaul et al. 2018)."""
 
 from itertools import combinations
-from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import Responses
 from bidsapp.group.connections import PAIR, Pairs
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.pooling import pooled_columns
-from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS, Z_THRESHOLDS
+from bidsapp.methods.pooling import Sweep
 
 _COLUMNS = {
     "z_threshold": Column("The size of z that is significant.", kind="integer"),
@@ -23,24 +20,15 @@ _COLUMNS = {
 }
 
 
-def sweep_arrays(thresholds: pd.DataFrame, window_ms: float) -> dict[str, NDArray[Any]]:
-    """The features at each threshold, NaN unless the response is significant at it."""
-    arrays = {}
-    for z in Z_THRESHOLDS:
-        in_time = thresholds[f"z{z}_onset_latency_ms"].to_numpy() <= window_ms
-        for name in (f"z{z}_{feature}" for feature in COMPONENT_COLUMNS):
-            arrays[name] = np.where(in_time, thresholds[name], np.nan).astype(np.float32)
-    return arrays
-
-
-def sweep_table(responses: Responses, pairs: Pairs, parameters: GroupParameters) -> Table:
+def sweep_table(
+    responses: Responses, pairs: Pairs, sweep: Sweep, parameters: GroupParameters
+) -> Table:
     grouped, least = responses.rows.groupby(pairs.codes), parameters.min_values
     n, frames = grouped.size(), []
-    for z in Z_THRESHOLDS:
-        n_significant = grouped[f"z{z}_onset_latency_ms"].count()
+    for z in sweep.thresholds:
+        n_significant = grouped[f"z{z}_{sweep.features[0]}"].count()
         medians = {
-            f: grouped[f"z{z}_{f}"].median().where(n_significant >= least)
-            for f in COMPONENT_COLUMNS
+            f: grouped[f"z{z}_{f}"].median().where(n_significant >= least) for f in sweep.features
         }
         shares = {
             "n": n,
@@ -60,7 +48,7 @@ def correlation_table(responses: Responses, connections: Table, sweep: Table | N
     if sweep is not None:
         by_z = sweep.frame.pivot(index=PAIR, columns="z_threshold", values="probability")
         frame = frame.join(by_z.add_prefix("probability_z"))
-        compared += combinations((f"probability_z{z}" for z in Z_THRESHOLDS), 2)
+        compared += combinations((f"probability_z{z}" for z in by_z), 2)
     rows = []
     for one, other in compared:
         both = frame[[one, other]].dropna()

@@ -62,7 +62,7 @@ def repeat_verdicts(thresholds: pd.DataFrame) -> NDArray[np.int16]:
 def variability_tables(
     cohort: Cohort, parameters: GroupParameters, notes: Notes
 ) -> dict[str, Table]:
-    """Tables by what they vary, from ccep responses with ``repeat_verdicts``."""
+    """Tables by what they vary, from responses with ``repeat_verdicts``."""
     pairs = _measurement_pairs(cohort, notes)
     bins = distance_bins(pairs.distance_mm.to_numpy(), parameters.distance_bin_mm)
     rates = _standard_spike_rates(cohort.places, notes)

@@ -1,9 +1,10 @@
 """What a method is, and what it returns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, TypeVar
 
+import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
@@ -13,6 +14,8 @@ from bidsapp.core.parameters import Parameters
 from bidsapp.core.signals import Train, Trials
 from bidsapp.core.stimulation import Block
 from bidsapp.core.tables import Column, Table
+from bidsapp.methods.pooling import Pooling
+from bidsapp.methods.views import View
 from bidsapp.preprocessing.montages import SiteMontages
 
 Data = TypeVar("Data", Trials, Train)
@@ -30,6 +33,10 @@ class Waveforms:
     sampling_rate_hz: float
     first_time_s: float
     channel_names: tuple[str, ...] | None = None
+
+    @property
+    def times_s(self) -> Floats:
+        return self.first_time_s + np.arange(self.mean_uv.shape[1]) / self.sampling_rate_hz
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +83,12 @@ BlockResults = Sequence[tuple[Block, Mapping[str, Result]]]
 
 @dataclass(frozen=True, eq=False)
 class Method(Generic[Data, Settings]):
-    """A method, as `methods.registry` lists it.
+    """A method, with all that the rest of stimconn needs to know of it.
 
     Attributes
     ----------
+    name
+        In lower-case letters. It names the method's files and its section of the settings.
     columns
         Its own columns in the responses table. The group level takes their medians.
     analyse
@@ -88,9 +97,10 @@ class Method(Generic[Data, Settings]):
     summarise
         Gives tables, by file suffix, that draw on all blocks of a recording.
     account
-        Its sentences in a report's methods, with its parameters' names in braces.
-    shown_ms
-        The times of its waveforms that a report draws.
+        Its sentences in a report's methods, with its settings' names in braces. A sentence is
+        left out for results from before one of its settings existed.
+    references
+        Where to find each work that the account cites, by the words that cite it.
     """
 
     name: str
@@ -100,5 +110,14 @@ class Method(Generic[Data, Settings]):
     analyse: Callable[[Data, SiteMontages, Settings, Notes], Mapping[str, Result]]
     summarise: Callable[[BlockResults, Settings, Notes], Mapping[str, Table]] | None = None
     applies_to: Literal["pulse", "train"] = "pulse"
-    account: str = ""
-    shown_ms: tuple[float, float] = (-200.0, 500.0)
+    account: tuple[str, ...] = ()
+    references: Mapping[str, str] = field(default_factory=dict)
+    pooling: Pooling = field(default_factory=Pooling)
+    view: View = field(default_factory=View)
+
+    def main_montage(self, present: Collection[str]) -> str:
+        """The montage that stands for the method: its first default, or else the first by name."""
+        return next(name for name in (*self.default_montages, *sorted(present)) if name in present)
+
+
+AnyMethod = Method[Any, Any]

@@ -19,11 +19,11 @@ _SHAM_COLUMN = Column(
 
 def q_values(p_values: ArrayLike) -> Floats:
     """Benjamini-Hochberg adjusted p-values. NaN is no test, and stays NaN."""
-    p = np.asarray(p_values, dtype=float)
-    order = np.argsort(p)[: np.isfinite(p).sum()]
-    scaled = p[order] * order.size / np.arange(1, order.size + 1)
-    q = np.full(p.shape, np.nan)
-    q[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    from scipy.stats import false_discovery_control
+
+    q = np.array(p_values, dtype=float)
+    tested = np.isfinite(q)
+    q[tested] = false_discovery_control(q[tested])
     return q
 
 
@@ -48,8 +48,3 @@ def sham_bytes(packed: list[str]) -> NDArray[np.uint8]:
     """The ``(rows, N_SHAMS / 8)`` bytes of a ``sham_significant`` column."""
     data = np.frombuffer(bytes.fromhex("".join(packed).replace("x", "")), dtype=np.uint8)
     return data.reshape(len(packed), N_SHAMS // 8)
-
-
-def unpack_shams(packed: list[str]) -> NDArray[np.uint8]:
-    """The ``(rows, N_SHAMS)`` zeros and ones of a ``sham_significant`` column."""
-    return np.unpackbits(sham_bytes(packed), axis=1)

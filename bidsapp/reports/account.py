@@ -1,14 +1,13 @@
 """The methods paragraph, from the parameters that were really used."""
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from contextlib import suppress
 
-from bidsapp.methods.registry import METHODS
+from bidsapp.core.parameters import StoredSection, StoredSettings
+from bidsapp.methods.registry import methods
 
 _REFERENCES = {
     "Auzias et al. 2016": "Human Brain Mapping 37:1573",
-    "Barborica et al. 2022": "Human Brain Mapping, doi:10.1002/hbm.25749",
-    "Crowther et al. 2019": "Journal of Neuroscience Methods, doi:10.1016/j.jneumeth.2018.09.034",
     "Desikan et al. 2006": "NeuroImage 31:968",
     "Destrieux et al. 2009": "NeuroImage 47:S151",
     "Glasser et al. 2016": "Nature 536:171",
@@ -16,11 +15,8 @@ _REFERENCES = {
     "Janca et al. 2015": "Brain Topography 28:172",
     "Jedynak et al. 2023": "Brain Topography 36:119",
     "Lancaster et al. 2000": "Human Brain Mapping 10:120",
-    "Miller et al. 2023": "PLOS Computational Biology, doi:10.1371/journal.pcbi.1011105",
-    "Mitsuhashi et al. 2020": "Clinical Neurophysiology, doi:10.1016/j.clinph.2020.09.010",
     "Rolls et al. 2015": "NeuroImage, doi:10.1016/j.neuroimage.2015.07.075",
     "Trebaul et al. 2016": "Journal of Neuroscience Methods, doi:10.1016/j.jneumeth.2016.03.002",
-    "Trebaul et al. 2018": "NeuroImage, doi:10.1016/j.neuroimage.2018.07.039",
 }
 _ATLASES = {
     "HCPMMP1": "HCP-MMP1 (Glasser et al. 2016)",
@@ -44,40 +40,42 @@ _SOURCES = {
 
 
 def analysis_sentences(
-    parameters: Mapping[str, Any], montages: Mapping[str, Collection[str]]
+    parameters: StoredSettings, montages: Mapping[str, Collection[str]]
 ) -> list[str]:
     """`montages` gives those of each method that has results."""
-    sentences = []
+    sentences, applied = [], [method for name, method in methods().items() if name in montages]
     if parameters["bad_channels"]["detect"]:
         sentences.append(
             "Channels were screened on unstimulated signal, and bad ones were left out."
         )
-    if any(METHODS[method].applies_to == "pulse" for method in montages):
+    if any(method.applies_to == "pulse" for method in applied):
         if parameters["pulses"]["refine_onsets"]:
             sentences.append(
                 "Where the sampling rate allowed, onsets were checked by their artifacts."
             )
-        removal = _ARTIFACTS[parameters["artifact"]["method"]]
+        removal = _ARTIFACTS[str(parameters["artifact"]["method"])]
         sentences.append(f"The artifact of each single pulse was {removal}.")
         sentences.append(f"A block needed {parameters['blocks']['min_trials']} usable pulses.")
     rates = set()
-    for method in (name for name in METHODS if name in montages):
-        used = [
-            name + " (Huang et al. 2024)" * (name == "carla") for name in sorted(montages[method])
-        ]
-        sentences.append(METHODS[method].account.format(**parameters[method]))
+    for method in applied:
+        settings = parameters[method.name]
+        used = [n + " (Huang et al. 2024)" * (n == "carla") for n in sorted(montages[method.name])]
+        for sentence in method.account or (f"The {method.name} method was applied.",):
+            # Results that lack a setting are from before the step that it belongs to.
+            with suppress(KeyError):
+                sentences.append(sentence.format(**settings))
         sentences.append(f"This used the {_listed(used)} montage{'s' * (len(used) > 1)}.")
-        rates.add(f"{parameters[method]['false_discovery_rate']:g}")
-    return [
-        *sentences,
-        "Independently of those rules, responses were detected by a calibrated test, at a false "
-        f"discovery rate of {' or '.join(sorted(rates))} within each block and montage.",
-    ]
+        if rate := settings.get("false_discovery_rate"):
+            rates.add(f"{rate:g}")
+    if rates:
+        sentences.append(
+            "Independently of those rules, responses were detected by a calibrated test, at a "
+            f"false discovery rate of {' or '.join(sorted(rates))} within each block and montage."
+        )
+    return sentences
 
 
-def anatomy_sentences(
-    anatomy: Mapping[str, Any], sources: Mapping[str, Collection[str]]
-) -> list[str]:
+def anatomy_sentences(anatomy: StoredSection, sources: Mapping[str, Collection[str]]) -> list[str]:
     """`sources` says what gave each atlas's parcels."""
     parts = [
         " ".join(
@@ -94,7 +92,7 @@ def anatomy_sentences(
     return sentences
 
 
-def group_sentences(group: Mapping[str, Any], tables: Collection[str], detector: bool) -> list[str]:
+def group_sentences(group: StoredSection, tables: Collection[str], detector: bool) -> list[str]:
     """`tables` are the group's file names; `detector` tells whether spikes were detected."""
     distance = "along the fibres of a tractogram" if group["tractogram"] else "Euclidean"
     spikes = " Spikes were counted by an envelope detector (Janca et al. 2015) in place of DELPHOS."
@@ -120,7 +118,7 @@ def group_sentences(group: Mapping[str, Any], tables: Collection[str], detector:
             f"{group['min_effect_subjects']} subjects."
         ),
     }
-    sentences = ["Seizure-onset contacts were left out."] * group["exclude_seizure_onset"]
+    sentences = ["Seizure-onset contacts were left out."] * bool(group["exclude_seizure_onset"])
     return sentences + [
         text for end, text in by_ending.items() if any(n.endswith(end) for n in tables)
     ]
@@ -128,7 +126,8 @@ def group_sentences(group: Mapping[str, Any], tables: Collection[str], detector:
 
 def references(sentences: Iterable[str]) -> list[str]:
     text = " ".join(sentences)
-    return [f"{name}. {source}." for name, source in _REFERENCES.items() if name in text]
+    known = _REFERENCES | {k: v for m in methods().values() for k, v in m.references.items()}
+    return [f"{name}. {source}." for name, source in sorted(known.items()) if name in text]
 
 
 def _listed(words: list[str]) -> str:

@@ -1,59 +1,58 @@
 """``group.html``."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from bidsapp.core.errors import MissingInputError
-from bidsapp.derivatives.names import GROUP_RECORD, OWN_DESC
-from bidsapp.derivatives.staging import finish_pending
-from bidsapp.derivatives.tables import read_sidecar, read_table
-from bidsapp.methods.registry import METHODS
+from bidsapp.derivatives.group_reading import StoredGroup
+from bidsapp.derivatives.names import OWN_DESC, group_desc_pattern
+from bidsapp.derivatives.records import GroupRecord
+from bidsapp.methods.registry import methods
+from bidsapp.methods.views import Section
 from bidsapp.reports import account
 from bidsapp.reports import group_figures as figures
 from bidsapp.reports.maps import Parcellation
 from bidsapp.reports.matrix_figure import matrix_figure
-from bidsapp.reports.page import Page, described, records, writing_page
+from bidsapp.reports.page import Json, Page, Picture, described, records, writing_page
 
 _SCRIPTS = ("basics", "matrix", "plot", "brain", "cortex", "connections", "maps")
-_LATENCIES = ("peak_latency_ms", "onset_latency_ms")
-_MEASURES = (
-    *("probability", "probability_detected", "probability_reviewed", "p_value", *_LATENCIES),
-    *("amplitude_z", "duration_ms", "snr", "ccsr_percent", "response_uv", "n", "n_subjects"),
-)
+_SHARES = ("probability", "probability_detected", "probability_reviewed", "p_value")
 _EFFECT_MAPS = {
     "thresholdmap": ("threshold_ma", "Threshold", "mA"),
     "activationmap": ("response_uv", "Activation", "µV"),
 }
 
 
+@dataclass(frozen=True)
+class _Curves:
+    distance: Picture | None
+    strata: Picture | None
+    strata_method: str
+
+
 def write_group_report(output: Path) -> Path:
-    folder = output / "group"
-    finish_pending(folder)
-    record = read_sidecar(folder / GROUP_RECORD) if (folder / GROUP_RECORD).exists() else {}
-    if "Tables" not in record:
-        raise MissingInputError(
-            f"{folder} holds no tables of this version. Run the group level without --reports-only."
-        )
+    group = StoredGroup(output)
+    record = group.record
     with writing_page(output, "group") as page:
         atlases = {
-            label: Parcellation.of(label, table, record["Atlases"])
-            for label, table in _tables(folder, rf"atlas-(\w+)_desc-{OWN_DESC}_coverage").items()
+            label: Parcellation.of(label, table, record.atlases)
+            for label, table in group.tables(rf"atlas-(\w+)_desc-{OWN_DESC}_coverage").items()
         }
-        layers, matrices = _connections(page, folder, atlases)
-        effects, effect_pictures = _effects(page, folder, atlases)
+        layers, matrices = _connections(page, group, atlases)
+        effects, effect_pictures = _effects(page, group, atlases)
         data = {
             "mesh": page.mesh(inflated=True),
             "atlases": {label: _packed_atlas(page, atlas) for label, atlas in atlases.items()},
             "layers": layers,
             "effects": effects,
         }
-        subjects = _of_methods(folder, "subjects")
-        variability = _tables(folder, r"desc-(\w+)_variability")
+        subjects = _of_methods(group, "subjects")
+        variability = group.tables(r"desc-(\w+)_variability")
         paragraph = _account(record)
         fullest = max(
             atlases.values(),
@@ -61,7 +60,7 @@ def write_group_report(output: Path) -> Path:
             default=None,
         )
         notes = {
-            kind: [(n["text"], "") for n in record["Notes"] if n["kind"] == kind]
+            kind: [(note.text, "") for note in record.notes if note.kind == kind]
             for kind in ("warning", "skipped", "inferred")
         }
         page.write(
@@ -70,22 +69,25 @@ def write_group_report(output: Path) -> Path:
             title="Group",
             data=data,
             notes=notes,
-            n_recordings=len(record["Recordings"]),
+            n_recordings=len(record.recordings),
             participants=_participants(output, record),
             totals=_totals(subjects),
             coverage=fullest and page.picture("coverage", figures.coverage_figure(fullest.parcels)),
             coverage_atlas=fullest and fullest.label,
             matrices=matrices,
             effect_pictures=effect_pictures,
-            effect_counts=_tables(folder, "desc-(hfs)_effects").get("hfs", pd.DataFrame()),
-            **_curves(page, folder),
+            effect_counts=_joined(group, "effects"),
+            curves=_curves(page, group),
             variability=variability
             and page.picture("variability", figures.variability_figure(variability)),
             thresholds=variability.get("threshold", pd.DataFrame()).filter(
                 regex="^(z_|window|n_pairs|n_subj|p_a|p_bb$|r$|p_repeat)"
             ),
-            models=_tables(folder, "desc-(ccsr)_models").get("ccsr", pd.DataFrame()),
-            agreements=_tables(folder, r"atlas-(\w+)_desc-ccep_agreement"),
+            repeated=[name for name, method in methods().items() if method.pooling.repeats],
+            models=_joined(group, "models"),
+            modelled=[name for name, method in methods().items() if method.pooling.modelled],
+            agreements=group.tables(r"atlas-(\w+)_desc-[a-z]+_agreement"),
+            own_sections=_own_sections(page, group),
             subjects=subjects and page.picture("subjects", figures.subjects_figure(subjects)),
             outliers=_outliers(subjects),
             paragraphs=[paragraph],
@@ -94,22 +96,29 @@ def write_group_report(output: Path) -> Path:
     return page.path
 
 
-def _tables(folder: Path, pattern: str) -> dict[str, pd.DataFrame]:
-    """The latest run's tables whose names match, by the pattern's group. Those that it left alone
-    may be of another cohort."""
-    names = sorted(read_sidecar(folder / GROUP_RECORD)["Tables"])
-    found = (re.fullmatch(pattern + r"\.tsv", name) for name in names)
-    return {match[1]: read_table(folder / match[0]) for match in found if match}
+def _of_methods(group: StoredGroup, suffix: str) -> dict[str, pd.DataFrame]:
+    tables = group.tables(f"desc-([a-z]+)_{suffix}")
+    return {method: tables[method] for method in methods() if method in tables}
 
 
-def _of_methods(folder: Path, suffix: str) -> dict[str, pd.DataFrame]:
-    tables = _tables(folder, f"desc-([a-z]+)_{suffix}")
-    return {method: tables[method] for method in METHODS if method in tables}
+def _joined(group: StoredGroup, suffix: str) -> pd.DataFrame:
+    tables = _of_methods(group, suffix)
+    return pd.concat(tables.values(), ignore_index=True) if tables else pd.DataFrame()
 
 
-def _participants(output: Path, record: Mapping[str, Any]) -> list[tuple[str, bool]]:
+def _own_sections(page: Page, group: StoredGroup) -> list[tuple[Section, Picture | None]]:
+    sections = []
+    for name, method in methods().items():
+        # Every method has the tables that are left out here, also where it has none of its own.
+        pattern = f"desc-{name}_(?!bydistance$|subjects$|models$)([a-z]+)"
+        if method.view.sections and (tables := group.tables(pattern)):
+            sections += page.sections(method, tables)
+    return sections
+
+
+def _participants(output: Path, record: GroupRecord) -> list[tuple[str, bool]]:
     """Each subject, and whether it has a report to link to."""
-    subjects = dict.fromkeys(name.partition("_")[0] for name in record["Recordings"])
+    subjects = dict.fromkeys(name.partition("_")[0] for name in record.recordings)
     return [(subject, (output / f"{subject}.html").exists()) for subject in subjects]
 
 
@@ -137,7 +146,7 @@ def _outliers(subjects: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
     return rows.loc[rows.outlying.fillna(False).to_numpy(bool), columns]
 
 
-def _packed_atlas(page: Page, atlas: Parcellation) -> dict[str, Any]:
+def _packed_atlas(page: Page, atlas: Parcellation) -> Json:
     columns = ["parcel", "lobe", "hemisphere", "n_contacts", "n_sites", "n_subjects"]
     return {
         "parcels": records(atlas.parcels[columns]),
@@ -147,42 +156,40 @@ def _packed_atlas(page: Page, atlas: Parcellation) -> dict[str, Any]:
 
 
 def _connections(
-    page: Page, folder: Path, atlases: Mapping[str, Parcellation]
-) -> tuple[list[dict[str, Any]], list[tuple[str, str]]]:
+    page: Page, group: StoredGroup, atlases: Mapping[str, Parcellation]
+) -> tuple[list[Json], list[tuple[str, str]]]:
     """The layers of the page's matrix, and links to the saved figures."""
-    layers, links = [], []
-    for method in METHODS:
-        for label, atlas in atlases.items():
-            for desc, rows in _tables(
-                folder, rf"atlas-{label}_desc-({method}(?:[A-Z]\w*)?)_connections"
-            ).items():
-                sidecar = read_sidecar(folder / f"atlas-{label}_desc-{desc}_connections.tsv")
-                ends = [
-                    pd.Index(atlas.parcels.parcel).get_indexer(rows[end])
-                    for end in ("stim_parcel", "rec_parcel")
-                ]
-                measures = [name for name in _MEASURES if name in rows]
-                layers.append(
-                    {
-                        "atlas": label,
-                        "method": f"{method}, {sidecar['Montage']}",
-                        "measures": [described(sidecar, name) for name in measures],
-                        "ends": page.blob(np.array(ends), "<i2"),
-                        "values": page.blob(
-                            rows[measures].to_numpy(float, na_value=np.nan).T, "<f4"
-                        ),
-                        "filled": int(rows.probability.count()),
-                    }
-                )
-                if desc == method and layers[-1]["filled"]:
-                    links.append(
-                        (f"{method}, {label}", _save_connections(page, atlas, method, rows))
-                    )
+    layers: list[Json] = []
+    links = []
+    for method, (label, atlas) in product(methods().values(), atlases.items()):
+        pattern = f"atlas-{label}_desc-({group_desc_pattern(method.name)})_connections"
+        for desc, name in group.matching(pattern).items():
+            table = group.table(name)
+            rows, parcels = table.frame, pd.Index(atlas.parcels.parcel)
+            ends = [parcels.get_indexer(rows[end]) for end in ("stim_parcel", "rec_parcel")]
+            features = [f for f in method.view.summary or method.columns if f in rows]
+            measures = [m for m in (*_SHARES, *features, "n", "n_subjects") if m in rows]
+            layers.append(
+                {
+                    "atlas": label,
+                    "method": f"{method.name}, {group.provenance(name).montage}",
+                    "measures": [described(table, measure) for measure in measures],
+                    "ends": page.blob(np.array(ends), "<i2"),
+                    "values": page.blob(rows[measures].to_numpy(float, na_value=np.nan).T, "<f4"),
+                    "filled": int(rows.probability.count()),
+                }
+            )
+            if desc == method.name and layers[-1]["filled"]:
+                href = _save_connections(page, atlas, desc, rows, features)
+                links.append((f"{desc}, {label}", href))
     return layers, links
 
 
-def _save_connections(page: Page, atlas: Parcellation, method: str, rows: pd.DataFrame) -> str:
-    latency = next((name for name in _LATENCIES if name in rows and rows[name].notna().any()), None)
+def _save_connections(
+    page: Page, atlas: Parcellation, method: str, rows: pd.DataFrame, features: Sequence[str]
+) -> str:
+    latencies = (name for name in features if name.endswith("latency_ms"))
+    latency = next((name for name in latencies if rows[name].notna().any()), None)
     matrices = [
         (name, atlas.matrix(rows, name))
         for name in ("probability", latency or "probability_detected")
@@ -195,11 +202,13 @@ def _save_connections(page: Page, atlas: Parcellation, method: str, rows: pd.Dat
 
 
 def _effects(
-    page: Page, folder: Path, atlases: Mapping[str, Parcellation]
-) -> tuple[list[dict[str, Any]], list[tuple[str, str]]]:
-    effects, links = [], []
+    page: Page, group: StoredGroup, atlases: Mapping[str, Parcellation]
+) -> tuple[list[Json], list[tuple[str, str]]]:
+    effects: list[Json] = []
+    links = []
     for suffix, (measure, title, units) in _EFFECT_MAPS.items():
-        for label, rows in _tables(folder, rf"atlas-(\w+)_desc-hfs_{suffix}").items():
+        for entities, rows in group.tables(rf"atlas-(\w+_desc-[a-z]+)_{suffix}").items():
+            label, _, desc = entities.partition("_")
             rows = rows[rows["range"] == "all"] if "range" in rows else rows
             if label not in atlases or rows[measure].isna().all():
                 continue
@@ -219,7 +228,7 @@ def _effects(
                 }
                 for name, values in grid.iterrows()
             ]
-            atlases[label].save_maps(page.figures, f"meas-{title}_desc-hfs", dict(grid.iterrows()))
+            atlases[label].save_maps(page.figures, f"meas-{title}_{desc}", dict(grid.iterrows()))
             figure = matrix_figure([(f"{title} ({units})", grid)], "Effect", "Parcel")
             links.append(
                 (
@@ -230,39 +239,41 @@ def _effects(
     return effects, links
 
 
-def _curves(page: Page, folder: Path) -> dict[str, Any]:
-    curves, kind = {}, ""
-    for method, rows in _of_methods(folder, "bydistance").items():
-        sidecar = read_sidecar(folder / f"desc-{method}_bydistance.tsv")
-        width_mm, kind = sidecar["Parameters"]["group"]["distance_bin_mm"], sidecar["Distance"]
-        if rows.probability.notna().any():
-            curves[method] = rows.assign(middle_mm=rows.from_mm + width_mm / 2)
-    overall = {method: rows[rows.by == "all"] for method, rows in curves.items()}
-    method, strata = next(
-        ((m, rows[rows.by != "all"]) for m, rows in curves.items()), ("", pd.DataFrame())
-    )
-    return {
-        "distance": overall and page.picture("distance", figures.distance_figure(overall, kind)),
-        "strata": len(strata) and page.picture("strata", figures.strata_figure(strata, kind)),
-        "strata_method": method,
+def _curves(page: Page, group: StoredGroup) -> _Curves:
+    width_mm = cast(float, group.record.parameters["group"]["distance_bin_mm"])
+    curves = {
+        method: rows.assign(middle_mm=rows.from_mm + width_mm / 2)
+        for method, rows in _of_methods(group, "bydistance").items()
+        if rows.probability.notna().any()
     }
+    if not curves:
+        return _Curves(None, None, "")
+    first = next(iter(curves))
+    kind = str(group.provenance(f"desc-{first}_bydistance").distance)
+    overall = {method: rows[rows.by == "all"] for method, rows in curves.items()}
+    features = {k: title for name in curves for k, title in methods()[name].view.curves.items()}
+    strata = curves[first][curves[first].by != "all"]
+    return _Curves(
+        page.picture("distance", figures.distance_figure(overall, features, kind)),
+        page.picture("strata", figures.strata_figure(strata, kind)) if len(strata) else None,
+        first,
+    )
 
 
-def _account(record: Mapping[str, Any]) -> str:
-    parameters, names = record["Parameters"], record["Tables"]
-    detector = "desc-spikerate_variability.tsv" in names and any(
-        "DELPHOS" in n["text"] for n in record["Notes"]
+def _account(record: GroupRecord) -> str:
+    parameters = record.parameters
+    detector = "desc-spikerate_variability.tsv" in record.tables and any(
+        "DELPHOS" in note.text for note in record.notes
     )
     sentences = [
-        f"Recordings (n = {len(record['Recordings'])}) were pooled with stimconn "
-        f"{record['Version']}.",
-        *account.analysis_sentences(parameters, record["Montages"]),
-        *account.anatomy_sentences(parameters["anatomy"], record["ParcelSources"]),
-        *account.group_sentences(parameters["group"], names, detector),
+        f"Recordings (n = {len(record.recordings)}) were pooled with stimconn {record.version}.",
+        *account.analysis_sentences(parameters, record.montages),
+        *account.anatomy_sentences(parameters["anatomy"], record.parcel_sources),
+        *account.group_sentences(parameters["group"], record.tables, detector),
     ]
-    if record["DifferingParameters"]:
+    if record.differing_parameters:
         sentences.append(
-            f"The recordings differed in {', '.join(record['DifferingParameters'])}; one "
+            f"The recordings differed in {', '.join(record.differing_parameters)}; one "
             "value of each is stated."
         )
     return " ".join(sentences)

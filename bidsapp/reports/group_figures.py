@@ -40,13 +40,10 @@ def coverage_figure(parcels: pd.DataFrame) -> Figure:
     return figure
 
 
-def distance_figure(curves: Mapping[str, pd.DataFrame], kind: str) -> Figure:
+def distance_figure(
+    curves: Mapping[str, pd.DataFrame], features: Mapping[str, str], kind: str
+) -> Figure:
     """`curves` has each method's rows for all responses, with ``middle_mm``."""
-    features = {
-        "onset_latency_ms": "Onset latency (ms)",
-        "peak_latency_ms": "Peak latency (ms)",
-        "amplitude_z": "Amplitude (z)",
-    }
     measures = {
         "probability": "Share significant",
         "probability_detected": "Share detected",

@@ -2,20 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from bidsapp.derivatives import names
 from bidsapp.derivatives.reading import StoredRecording
-from bidsapp.derivatives.tables import read_sidecar
-from bidsapp.derivatives.traces import read_traces
-from bidsapp.derivatives.waveforms import read_waveforms
-from bidsapp.methods.base import Trace
-from bidsapp.methods.registry import METHODS
-from bidsapp.reports.page import Page, described
+from bidsapp.methods.base import AnyMethod, Trace
+from bidsapp.methods.views import View
+from bidsapp.reports.page import Json, Page, described
 
 _SHARED_MEASURES = ("p_value", "q_value", "distance_mm", "n_trials")
 _MOST_POINTS = {"mean": 360, "spread": 70, "spectrum": 520, "baseline": 260}
@@ -29,36 +24,50 @@ class Layer:
     """`traces` are by kind, and then by block."""
 
     stored: StoredRecording
-    method: str
+    method: AnyMethod
     montage: str
     responses: pd.DataFrame
     traces: Mapping[str, Mapping[int, Trace]]
 
     @property
     def measures(self) -> list[str]:
-        own = METHODS[self.method].columns.items()
-        return [*(name for name, column in own if column.kind == "number"), *_SHARED_MEASURES]
+        own = (name for name, column in self.method.columns.items() if column.kind == "number")
+        return [name for name in (*own, *_SHARED_MEASURES) if name in self.responses]
 
 
-def read_layers(stored: StoredRecording) -> Iterator[Layer]:
-    for method in (name for name in METHODS if name in stored.methods):
-        files, name = stored.record.methods[method].files, names.traces_name(stored.stem, method)
-        saved = read_traces(stored.folder / name) if name in files else {}
-        for montage, responses in stored.table(method, "responses").groupby("montage", sort=False):
-            traces: dict[str, dict[int, Trace]] = defaultdict(dict)
-            for (own_montage, kind, block), trace in saved.items():
-                if own_montage == montage:
-                    traces[kind][block] = trace
-            if (name := names.waveforms_name(stored.stem, method, str(montage))) in files:
-                traces["mean"] = read_waveforms(stored.folder / name)
-            for kind in traces.keys() & {"mean", "spread"}:
-                traces[kind] = {
-                    b: _cut(t, METHODS[method].shown_ms) for b, t in traces[kind].items()
-                }
-            yield Layer(stored, method, str(montage), responses, traces)
+def read_layers(stored: StoredRecording, method: AnyMethod) -> Iterator[Layer]:
+    saved = stored.traces(method.name)
+    for montage, responses in stored.table(method.name, "responses").groupby("montage", sort=False):
+        traces: dict[str, dict[int, Trace]] = defaultdict(dict)
+        for (own_montage, kind, block), trace in saved.items():
+            if own_montage == montage:
+                traces[kind][block] = trace
+        for average in stored.averages(method.name, str(montage)):
+            waveforms = average.waveforms
+            x_ms = 1000 * waveforms.first_time_s, 1000 / waveforms.sampling_rate_hz
+            traces["mean"][average.block] = Trace(average.channel_names, waveforms.mean_uv, x_ms)
+        for kind in traces.keys() & {"mean", "spread"}:
+            traces[kind] = {b: _cut(t, method.view.shown_ms) for b, t in traces[kind].items()}
+        yield Layer(stored, method, str(montage), responses, traces)
 
 
-def pack_layers(layers: Sequence[Layer], page: Page) -> tuple[list[dict[str, Any]], float]:
+def on_main_montage(layers: Sequence[Layer]) -> list[Layer]:
+    """Of one method's layers, those of the montage that stands for it."""
+    main = layers[0].method.main_montage({layer.montage for layer in layers})
+    return [layer for layer in layers if layer.montage == main]
+
+
+def pack_view(view: View) -> Json:
+    return {
+        "timeTitle": view.time_title,
+        "valueTitle": view.value_title,
+        "levelTitle": view.level_title,
+        "levelSigns": view.level_signs,
+        "marks": [asdict(mark) for mark in view.marks],
+    }
+
+
+def pack_layers(layers: Sequence[Layer], page: Page) -> tuple[list[Json], float]:
     """The layers for the script, and the share of their usual points that the traces keep."""
     packed = [_pack_responses(layer, page) for layer in layers]
     every = [
@@ -87,7 +96,7 @@ def pack_layers(layers: Sequence[Layer], page: Page) -> tuple[list[dict[str, Any
     return packed, share
 
 
-def _pack_responses(layer: Layer, page: Page) -> dict[str, Any]:
+def _pack_responses(layer: Layer, page: Page) -> Json:
     rows, stored = layer.responses, layer.stored
     (row, blocks), (column, channels) = pd.factorize(rows.block), pd.factorize(rows.channel)
     reason, reasons = pd.factorize(rows.excluded)
@@ -95,17 +104,15 @@ def _pack_responses(layer: Layer, page: Page) -> dict[str, Any]:
     values[:2, row, column] = rows[["significant", "detected"]].to_numpy(float, na_value=np.nan).T
     values[2, row, column] = reason
     values[3:, row, column] = rows[layer.measures].to_numpy(float, na_value=np.nan).T
-    sidecar = read_sidecar(
-        stored.folder / names.file_name(stored.stem, layer.method, "responses", ".tsv")
-    )
+    table = stored.described(layer.method.name, "responses")
     return {
         "recording": stored.stem,
-        "method": layer.method,
+        "method": layer.method.name,
         "montage": layer.montage,
         "blocks": blocks.tolist(),
         "channels": channels.tolist(),
         "reasons": reasons.tolist(),
-        "measures": [described(sidecar, name) for name in layer.measures],
+        "measures": [described(table, name) for name in layer.measures],
         "values": page.blob(values, "<f4"),
     }
 
@@ -121,9 +128,7 @@ def _thinning(kind: str, trace: Trace, share: float) -> int:
     return int(np.ceil(trace.values.shape[-1] / (most * share))) if most else 1
 
 
-def _pack_traces(
-    kind: str, traces: Mapping[int, Trace], share: float, page: Page
-) -> dict[str, Any]:
+def _pack_traces(kind: str, traces: Mapping[int, Trace], share: float, page: Page) -> Json:
     """A byte for each point, between a lowest and a highest value for each channel."""
     channels = list(
         dict.fromkeys(name for trace in traces.values() for name in trace.channel_names)

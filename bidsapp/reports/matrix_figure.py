@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bidsapp.reports.style import GREY, panels
+from bidsapp.reports.style import GREY, NewFigure, panels
 
 _MOST_LABELS = 70
 
 
-def matrix_figure(matrices: Sequence[tuple[str, pd.DataFrame]], rows: str, columns: str) -> Figure:
+def matrix_figure(
+    matrices: Sequence[tuple[str, pd.DataFrame]], rows: str, columns: str, new: NewFigure = Figure
+) -> Figure:
     """Each matrix comes with the label of its colour bar."""
     shape = matrices[0][1].shape
     size_in = np.clip(0.1 * np.array(shape[::-1]) + (3.5, 2.6), (4.6, 3.2), (10, 9))
-    figure, axes = panels(len(matrices), 2, tuple(size_in))
+    figure, axes = panels(len(matrices), 2, tuple(size_in), new)
     colours = matplotlib.colormaps["viridis"].with_extremes(bad=GREY)
     for axis, (label, matrix) in zip(axes, matrices, strict=True):
         limits = {"vmin": 0, "vmax": 1} if label.startswith("probability") else {}

@@ -1,6 +1,7 @@
 """One self-contained HTML page, with its data, scripts and figures inside."""
 
 import base64
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,15 +12,22 @@ from typing import Any
 import jinja2
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from numpy.typing import DTypeLike, NDArray
 
 from bidsapp import __version__
 from bidsapp.anatomy.packaged import fsaverage5_arrays, fsaverage5_surface
+from bidsapp.core.tables import Table
 from bidsapp.derivatives.atomic import write_text
 from bidsapp.derivatives.staging import staging
+from bidsapp.methods.base import AnyMethod
+from bidsapp.methods.views import Section
 from bidsapp.reports.style import save_svg, styled
 
+Json = dict[str, object]
+"""What a page's script is given."""
 _MESH_STEPS_PER_MM = 100
+_SECTION_SIZE_IN = (8.8, 2.7)
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,20 @@ class Page:
         uri = f"data:image/svg+xml;base64,{base64.b64encode(content).decode()}" if shown else ""
         self.n_characters += len(uri)
         return Picture(f"{self._href}/{name}.svg", uri)
+
+    def sections(
+        self, method: AnyMethod, tables: Mapping[str, pd.DataFrame]
+    ) -> list[tuple[Section, Picture | None]]:
+        """The parts that a method makes of its own group tables, with their pictures."""
+        drawn = []
+        for section in method.view.sections(tables) if method.view.sections else ():
+            picture = None
+            if section.draw:
+                section.draw(figure := Figure(_SECTION_SIZE_IN, layout="constrained"))
+                name = re.sub(r"\W+", "-", f"{method.name} {section.title}".lower())
+                picture = self.picture(section.file_name or name, figure)
+            drawn.append((section, picture))
+        return drawn
 
     def mesh(self, inflated: bool) -> dict[str, int]:
         """Both hemispheres of fsaverage5, left first."""
@@ -97,15 +119,16 @@ def writing_page(output: Path, name: str) -> Iterator[Page]:
         yield Page(output, name, staged)
 
 
-def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+def records(frame: pd.DataFrame) -> list[Json]:
     """Rows for JSON, with None where a value is missing."""
     return frame.astype(object).where(frame.notna(), None).to_dict("records")
 
 
-def described(sidecar: Mapping[str, Any], name: str) -> dict[str, str]:
+def described(table: Table, name: str) -> Json:
     """A column for a menu."""
-    units = sidecar[name].get("Units", "").replace("uV", "µV")
-    return {"name": name, "units": units, "about": sidecar[name]["Description"]}
+    column = table.columns[name]
+    units = (column.units or "").replace("uV", "µV")
+    return {"name": name, "units": units, "about": column.description}
 
 
 def _cell(value: Any) -> str:

@@ -2,29 +2,43 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bidsapp.anatomy.columns import MNI, OWN, PARCEL, SOURCE
-from bidsapp.anatomy.locations import parcel_columns
+from bidsapp.anatomy.columns import MNI, OWN, PARCEL
+from bidsapp.anatomy.locations import parcel_columns, parcel_sources
 from bidsapp.core.names import natural_key
-from bidsapp.core.notes import Note, Notes
+from bidsapp.core.notes import Note
+from bidsapp.core.parameters import StoredSettings
 from bidsapp.derivatives.names import OWN_DESC
-from bidsapp.derivatives.reading import StoredRecording
-from bidsapp.group.effects import by_effect
+from bidsapp.derivatives.reading import StoredRecording, montages_used
 from bidsapp.group.parameters import GroupParameters
-from bidsapp.group.trends import montage_tables
-from bidsapp.methods.registry import METHODS
+from bidsapp.methods.base import AnyMethod
+from bidsapp.methods.pooling import analysed_rows
+from bidsapp.methods.registry import methods
+from bidsapp.methods.views import Section
 from bidsapp.reports import account
-from bidsapp.reports.layers import Layer, pack_layers, read_layers
+from bidsapp.reports.effect_networks import effect_networks
+from bidsapp.reports.layers import Layer, on_main_montage, pack_layers, pack_view, read_layers
 from bidsapp.reports.matrix_figure import matrix_figure
-from bidsapp.reports.page import Page, records, writing_page
-from bidsapp.reports.participant_figures import artifact_figure, contacts_figure, montage_figure
+from bidsapp.reports.page import Json, Page, Picture, records, writing_page
+from bidsapp.reports.participant_figures import artifact_figure, contacts_figure, marked_contacts
 
 _SCRIPTS = ("basics", "matrix", "plot", "brain", "layers", "reviews", "cell", "explorer", "effects")
+
+
+@dataclass(frozen=True, eq=False)
+class _Implantation:
+    """`recordings` is empty where all of the subject's share it."""
+
+    recordings: list[str]
+    on_template: bool
+    n_unplaced: int
+    picture: Picture | None
+    table: pd.DataFrame
 
 
 def write_participant_report(
@@ -33,9 +47,15 @@ def write_participant_report(
     """`recordings` are all of one subject's. `parameters` names the clinical effects."""
     subject = f"sub-{recordings[0].subject}"
     complete = [stored for stored in recordings if stored.status == "complete"]
-    layers = [layer for stored in complete for layer in read_layers(stored)]
-    layers.sort(key=lambda layer: list(METHODS).index(layer.method))
-    locations = {stored.stem: stored.table(OWN_DESC, "locations") for stored in complete}
+    applied = [m for m in methods().values() if any(m.name in s.methods for s in complete)]
+    layers = [
+        layer
+        for method in applied
+        for stored in complete
+        if method.name in stored.methods
+        for layer in read_layers(stored, method)
+    ]
+    locations = {stored.stem: stored.locations for stored in complete}
     with writing_page(output, subject) as page:
         channels = _joined(complete, "channels")
         flagged = (
@@ -43,7 +63,7 @@ def write_participant_report(
         )
         blocks = _joined(complete, "blocks")
         examples = _joined(complete, "artifacts")
-        content: dict[str, Any] = {
+        content: dict[str, object] = {
             "contacts": _contacts(page, complete, locations, channels, blocks),
             "bad_channels": flagged.reindex(
                 columns=["recording", "name", "status", "status_description", "finding", "rms_uv"]
@@ -51,17 +71,18 @@ def write_participant_report(
             "artifacts": len(examples)
             and page.picture("artifacts", artifact_figure(examples.merge(blocks))),
             "matrices": _saved_matrices(page, layers),
-            **_montages(page, layers, locations),
+            "own_sections": [s for m in applied for s in _own_sections(page, m, complete)],
         }
         on_template = any(frame[MNI].notna().any(axis=None) for frame in locations.values())
-        data = {
+        data: Json = {
             "subject": subject,
             "mesh": page.mesh(inflated=False) if on_template else None,
             "recordings": {s.stem: _described(s, locations[s.stem], blocks) for s in complete},
-            "effects": _effects(layers, parameters),
+            "effects": effect_networks(layers, parameters),
+            "views": {method.name: pack_view(method.view) for method in applied},
         }
         data["layers"], share = pack_layers(layers, page)
-        paragraphs = _account(complete, locations)
+        paragraphs = _account(complete)
         page.write(
             "participant.html",
             _SCRIPTS,
@@ -111,7 +132,7 @@ def _notes(recordings: Sequence[StoredRecording]) -> dict[str, list[tuple[str, s
 def _counts(layers: Sequence[Layer]) -> pd.DataFrame:
     rows = [
         {
-            "method": layer.method,
+            "method": layer.method.name,
             "montage": layer.montage,
             "measured": layer.responses.excluded.isna().sum(),
             "excluded": layer.responses.excluded.notna().sum(),
@@ -131,7 +152,7 @@ def _contacts(
     locations: dict[str, pd.DataFrame],
     channels: pd.DataFrame,
     blocks: pd.DataFrame,
-) -> list[dict[str, Any]]:
+) -> list[_Implantation]:
     """One entry for each implantation, which sessions may share."""
     stems_by_layout = defaultdict(list)
     for stored in recordings:
@@ -142,35 +163,27 @@ def _contacts(
     entries = []
     for number, stems in enumerate(stems_by_layout.values(), start=1):
         places = pd.concat(locations[stem] for stem in stems).drop_duplicates("name")
-        sites = places[places.name.isin(blocks.stim_site[blocks.recording.isin(stems)])]
+        sites = blocks.stim_site[blocks.recording.isin(stems)]
         bad = channels.name[channels.recording.isin(stems) & channels.status.eq("bad")]
-        contacts = places[places.contact_2.isna()]
-        contacts = contacts.assign(
-            stimulated=contacts.name.isin([*sites.contact_1, *sites.contact_2]),
-            bad=contacts.name.isin(bad),
-        )
+        contacts = marked_contacts(places, sites, bad)
         on_template = bool(contacts[MNI].notna().any(axis=None))
         placed = contacts.dropna(subset=MNI if on_template else OWN)
         shown = contacts.filter(regex=f"^name$|^tissue|^{PARCEL}|^spike_rate")
-        entries.append(
-            {
-                "recordings": stems if len(stems_by_layout) > 1 else [],
-                "on_template": on_template,
-                "n_unplaced": len(contacts) - len(placed),
-                "picture": len(placed)
-                and page.picture(f"contacts-{number}", contacts_figure(placed, on_template)),
-                "table": shown.dropna(axis=1, how="all"),
-            }
-        )
+        picture = None
+        if len(placed):
+            picture = page.picture(f"contacts-{number}", contacts_figure(placed, on_template))
+        own = stems if len(stems_by_layout) > 1 else []
+        table = shown.dropna(axis=1, how="all")
+        entries.append(_Implantation(own, on_template, len(contacts) - len(placed), picture, table))
     return entries
 
 
 def _saved_matrices(page: Page, layers: Sequence[Layer]) -> list[tuple[str, str]]:
-    """Each method's first montage, over all recordings."""
+    """Each method's main montage, over all recordings."""
     links = []
     for method in dict.fromkeys(layer.method for layer in layers):
-        own = [layer for layer in layers if layer.method == method]
-        rows = pd.concat(layer.responses for layer in own if layer.montage == own[0].montage)
+        own = on_main_montage([layer for layer in layers if layer.method is method])
+        rows = pd.concat(layer.responses for layer in own)
         shares = (
             rows.detected.astype(float).groupby([rows.stim_site, rows.channel]).mean().unstack()
         )
@@ -180,59 +193,38 @@ def _saved_matrices(page: Page, layers: Sequence[Layer]) -> list[tuple[str, str]
         figure = matrix_figure(
             [("probability_detected", shares)], "Stimulated site", f"Channel ({own[0].montage})"
         )
-        links.append((method, page.picture(f"matrix-{method}", figure, shown=False).href))
+        links.append((method.name, page.picture(f"matrix-{method.name}", figure, shown=False).href))
     return links
 
 
-def _montages(
-    page: Page, layers: Sequence[Layer], locations: dict[str, pd.DataFrame]
-) -> dict[str, Any]:
-    frames = [
-        rows.assign(
-            subject="own",
-            recording=layer.stored.stem,
-            tissue=rows.channel.map(locations[layer.stored.stem].set_index("name").tissue).fillna(
-                "unknown"
-            ),
-        )
-        for layer in layers
-        if layer.method == "ccsr" and len(rows := layer.responses[layer.responses.excluded.isna()])
+def _own_sections(
+    page: Page, method: AnyMethod, recordings: Sequence[StoredRecording]
+) -> list[tuple[Section, Picture | None]]:
+    """What the group's page shows of a method's own tables, for a group of this one subject."""
+    if not (method.view.sections and method.pooling.tables):
+        return []
+    parts = [
+        analysed_rows(s.table(method.name, "responses"), s.locations, s.subject, s.stem)
+        for s in recordings
+        if method.name in s.methods
     ]
-    if not frames:
-        return {"ratios": None, "correlations": pd.DataFrame()}
-    tables = montage_tables(pd.concat(frames, ignore_index=True))
-    ratios, correlations = (
-        tables[name].frame.query("subject == 'own'") for name in ("ratios", "correlations")
-    )
-    return {
-        "ratios": ratios.montage.nunique() > 1 and page.picture("montages", montage_figure(ratios)),
-        "correlations": correlations.drop(columns="subject"),
-    }
+    rows = pd.concat(parts, ignore_index=True)
+    if rows.empty:
+        return []
+    return page.sections(method, {name: t.frame for name, t in method.pooling.tables(rows).items()})
 
 
-def _described(
-    stored: StoredRecording, locations: pd.DataFrame, blocks: pd.DataFrame
-) -> dict[str, Any]:
+def _described(stored: StoredRecording, locations: pd.DataFrame, blocks: pd.DataFrame) -> Json:
     """A recording's blocks and places, for the page's script."""
     own = blocks[blocks.recording == stored.stem].set_index("block")
-    if stored.has_table("hfs", "trains"):
-        trains = stored.table("hfs", "trains").drop_duplicates("block").set_index("block")
-        own = own.join(
-            trains[["frequency_hz", "alternating", "effect"]].rename(
-                columns={"frequency_hz": "measured_hz"}
-            )
-        )
     shown = own.reindex(
-        columns=[
-            "stim_site",
-            "current_ma",
-            "artifact_start_ms",
-            "artifact_stop_ms",
-            "measured_hz",
-            "alternating",
-            "effect",
-        ]
+        columns=["stim_site", "current_ma", "artifact_start_ms", "artifact_stop_ms"]
     )
+    for method in (method for name, method in methods().items() if name in stored.methods):
+        if method.view.block_table:
+            suffix, renamed = method.view.block_table
+            more = stored.table(method.name, suffix).drop_duplicates("block").set_index("block")
+            shown = shown.join(more[list(renamed)].rename(columns=renamed))
     axes = MNI if locations[MNI].notna().any(axis=None) else OWN
     parcels = pd.DataFrame(parcel_columns(locations), locations.index).join(locations.tissue)
     places = {
@@ -241,7 +233,7 @@ def _described(
             "at": None
             if row[axes[0]] is None
             else np.round([row[axis] for axis in axes], 1).tolist(),
-            "labels": ", ".join(filter(None, labels.values())),
+            "labels": ", ".join(str(label) for label in labels.values() if label),
         }
         for row, labels in zip(records(locations), records(parcels), strict=True)
     }
@@ -252,50 +244,9 @@ def _described(
     }
 
 
-def _effects(layers: Sequence[Layer], parameters: GroupParameters) -> list[dict[str, Any]]:
-    """Each effect's network: the mean response from each site that evoked it to each channel."""
-    trains = [layer for layer in layers if layer.method == "hfs"]
-    effects = []
-    for session in dict.fromkeys(layer.stored.entities.get("ses") for layer in trains):
-        own = [layer for layer in trains if layer.stored.entities.get("ses") == session]
-        rows = pd.concat(
-            layer.responses.assign(recording=layer.stored.stem)
-            for layer in own
-            if layer.montage == own[0].montage
-        )
-        for (level, effect), classed in by_effect(rows, parameters, Notes()).groupby(
-            ["level", "effect"]
-        ):
-            edges = classed.groupby(["stim_site", "channel"], as_index=False).agg(
-                recording=("recording", "first"),
-                response_uv=("response_uv", "mean"),
-                significant=("significant", "any"),
-                detected=("detected", "any"),
-            )
-            details = [f"level {level}" if level else "as typed", session and f"ses-{session}"]
-            name = f"{effect} ({', '.join(filter(None, details))})"
-            found = edges[edges.significant | edges.detected].dropna(subset="response_uv")
-            effects.append(
-                {
-                    "name": name,
-                    "level": int(level),
-                    "recordings": classed.recording.unique().tolist(),
-                    "sites": classed.stim_site.unique().tolist(),
-                    "channels": sorted(classed.channel.unique(), key=natural_key),
-                    "thresholds": records(
-                        classed.groupby("stim_site", as_index=False).current_ma.min()
-                    ),
-                    "edges": records(found.drop(columns="recording").round(2)),
-                }
-            )
-    return sorted(effects, key=lambda effect: -(effect["level"] or 3))
-
-
-def _account(
-    recordings: Sequence[StoredRecording], locations: dict[str, pd.DataFrame]
-) -> list[str]:
+def _account(recordings: Sequence[StoredRecording]) -> list[str]:
     """One paragraph, or one for each set of recordings that shares its settings."""
-    alike: list[tuple[dict[str, Any], list[StoredRecording]]] = []
+    alike: list[tuple[StoredSettings, list[StoredRecording]]] = []
     for stored in recordings:
         fitting = (
             a for a in alike if all(a[0].get(k, v) == v for k, v in stored.parameters.items())
@@ -306,18 +257,12 @@ def _account(
         entry[1].append(stored)
     paragraphs = []
     for parameters, members in alike:
-        montages: dict[str, set[str]] = defaultdict(set)
-        sources: dict[str, set[str]] = defaultdict(set)
-        for stored in members:
-            for method in stored.methods:
-                montages[method].update(stored.record.methods[method].montages)
-            for atlas in parcel_columns(frame := locations[stored.stem]):
-                sources[atlas].update(frame.get(SOURCE + atlas, pd.Series()).dropna())
+        sources = parcel_sources(stored.locations for stored in members)
         which = ", ".join(stored.stem for stored in members) if len(alike) > 1 else "Recordings"
         versions = ", ".join(sorted({stored.record.version for stored in members}))
         sentences = [
             f"{which} were analysed with stimconn {versions}.",
-            *account.analysis_sentences(parameters, montages),
+            *account.analysis_sentences(parameters, montages_used(members)),
             *account.anatomy_sentences(parameters["anatomy"], sources),
         ]
         paragraphs.append(" ".join(sentences))

@@ -1,5 +1,6 @@
 """The fixed figures of a participant's report."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,26 @@ from matplotlib.figure import Figure
 from bidsapp.anatomy.columns import MNI, OWN
 from bidsapp.anatomy.cortex import cortex_mm
 from bidsapp.core.names import split_number
-from bidsapp.reports.style import BLUE, COLOURS, GREY, MARKERS, ORANGE, RED, panels
+from bidsapp.reports.style import BLUE, GREY, ORANGE, RED, NewFigure, panels
 
 _VIEWS = (("From the side", 1, 2), ("From above", 0, 1), ("From behind", 0, 2))
 _AXES = ("x, left to right", "y, back to front", "z, bottom to top")
 _N_ARTIFACTS = 4
 
 
-def contacts_figure(contacts: pd.DataFrame, on_template: bool) -> Figure:
-    """`contacts` are locations with a position, and with ``stimulated`` and ``bad``."""
-    figure, axes = panels(3, size_in=(3.8, 3.6))
+def marked_contacts(places: pd.DataFrame, sites: Iterable[str], bad: Iterable[str]) -> pd.DataFrame:
+    """The single contacts of a locations table, with ``stimulated`` and ``bad``."""
+    stimulated = places[places.name.isin(sites)]
+    contacts = places[places.contact_2.isna()]
+    return contacts.assign(
+        stimulated=contacts.name.isin([*stimulated.contact_1, *stimulated.contact_2]),
+        bad=contacts.name.isin(bad),
+    )
+
+
+def contacts_figure(contacts: pd.DataFrame, on_template: bool, new: NewFigure = Figure) -> Figure:
+    """`contacts` are from `marked_contacts`, and have a position."""
+    figure, axes = panels(3, size_in=(3.8, 3.6), new=new)
     positions_mm = contacts[MNI if on_template else OWN].to_numpy()
     leads = contacts.name.map(lambda name: split_number(name)[0]).to_numpy()
     for axis, (title, across, up) in zip(axes, _VIEWS, strict=True):
@@ -97,28 +108,4 @@ def artifact_figure(examples: pd.DataFrame) -> Figure:
             ylim=(rows.after_uv.min() - margin_uv, rows.after_uv.max() + margin_uv),
         )
     axes[0].legend()
-    return figure
-
-
-def montage_figure(ratios: pd.DataFrame) -> Figure:
-    """`ratios` is one subject's part of the montage table of that name."""
-    figure, axes = panels(2, size_in=(4.4, 2.7))
-    tissues = sorted(ratios.tissue.unique())
-    for axis, (measure, rows) in zip(
-        axes, ratios.query("montage != 'ipsilateral'").groupby("measure"), strict=False
-    ):
-        for place, (montage, own) in enumerate(rows.groupby("montage")):
-            at = own.tissue.map(tissues.index) + 0.14 * (place - 1)
-            style = {"fmt": MARKERS[place], "color": COLOURS[place], "label": montage}
-            axis.errorbar(at, own.ratio, own.ratio_high - own.ratio, **style)
-        axis.axhline(1, color=GREY, zorder=0)
-        axis.set_xticks(range(len(tissues)), [tissue.replace("_", " ") for tissue in tissues])
-        axis.set(
-            title=measure,
-            xlabel="Tissue of the recording contact",
-            ylabel="Ratio to ipsilateral average",
-            xlim=(-0.5, len(tissues) - 0.5),
-        )
-        axis.set_ylim(bottom=0)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper")
     return figure

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -22,6 +22,8 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
 )
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "#000000", "#999933")
 MARKERS = "osD^vP"
+NewFigure = Callable[..., Figure]
+"""``pyplot.figure`` for one that a window or a notebook is to show."""
 _SETTINGS: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.right": False,
@@ -45,11 +47,11 @@ def styled() -> Iterator[None]:
 
 
 def panels(
-    count: int, across: int = 4, size_in: tuple[float, float] = (2.9, 2.4)
+    count: int, across: int = 4, size_in: tuple[float, float] = (2.9, 2.4), new: NewFigure = Figure
 ) -> tuple[Figure, list[Any]]:
     across = min(across, count)
     down = -(-count // across)
-    figure = Figure((size_in[0] * across, size_in[1] * down), layout="constrained")
+    figure = new(figsize=(size_in[0] * across, size_in[1] * down), layout="constrained")
     axes = list(np.ravel(figure.subplots(down, across)))
     for spare in axes[count:]:
         spare.remove()

@@ -1,20 +1,27 @@
 """Every setting of a run."""
 
-from typing import Literal, get_args
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import (
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
 from bidsapp.anatomy.parameters import AnatomyParameters
+from bidsapp.core.errors import unknown
 from bidsapp.core.parameters import Parameters
 from bidsapp.execution.cluster import ClusterParameters
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.inputs.layout import Filters
 from bidsapp.inputs.parameters import InputParameters
-from bidsapp.methods.ccep.parameters import CcepParameters
-from bidsapp.methods.ccsr.parameters import CcsrParameters
-from bidsapp.methods.crp.parameters import CrpParameters
-from bidsapp.methods.gamma.parameters import GammaParameters
-from bidsapp.methods.hfs.parameters import HfsParameters
+from bidsapp.methods import registry
+from bidsapp.methods.base import AnyMethod
 from bidsapp.preprocessing.artifacts.removal import ArtifactParameters
 from bidsapp.preprocessing.bad_channels import BadChannelParameters
 from bidsapp.preprocessing.blocks import BlockParameters
@@ -22,22 +29,35 @@ from bidsapp.preprocessing.montages import MontageParameters
 from bidsapp.preprocessing.pulses import PulseParameters
 from bidsapp.preprocessing.spikes import SpikeParameters
 
-MethodName = Literal["ccep", "crp", "gamma", "ccsr", "hfs"]
-MontageName = Literal[
-    "bipolar", "laplacian", "average", "ipsilateral", "carla", "common", "recorded"
-]
-METHOD_NAMES: tuple[str, ...] = get_args(MethodName)
+MONTAGES = ("bipolar", "laplacian", "average", "ipsilateral", "carla", "common", "recorded")
 
 
 class Config(Parameters):
-    """The configuration file's content, with the command line's flags applied."""
+    """Every setting of a run, as a ``--config`` file gives them.
+
+    Parameters
+    ----------
+    **settings
+        Any key of docs/settings.md. A section is a dict, and each method has one under its name.
+
+    Examples
+    --------
+    >>> Config(montages=["bipolar", "average"], blocks={"min_trials": 5}).blocks.min_trials
+    5
+    """
+
+    # The methods' sections are the extra keys, as a method may come from another package.
+    model_config = ConfigDict(extra="allow")
 
     participants: tuple[str, ...] = Field((), description="--participant-label")
     sessions: tuple[str, ...] = Field((), description="--session-label")
     tasks: tuple[str, ...] = Field((), description="--task")
     runs: tuple[str, ...] = Field((), description="--run")
-    methods: tuple[MethodName, ...] = Field((), description="--methods")
-    montages: tuple[MontageName, ...] = Field((), description="--montage")
+    entities: dict[str, str] = Field(
+        {}, description='Other entities that a recording must have, as in acq = "monopolar".'
+    )
+    methods: tuple[str, ...] = Field((), description="--methods")
+    montages: tuple[str, ...] = Field((), description="--montage")
     inputs: InputParameters = Field(default_factory=InputParameters)
     blocks: BlockParameters = Field(default_factory=BlockParameters)
     pulses: PulseParameters = Field(default_factory=PulseParameters)
@@ -45,14 +65,31 @@ class Config(Parameters):
     bad_channels: BadChannelParameters = Field(default_factory=BadChannelParameters)
     montage: MontageParameters = Field(default_factory=MontageParameters)
     spikes: SpikeParameters = Field(default_factory=SpikeParameters)
-    ccep: CcepParameters = Field(default_factory=CcepParameters)
-    crp: CrpParameters = Field(default_factory=CrpParameters)
-    gamma: GammaParameters = Field(default_factory=GammaParameters)
-    ccsr: CcsrParameters = Field(default_factory=CcsrParameters)
-    hfs: HfsParameters = Field(default_factory=HfsParameters)
     anatomy: AnatomyParameters = Field(default_factory=AnatomyParameters)
     group: GroupParameters = Field(default_factory=GroupParameters)
     cluster: ClusterParameters = Field(default_factory=ClusterParameters)
+
+    @field_validator("methods", "montages")
+    @classmethod
+    def _known(cls, names: tuple[str, ...], field: ValidationInfo) -> tuple[str, ...]:
+        known = registry.methods() if field.field_name == "methods" else MONTAGES
+        for name in (name for name in names if name not in known):
+            raise unknown(str(field.field_name).removesuffix("s"), name, known)
+        return names
+
+    @model_validator(mode="after")
+    def _with_methods(self) -> Self:
+        sections = _sections(tuple(registry.methods().values())).model_validate(self.model_extra)
+        object.__setattr__(self, "__pydantic_extra__", dict(sections))
+        return self
+
+    def of(self, method: AnyMethod) -> Parameters:
+        """A method's section."""
+        return getattr(self, method.name, None) or method.parameters()
+
+    def selects(self, entities: Mapping[str, str]) -> bool:
+        """Whether a recording passes the filters."""
+        return self.filters.accepts(entities) and self.entities.items() <= entities.items()
 
     @property
     def filters(self) -> Filters:
@@ -68,4 +105,35 @@ class Config(Parameters):
 
     @property
     def selected_methods(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.methods)) or METHOD_NAMES
+        return tuple(dict.fromkeys(self.methods or registry.methods()))
+
+
+_TAKEN = {*dir(Config), *Config.model_fields}
+
+
+def register_method(method: AnyMethod) -> None:
+    """Add a method of your own to those that this process runs, pools and reports.
+
+    Parameters
+    ----------
+    method : Method
+        It replaces any that was registered under its name before. To reach the command line and a
+        cluster's workers too, list it under your package's ``stimconn.methods`` entry points.
+
+    Raises
+    ------
+    ValueError
+        If its name is not lower-case letters, or is that of a built-in method or of other settings.
+    """
+    registry.methods()[registry.checked_name(method, _TAKEN)] = method
+
+
+@cache
+def _sections(methods: tuple[AnyMethod, ...]) -> type[Parameters]:
+    for method in (method for method in methods if method.name not in registry.BUILT_IN):
+        registry.checked_name(method, _TAKEN)
+    fields: dict[str, Any] = {
+        method.name: (method.parameters, Field(default_factory=method.parameters))
+        for method in methods
+    }
+    return create_model("Methods", __base__=Parameters, **fields)

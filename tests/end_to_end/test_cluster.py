@@ -69,7 +69,7 @@ def test_work_that_kills_every_worker_costs_only_itself():
         on_loopback(n_workers=1, scheduler_kwargs={"allowed_failures": 0}) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        results = dict(Cluster(client, 60).run(work, ["a", "poison", "b"], 1, lambda done: None))
+        results = dict(Cluster(client, 60).run(work, ["a", "poison", "b"], lambda done: None))
     assert (results[0], type(results[1]), results[2]) == ("a", workers.Crash, "b")
 
 

@@ -10,7 +10,7 @@ from bidsapp.cli.main import main
 from bidsapp.derivatives import staging
 from bidsapp.derivatives.reading import list_recordings
 from bidsapp.simulate.bids import write_recording
-from bidsapp.workflows.participant import jobs, saving
+from bidsapp.workflows.participant import job, saving
 from tests.running import run, small_scene, table
 
 ROOT = Path(__file__).parents[2]
@@ -77,12 +77,12 @@ class TestFailures:
         self, bids, output, monkeypatch, capsys
     ):
         write_recording(bids, "02", small_scene(2))
-        opened = jobs.open_recording
+        opened = job.open_recording
 
         def crashing(recording, *others):
             return os._exit(9) if "sub-01" in recording.stem else opened(recording, *others)
 
-        monkeypatch.setattr(jobs, "open_recording", crashing)
+        monkeypatch.setattr(job, "open_recording", crashing)
         assert run(bids, output, "--n-cpus", 1) == 1
         assert "sub-01_task-spes: The worker died" in capsys.readouterr().err
         assert run(bids, output, level="group") == 0

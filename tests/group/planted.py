@@ -7,8 +7,8 @@ from bidsapp.anatomy.columns import MNI, OWN, definitions
 from bidsapp.core.tables import Column, Table
 from bidsapp.derivatives.atomic import write_json
 from bidsapp.derivatives.dataset import prepare_output
-from bidsapp.derivatives.records import MethodRecord, Record
-from bidsapp.methods.ccep.analysis import METHOD
+from bidsapp.derivatives.records import MethodRecord, Provenance, Record
+from bidsapp.methods.ccep.method import METHOD
 from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS
 from bidsapp.methods.verdicts import sham_table
 from bidsapp.workflows.config import Config
@@ -58,10 +58,12 @@ def write_subject(
         seizure_onset=index == 0,
         irritative=False,
         space="MNI152NLin6Asym",
+        mni_source="dataset",
         subdural=False,
         tissue_source="dataset",
         spike_rate_per_min=index + 100.0 * number,
         spike_source="dataset",
+        source_planted="dataset",
         parcel_planted=np.array(PARCELS)[index % 4],
     )
     singles = [pairs.assign(name=own, contact_1=own, contact_2=None) for own in contacts]
@@ -130,7 +132,7 @@ def write_subject(
     part = MethodRecord(
         parameters=config.ccep.model_dump(),
         montages=("bipolar",),
-        files=save_tables(folder, stem, "ccep", measured, {}),
+        files=save_tables(folder, stem, "ccep", measured, Provenance()),
     )
     record = Record(
         version="",
@@ -139,7 +141,7 @@ def write_subject(
         status="complete",
         parameters=shared_parameters(config),
         participant=traits or {},
-        files=save_tables(folder, stem, "stimconn", own, {}),
+        files=save_tables(folder, stem, "stimconn", own, Provenance()),
         methods={"ccep": part},
     )
     write_json(folder / f"{stem}_desc-stimconn_record.json", record.as_json())

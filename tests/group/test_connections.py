@@ -7,6 +7,7 @@ from bidsapp.anatomy.labels import parcel_of
 from bidsapp.anatomy.volumes import VolumeAtlas
 from bidsapp.core.implant import Contact
 from bidsapp.core.tables import Column, Table
+from bidsapp.derivatives.records import Provenance
 from bidsapp.derivatives.tables import read_table, write_table
 from bidsapp.group.connections import Connections, GroupParameters, matrices
 from bidsapp.methods.verdicts import sham_table
@@ -39,7 +40,7 @@ def test_pooling_by_hand():
 
 def test_names_are_no_formulas_and_come_back(tmp_path):
     names = ["=1+1", "-RV1", "'=x", "B'03", "NA", "007", 'a"b\tc']
-    write_table(tmp_path / "t.tsv", Table(pd.DataFrame({"channel": names}), "Names."), {})
+    write_table(tmp_path / "t.tsv", Table(pd.DataFrame({"channel": names}), "Names."), Provenance())
     assert not any(line[0] in "=-" for line in (tmp_path / "t.tsv").read_text().splitlines())
     assert read_table(tmp_path / "t.tsv").channel.tolist() == names
 

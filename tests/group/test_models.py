@@ -5,6 +5,7 @@ from statsmodels.regression.mixed_linear_model import MixedLM
 
 from bidsapp.core.notes import Notes
 from bidsapp.group.models import model_table, predictors
+from bidsapp.methods.ccsr.comparison import AMPLITUDES
 
 EFFECTS_UV = {
     "stim_deep_white": 13.3,
@@ -39,12 +40,14 @@ def planted(
             {"stim_site": sites.name[site].array, "channel": contacts.name[channel].array}
         )
         responses = responses.assign(ccep_rms_uv=amplitudes_uv, ccsr_uv=np.nan)
-        parts.append(predictors(responses, pd.concat([contacts, sites])).assign(subject=subject))
+        parts.append(
+            predictors(responses, pd.concat([contacts, sites]), AMPLITUDES).assign(subject=subject)
+        )
     return pd.concat(parts, ignore_index=True)
 
 
 def fitted(rows, model="tissue"):
-    frame = model_table(rows, Notes()).frame
+    frame = model_table(rows, AMPLITUDES, Notes()).frame
     return frame[(frame.model == model) & (frame.outcome == "ccep_rms_uv")].set_index("term")
 
 

@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from scipy import signal, stats
+from scipy import signal
 
 from bidsapp.api import analyse_epochs
 from bidsapp.core.notes import Notes
@@ -79,9 +79,9 @@ def test_the_calibrated_test_finds_a_modest_response(with_rest):
     assert (q_values(found) < 0.05).mean() > 0.9
 
 
-def test_q_values_are_benjamini_hochberg():
-    p = np.random.default_rng(0).random(30) ** 3
-    assert q_values([*p, np.nan])[:-1] == pytest.approx(stats.false_discovery_control(p))
+def test_q_values_are_benjamini_hochberg_over_the_channels_tested():
+    found = q_values([0.04, np.nan, 0.01, 0.9, 0.03])
+    assert found == pytest.approx([0.16 / 3, np.nan, 0.04, 0.9, 0.16 / 3], nan_ok=True)
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 from scipy import ndimage, signal, stats
 
 from bidsapp.api import analyse_epochs
-from bidsapp.group.trends import gamma_tables, montage_tables
-from bidsapp.methods.ccsr.spectra import cluster_p, transform, wavelets
+from bidsapp.methods.ccsr.comparison import montage_tables
+from bidsapp.methods.ccsr.spectra import cluster_p_values, transform, wavelets
 from bidsapp.methods.gamma.snr import shifted_snr
+from bidsapp.methods.gamma.trends import trend_tables
 from bidsapp.methods.induced import analytic_band
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.cohort import random_scene
@@ -70,7 +71,7 @@ def test_the_cluster_test_matches_a_plain_loop():
         return max((t[clusters == n].sum() for n in range(1, count + 1)), default=0)
 
     as_heavy = sum(heaviest(rises * s[:, None, None]) >= heaviest(rises) for s in signs)
-    assert cluster_p(rises, signs) == pytest.approx((1 + as_heavy) / 100)
+    assert cluster_p_values(rises, signs)[0] == pytest.approx((1 + as_heavy) / 100)
 
 
 def test_bursts_are_found_but_sharp_potentials_and_artifacts_are_not(tmp_path, output):
@@ -154,7 +155,7 @@ def test_the_comparison_and_the_trends_by_hand():
         distance_mm=[5, 14, 15, 20],
         onset_latency_ms=[10, 20, 40, 90],
     )
-    trends = gamma_tables(rows)
+    trends = trend_tables(rows)
     assert trends["currents"].frame.cumulative_snr.tolist() == [9]
     assert trends["latencies"].frame.query("subject == 'all'").onset_latency_ms.tolist() == [15, 40]
 

@@ -2,11 +2,15 @@ import numpy as np
 import pytest
 
 from bidsapp.methods.crp.projections import flipped_p_values, parameterize
-from bidsapp.methods.verdicts import unpack_shams
+from bidsapp.methods.verdicts import sham_bytes
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.cohort import random_scene
 from bidsapp.simulate.trains import Trial, write_trains
 from tests.running import run, small_scene, table
+
+
+def unpack_shams(packed):
+    return np.unpackbits(sham_bytes(packed), axis=1)
 
 
 def test_flipped_crp_fires_as_often_as_the_rule_does_on_noise():

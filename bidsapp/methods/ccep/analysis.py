@@ -6,7 +6,7 @@ from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
-from bidsapp.methods.base import Method, Result, Trace, Waveforms
+from bidsapp.methods.base import Result, Trace, Waveforms
 from bidsapp.methods.calibration import response_p_values
 from bidsapp.methods.ccep.averaging import SAVED_MS, robust_average, sham_verdicts, z_score
 from bidsapp.methods.ccep.features import first_component, peak_time_ms
@@ -26,7 +26,7 @@ from bidsapp.preprocessing.montages import SiteMontages
 _SAMPLES_PER_CYCLE = 11
 _TEST_RATE_HZ = 250.0
 _EARLY_MS = 10
-_COLUMNS = {
+COLUMNS = {
     **COMPONENT_COLUMNS,
     "amplitude_uv": Column("The filtered average at that peak, with its sign.", "uV"),
 }
@@ -110,16 +110,3 @@ def _measure(block: Referenced, parameters: CcepParameters, notes: Notes) -> Res
         tables,
         traces={kind: trace for kind, trace in traces.items() if trace},
     )
-
-
-METHOD = Method(
-    name="ccep",
-    default_montages=("bipolar",),
-    parameters=CcepParameters,
-    columns=_COLUMNS,
-    analyse=analyse,
-    account="Evoked potentials (Trebaul et al. 2018) were filtered from {high_pass_hz:g} to "
-    "{low_pass_hz:g} Hz, averaged without the trials of over {energy_ratio:g} times the median "
-    "energy, and z-scored against {baseline_start_ms:g} to {baseline_stop_ms:g} ms. They were "
-    "significant where the size of z reached {z_threshold:g} within {window_ms:g} ms.",
-)

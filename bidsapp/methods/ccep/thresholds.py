@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bidsapp.core.arrays import Samples
+from bidsapp.core.arrays import Floats, Samples
+from bidsapp.core.parameters import StoredSection
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column, Table
 from bidsapp.methods.ccep.averaging import z_score
@@ -73,3 +74,13 @@ def threshold_table(mean_uv: Samples, trials: Trials, parameters: CcepParameters
         "where its onset is. A maximum is n/a where the next pulse falls in its window."
     )
     return Table(frame, description, _COLUMNS)
+
+
+def sweep_arrays(thresholds: pd.DataFrame, settings: StoredSection) -> dict[str, Floats]:
+    """The features at each threshold, NaN unless the response is significant at it."""
+    arrays = {}
+    for z in Z_THRESHOLDS:
+        in_time = thresholds[f"z{z}_onset_latency_ms"].to_numpy() <= settings["window_ms"]
+        for name in (f"z{z}_{feature}" for feature in COMPONENT_COLUMNS):
+            arrays[name] = np.where(in_time, thresholds[name], np.nan).astype(np.float32)
+    return arrays

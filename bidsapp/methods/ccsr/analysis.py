@@ -13,7 +13,7 @@ from bidsapp.core.names import natural_key
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
-from bidsapp.methods.base import Method, Result
+from bidsapp.methods.base import Result
 from bidsapp.methods.calibration import response_p_values
 from bidsapp.methods.ccsr.display import early_waveforms, spectral_map
 from bidsapp.methods.ccsr.parameters import CcsrParameters
@@ -38,7 +38,7 @@ _WAVELET_SPAN_MS = (-750, 750)
 _INDUCED_LOW_HZ = 20.0
 _TEST_RATE_HZ = 250.0
 _NEAR_FIELD_MONTAGES = ("bipolar", "laplacian")
-_COLUMNS = {
+COLUMNS = {
     "ccep_rms_uv": Column("RMS of the band-passed average in the response window.", "uV"),
     "ccsr_uv": Column("Root of the trials' mean Morlet power, averaged over the window.", "uV"),
     "ccsr_percent": Column("Its change from the baseline at each frequency, averaged.", "%"),
@@ -105,7 +105,7 @@ def analyse(
         passes &= frame.ratio_to_average > parameters.min_ratio
         verdicts = calibrated_columns(frame.p_value, parameters.false_discovery_rate)
         frame = frame.assign(significant=passes.astype("boolean").where(judged), **verdicts)
-        order = ["distance_mm", "n_trials", "excluded", "significant", *verdicts, *_COLUMNS]
+        order = ["distance_mm", "n_trials", "excluded", "significant", *verdicts, *COLUMNS]
         verdicts_at_rest = np.array(frame.shams[judged].tolist(), bool).reshape(-1, N_SHAMS)
         shams = sham_table(frame.index[judged].tolist(), verdicts_at_rest)
         results[name] = Result(
@@ -196,18 +196,3 @@ def _by_contact(
         rows, columns=["channel", "distance_mm", "n_trials", "excluded", "shams", *numbers]
     )
     return frame.astype(dict.fromkeys(numbers, float)).set_index("channel")
-
-
-METHOD = Method(
-    name="ccsr",
-    default_montages=("bipolar", "laplacian", "ipsilateral", "average"),
-    parameters=CcsrParameters,
-    columns=_COLUMNS,
-    analyse=analyse,
-    account="Early spectral responses (Mitsuhashi et al. 2020) were Morlet amplitudes of "
-    "{n_cycles:g} cycles from {low_hz:g} to {high_hz:g} Hz and {start_ms:g} to {stop_ms:g} ms, on "
-    "contacts at least {min_distance_mm:g} mm from the site. They were significant with a cluster "
-    "test at p < {alpha:g}, a rise of over {min_percent:g}%, and over {min_ratio:g} of the "
-    "amplitude on the ipsilateral average montage.",
-    shown_ms=(-100.0, 250.0),
-)

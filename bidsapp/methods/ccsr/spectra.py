@@ -28,13 +28,11 @@ def transform(data_uv: Samples, kernels: NDArray[np.complex64]) -> NDArray[np.co
     return product.view(np.complex64).reshape(*data_uv.shape[:-1], *kernels.shape[1:])
 
 
-def cluster_p(rises: Samples, signs: Samples) -> float:
-    """For ``(trials, frequencies, times)``: how often flipped signs give as heavy a cluster."""
-    return float(cluster_p_values(rises, signs)[0])
-
-
 def cluster_p_values(rises: Samples, signs: Samples) -> Floats:
-    """`cluster_p` of the trials as they are, and then under each row of `signs`."""
+    """For ``(trials, frequencies, times)``: how often flipped signs give as heavy a cluster.
+
+    The first value is for the trials as they are, and the others for each row of `signs`.
+    """
     from scipy.ndimage import label
 
     n_trials = len(rises)

@@ -6,10 +6,9 @@ from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
-from bidsapp.methods.base import Method, Result, Waveforms
+from bidsapp.methods.base import Result, Waveforms
 from bidsapp.methods.calibration import response_p_values
 from bidsapp.methods.crp.parameters import CrpParameters
-from bidsapp.methods.crp.profiles import profile_tables
 from bidsapp.methods.crp.projections import SHORTEST_SAMPLES, flipped_p_values, parameterize
 from bidsapp.methods.evoked import (
     Referenced,
@@ -25,7 +24,7 @@ from bidsapp.preprocessing.montages import SiteMontages
 
 _COARSE_RATE_HZ = 125.0
 _SAVED_RATE_HZ = 500.0
-_COLUMNS = {
+COLUMNS = {
     "duration_ms": Column("Time from the pulse at which the trials agree most.", "ms"),
     "amplitude_uv": Column("Mean weight of the canonical shape, as an RMS.", "uV"),
     "explained_variance": Column("Mean share of a trial that the canonical shape explains."),
@@ -92,17 +91,3 @@ def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Resu
             )
         },
     )
-
-
-METHOD = Method(
-    name="crp",
-    default_montages=("bipolar",),
-    parameters=CrpParameters,
-    columns=_COLUMNS,
-    analyse=analyse,
-    summarise=profile_tables,
-    account="Canonical responses (Miller et al. 2023) were parameterized from {start_ms:g} to at "
-    "most {stop_ms:g} ms, and were significant where the trials' cross-projections exceeded zero "
-    "(t-test, p < {alpha:g}).",
-    shown_ms=(-100.0, 1200.0),
-)

@@ -9,7 +9,7 @@ from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
-from bidsapp.methods.base import Method, Result, Trace, Waveforms
+from bidsapp.methods.base import Result, Trace, Waveforms
 from bidsapp.methods.evoked import (
     Referenced,
     between,
@@ -35,7 +35,7 @@ _LEAST_SAMPLES_PER_CYCLE = 2.3
 _BASELINE_MS = 200
 _PERMUTED_MS = 500
 _FILTER_SPREAD_MS = 8
-_COLUMNS = {
+COLUMNS = {
     "snr": Column("Variance of the envelope in the window, over the mean variance in its bins."),
     "p_bonferroni": Column("P-value from the normal fit to the permuted log SNR, corrected."),
     "ks_p": Column("Kolmogorov-Smirnov p-value of that fit; small where the null is not normal."),
@@ -133,17 +133,3 @@ def _measure(block: Referenced, parameters: GammaParameters) -> Result:
     }
     responses = block.responses(valid.sum(axis=0), columns)
     return Result(responses, waveforms, {"shams": shams}, traces=traces)
-
-
-METHOD = Method(
-    name="gamma",
-    default_montages=("common",),
-    parameters=GammaParameters,
-    columns=_COLUMNS,
-    analyse=analyse,
-    account="Induced gamma (Crowther et al. 2019) was the {low_hz:g} to {high_hz:g} Hz envelope "
-    "without the evoked potential. It was significant where its variance over {n_bins} bins of "
-    "{bin_ms:g} ms, from {start_ms:g} ms, exceeded that of {n_permutations} shifted copies "
-    "(Bonferroni, p < {alpha:g}).",
-    shown_ms=(-200.0, 300.0),
-)

@@ -10,7 +10,7 @@ from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Train
 from bidsapp.core.tables import Column, Table
-from bidsapp.methods.base import Method, Result, Waveforms
+from bidsapp.methods.base import Result, Waveforms
 from bidsapp.methods.hfs.between_pulses import line_p_values, pulse_average
 from bidsapp.methods.hfs.comb import comb_columns, harmonics_hz, spectra
 from bidsapp.methods.hfs.parameters import HfsParameters
@@ -20,7 +20,7 @@ from bidsapp.preprocessing.montages import Montage, SiteMontages
 
 _LEAST_TAPER_S = 0.1
 _MOST_UNCONFIRMED = 0.25
-_COLUMNS = {
+COLUMNS = {
     "frequency_hz": Column("Pulse frequency, measured from the artifact.", "Hz"),
     "alternating": Column(
         "Whether polarity alternates. If not, only tda_uv is given.", kind="boolean"
@@ -36,7 +36,7 @@ _COLUMNS = {
     ),
 }
 _TRAIN_COLUMNS = {
-    **_COLUMNS,
+    **COLUMNS,
     "duration_s": Column("The train's length, measured from the artifact.", "s"),
     "n_channels": Column("Channels with a verdict.", kind="integer"),
     "outdegree": Column("Those with a significant response.", kind="integer"),
@@ -140,7 +140,7 @@ def _result(
     responses = pd.DataFrame({**leading, "n_trials": 0, "excluded": montage.excluded})
     responses.loc[rows, "n_trials"] = 1
     responses = responses.join(pd.DataFrame(columns, index=rows)).assign(**about)
-    responses = responses.reindex(columns=[*leading, "n_trials", "excluded", *_VERDICTS, *_COLUMNS])
+    responses = responses.reindex(columns=[*leading, "n_trials", "excluded", *_VERDICTS, *COLUMNS])
     responses = responses.astype(
         dict.fromkeys(("significant", "detected", "alternating"), "boolean")
     )
@@ -158,17 +158,3 @@ def _result(
     }
     summary = Table(pd.DataFrame([about | degree]), "One row for each train.", _TRAIN_COLUMNS)
     return Result(responses, waveforms, {"trains": summary, **tables}, traces=traces)
-
-
-METHOD = Method(
-    name="hfs",
-    default_montages=("bipolar",),
-    parameters=HfsParameters,
-    columns=_COLUMNS,
-    analyse=analyse,
-    applies_to="train",
-    account="Responses to trains of alternating polarity (Barborica et al. 2022) were the RMS in "
-    "bands of {band_hz:g} Hz at up to {n_harmonics} multiples of the pulse frequency, over "
-    "{window_s:g} s. They were significant with Z > {z_threshold:g} against the time before the "
-    "train, and a rank-sum test at p < {alpha:g}.",
-)

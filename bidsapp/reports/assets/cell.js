@@ -13,12 +13,12 @@ function waveformPlot(cell, overlaid) {
     const spread = layer.trace("spread", block, mean.channel);
     return spread ? [[mean, ...[1, -1].map((sign) => mean.ys.map((y, at) => y + sign * interpolated(spread, mean.xs[at])))]] : [];
   });
-  const level = layer.trace("level", block, channel)?.ys[0], isEnvelope = layer.method === "gamma";
-  const levels = level === undefined ? [] : isEnvelope ? [level] : [level, -level];
+  const view = DATA.views[layer.method], level = layer.trace("level", block, channel)?.ys[0];
+  const levels = level === undefined ? [] : view.levelSigns.map((sign) => sign * level);
   const lines = [...own.map((trace) => [layer, trace]), ...others];
   const ys = [...lines.flatMap(([, trace]) => trace.ys), ...bands.flatMap(([, ...edges]) => edges.flat()), ...levels];
-  const xTitle = layer.method === "hfs" ? "Time from each pulse (ms); blanked around it" : "Time from the pulse (ms)";
-  const plot = new Plot(own[0].xs, ys, xTitle, isEnvelope ? "Gamma envelope (µV)" : "Voltage (µV)", layer.method === "hfs" ? { height: 170 } : {});
+  // A spectrum shares the panel.
+  const plot = new Plot(own[0].xs, ys, view.timeTitle, view.valueTitle, layer.traces.spectrum ? { height: 170 } : {});
   if (cell.artifact_stop_ms !== null) plot.rectangle([cell.artifact_start_ms, cell.artifact_stop_ms], plot.ys, NO_DATA);
   plot.upright("pulse", 0, INK, "none");
   bands.forEach(([mean, upper, lower], index) => {
@@ -32,16 +32,13 @@ function waveformPlot(cell, overlaid) {
   });
   if (bands.length) plot.key(`${BLUE}26`, "± SD of the trials");
   for (const y of levels) plot.line("threshold", plot.xs, [y, y], INK, { "stroke-dasharray": "5 4", "stroke-width": 1 });
-  if (levels.length) plot.keys.append(isEnvelope ? "- - onset level " : "- - threshold ");
-  const peak = cell.value("peak_latency_ms"), signed = cell.value("amplitude_uv");
-  if (peak <= plot.xs[1]) {
-    const y = Number.isFinite(signed) ? signed : interpolated(own[0], peak);
-    plot.add("circle", { class: "peak", cx: plot.x(peak), cy: plot.y(y), r: 4.5, fill: "none", stroke: RED, "stroke-width": 2 });
-    plot.keys.append(html("span", { style: `color:${RED}` }, "◯ peak"));
-  }
-  if (layer.method === "crp") {
-    plot.upright("duration", cell.value("duration_ms"), RED, "3 3");
-    plot.keys.append(html("span", { style: `color:${RED}` }, "┆ end of the response"));
+  if (levels.length) plot.keys.append(`- - ${view.levelTitle} `);
+  for (const { label, time, height, upright } of view.marks) {
+    const x = cell.value(time), y = height ? cell.value(height) : NaN;
+    if (!Number.isFinite(x) || (!upright && x > plot.xs[1])) continue;
+    if (upright) plot.upright("duration", x, RED, "3 3");
+    else plot.add("circle", { class: "peak", cx: plot.x(x), cy: plot.y(Number.isFinite(y) ? y : interpolated(own[0], x)), r: 4.5, fill: "none", stroke: RED, "stroke-width": 2 });
+    plot.keys.append(html("span", { style: `color:${RED}` }, `${upright ? "┆" : "◯"} ${label} `));
   }
   return plot.nodes;
 }

@@ -1,6 +1,8 @@
 """Read the members' tables into cohorts."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,38 +11,43 @@ from numpy.typing import NDArray
 
 from bidsapp.anatomy.columns import MNI, PARCEL
 from bidsapp.anatomy.tracts import Tractogram
-from bidsapp.core.arrays import Floats
+from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.notes import Notes
 from bidsapp.derivatives.names import OWN_DESC
+from bidsapp.derivatives.reading import StoredRecording
 from bidsapp.group.cohort import Cohort, Gatherer
 from bidsapp.group.strata import TRAIT
-from bidsapp.group.sweep import sweep_arrays
 from bidsapp.group.variability import repeat_verdicts
-from bidsapp.inputs.reviews import Reviews
-from bidsapp.methods.registry import METHODS
+from bidsapp.methods.base import AnyMethod
+from bidsapp.workflows.config import Config
+from bidsapp.workflows.group.extras import Extras
 from bidsapp.workflows.group.members import Member
 
 _KEYS = ["block", "montage", "channel"]
 _PLACE_COLUMNS = ["name", "contact_2", *MNI, "spike_rate_per_min", "spike_source"]
 
 
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """One method's responses.
+
+    `cohorts` holds those with a verdict, by montage and as numbers alone. `tables` holds each
+    member's whole table, if the method has a use for it.
+    """
+
+    cohorts: dict[str, Cohort]
+    tables: list[tuple[Member, pd.DataFrame]]
+
+
 class CohortLoader:
     """Holds every member's places and blocks, and reads one method's responses at a time."""
 
     def __init__(
-        self,
-        members: Sequence[Member],
-        reviews: Reviews,
-        tractogram: Tractogram | None,
-        notes: Notes,
+        self, members: Sequence[Member], extras: Extras, config: Config, notes: Notes
     ) -> None:
-        self._members, self._reviews, self._tractogram, self._notes = (
-            members,
-            reviews,
-            tractogram,
-            notes,
-        )
-        self.subjects = list(dict.fromkeys(member.subject for member in members))
+        self._members, self._extras, self._config, self._notes = members, extras, config, notes
+        self.subjects = list(dict.fromkeys(member.stored.subject for member in members))
+        self._subject_numbers = {subject: number for number, subject in enumerate(self.subjects)}
         blocks, places = zip(*map(_blocks_and_places, members), strict=True)
         self._block_numbers = [pd.Index(frame.block) for frame in blocks]
         self._first_block = np.cumsum([0, *map(len, blocks)])
@@ -48,64 +55,77 @@ class CohortLoader:
         self.blocks = pd.concat(blocks, ignore_index=True)
         self.places = pd.concat(places, ignore_index=True)
 
-    def cohorts(self, method: str, progress: Callable[[float], None]) -> dict[str, Cohort]:
-        """By montage."""
-        gatherers: dict[str, Gatherer] = {}
-        subject_numbers = {subject: number for number, subject in enumerate(self.subjects)}
+    def load(self, method: AnyMethod, progress: Callable[[float], None]) -> Loaded:
+        gatherers: dict[str, Gatherer] = defaultdict(lambda: Gatherer(method.columns))
+        pooling, tables = method.pooling, []
         for index, member in enumerate(self._members):
             progress(index / len(self._members))
-            if method not in member.methods:
+            if method.name not in member.stored.methods:
                 continue
-            for montage, rows in self._responses(member, method).groupby("montage"):
-                names = pd.Index(member.locations.name)
-                ends = {
-                    "site": names.get_indexer(rows.stim_site),
-                    "channel": names.get_indexer(rows.channel),
-                }
-                if self._tractogram:
-                    rows["tract_distance_mm"] = self._tract_distances(
-                        member, self._tractogram, ends
-                    )
-                numbers = {end: found + self._first_place[index] for end, found in ends.items()}
-                numbers["block"] = (
-                    self._block_numbers[index].get_indexer(rows.block) + self._first_block[index]
-                )
-                numbers["subject"] = np.full(len(rows), subject_numbers[member.subject])
-                more: dict[str, NDArray[Any]] = {
-                    name: n.astype(np.int32) for name, n in numbers.items()
-                }
-                if method == "ccep":
-                    more |= sweep_arrays(rows, member.parameters["ccep"]["window_ms"])
+            responses = self._chosen_responses(member, method.name)
+            if pooling.tables or pooling.modelled or pooling.effects:
+                tables.append((member, responses))
+            for montage, rows in self._judged(responses, member, method.name).groupby("montage"):
+                more = self._indices(rows, index)
+                if pooling.sweep:
+                    more |= pooling.sweep.arrays(rows, member.stored.parameters[method.name])
+                if pooling.repeats:
                     more["repeat_verdicts"] = repeat_verdicts(rows)
-                gatherers.setdefault(str(montage), Gatherer(METHODS[method].columns)).add(
-                    rows, more
-                )
-        return {
+                if tractogram := self._extras.tractogram:
+                    rows["tract_distance_mm"] = self._tract_distances(rows, member, tractogram)
+                gatherers[str(montage)].add(rows, more)
+        cohorts = {
             montage: Cohort(gatherer.responses(), self.subjects, self.blocks, self.places)
             for montage, gatherer in sorted(gatherers.items())
         }
+        return Loaded(cohorts, tables)
 
-    def _responses(self, member: Member, method: str) -> pd.DataFrame:
-        responses = member.table(method, "responses")
-        if self._reviews:
-            responses = self._reviewed(responses, member, method)
-        responses = responses.dropna(subset="significant")
-        for suffix in ("shams", "thresholds"):
-            if member.has_table(method, suffix):
-                responses = responses.merge(member.table(method, suffix), on=_KEYS, how="left")
+    def _chosen_responses(self, member: Member, method: str) -> pd.DataFrame:
+        responses = member.stored.table(method, "responses", keep=False)
+        if self._config.montages:
+            responses = responses[responses.montage.isin(self._config.montages)]
+        if self._config.group.exclude_seizure_onset:
+            onset = member.locations.name[member.locations.seizure_onset]
+            responses = responses[
+                ~(responses.stim_site.isin(onset) | responses.channel.isin(onset))
+            ]
         return responses
 
-    def _reviewed(self, responses: pd.DataFrame, member: Member, method: str) -> pd.DataFrame:
-        given = self._reviews.get((member.name, method), {})
+    def _judged(self, responses: pd.DataFrame, member: Member, method: str) -> pd.DataFrame:
+        if self._extras.reviews:
+            responses = self._reviewed(responses, member.stored, method)
+        responses = responses.dropna(subset="significant")
+        for suffix in ("shams", "thresholds"):
+            if member.stored.has_table(method, suffix):
+                more = member.stored.table(method, suffix, keep=False)
+                responses = responses.merge(more, on=_KEYS, how="left")
+        return responses
+
+    def _indices(self, rows: pd.DataFrame, index: int) -> dict[str, NDArray[Any]]:
+        """Each response's place in `subjects`, `blocks` and, at both ends, `places`."""
+        member = self._members[index]
+        sites, channels = _ends(rows, member)
+        numbers = {
+            "site": sites + self._first_place[index],
+            "channel": channels + self._first_place[index],
+            "block": self._block_numbers[index].get_indexer(rows.block) + self._first_block[index],
+            "subject": np.full(len(rows), self._subject_numbers[member.stored.subject]),
+        }
+        return {name: values.astype(np.int32) for name, values in numbers.items()}
+
+    def _reviewed(
+        self, responses: pd.DataFrame, stored: StoredRecording, method: str
+    ) -> pd.DataFrame:
+        given = self._extras.reviews.get((stored.name, method), {})
         review = pd.Series(pd.NA, responses.index, "boolean")
         if given:
             cells = responses[["block", "stim_site", "montage", "channel"]].itertuples(index=False)
             review[:] = [given.get(tuple(cell)) for cell in cells]
             n_used = review[responses.significant.notna()].count()
-            self._notes.inferred(f"{member.name}: {n_used} reviews of {method} were taken in.")
+            self._notes.inferred(f"{stored.name}: {n_used} reviews of {method} were taken in.")
             if n_used < len(given):
                 self._notes.warning(
-                    f"{member.name}: {len(given) - n_used} reviews of {method} match no "
+                    f"{stored.name}: {len(given) - n_used} reviews of {method} match no "
                     "pooled response."
                 )
         verdicts = ("significant", "detected")
@@ -114,13 +134,13 @@ class CohortLoader:
         )
 
     def _tract_distances(
-        self, member: Member, tractogram: Tractogram, ends: dict[str, NDArray[Any]]
+        self, rows: pd.DataFrame, member: Member, tractogram: Tractogram
     ) -> Floats:
         positions_mm = member.locations[MNI].to_numpy(float)
         (sites, row), (channels, column) = (
-            np.unique(end, return_inverse=True) for end in ends.values()
+            np.unique(end, return_inverse=True) for end in _ends(rows, member)
         )
-        reach_mm = member.config.group.fibre_distance_mm
+        reach_mm = self._config.group.fibre_distance_mm
         found_mm = tractogram.distances_mm(positions_mm[sites], positions_mm[channels], reach_mm)[
             row, column
         ]
@@ -129,11 +149,17 @@ class CohortLoader:
         return found_mm
 
 
+def _ends(rows: pd.DataFrame, member: Member) -> tuple[Indices, Indices]:
+    names = pd.Index(member.locations.name)
+    return names.get_indexer(rows.stim_site), names.get_indexer(rows.channel)
+
+
 def _blocks_and_places(member: Member) -> tuple[pd.DataFrame, pd.DataFrame]:
-    owner = {"subject": member.subject, "session": member.entities.get("ses", "")}
+    stored = member.stored
+    owner = {"subject": stored.subject, "session": stored.entities.get("ses", "")}
     traits = {TRAIT + name: value for name, value in member.traits.items()}
-    blocks = member.table(OWN_DESC, "blocks").assign(
-        **owner, task=member.entities.get("task", ""), **traits
+    blocks = stored.table(OWN_DESC, "blocks", keep=False).assign(
+        **owner, task=stored.entities.get("task", ""), **traits
     )
     locations = member.locations
     parcels = [name for name in locations if name.startswith(PARCEL)]

@@ -1,89 +1,74 @@
-"""A recording as the group level sees it."""
+"""Recordings as the group level sees them: labelled anew, and with their subjects' traits."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from bidsapp.anatomy.builtin import builtin_name
-from bidsapp.anatomy.columns import PARCEL, is_subdural
+from bidsapp.anatomy.columns import PARCEL
 from bidsapp.anatomy.locations import (
     HOW_TO_GET_PARCELS,
     add_anatomy,
     parcel_columns,
     with_default_atlas,
 )
-from bidsapp.core.notes import Notes
-from bidsapp.derivatives import names
+from bidsapp.core.errors import UsageError
+from bidsapp.core.notes import Notes, some
 from bidsapp.derivatives.reading import StoredRecording
+from bidsapp.inputs.participants import Participants
 from bidsapp.workflows.config import Config
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Member(StoredRecording):
-    """Its locations are labelled once, and its responses are only those that are to be pooled."""
-
-    config: Config
+@dataclass(frozen=True, eq=False)
+class Member:
+    stored: StoredRecording
     locations: pd.DataFrame
     traits: Mapping[str, str]
 
-    @classmethod
-    def of(
-        cls,
-        stored: StoredRecording,
-        config: Config,
-        notes: Notes,
-        traits: Mapping[str, str] | None = None,
-    ) -> "Member":
-        if isinstance(stored, Member):
-            return stored
-        locations, anatomy = stored.table(names.OWN_DESC, "locations"), config.anatomy
-        earlier = stored.parameters["anatomy"]["atlases"]
-        is_moved = anatomy.transform or anatomy.fs_subjects_dir
-        if not anatomy.atlases and (is_moved or not (earlier or "space" in locations)):
-            # New positions need labelling, and so do results from before there was a default.
-            built_in = tuple(filter(builtin_name, earlier))
-            anatomy = with_default_atlas(anatomy.model_copy(update={"atlases": built_in}))
-        # Another lab's subject may share a label with one whose FreeSurfer files are here.
-        locations = add_anatomy(
-            locations, None if stored.dataset else stored.entities, anatomy, notes
-        )
-        if not parcel_columns(locations):
-            notes.skipped(
-                f"sub-{stored.subject} has no parcels, and keeps its contact-level results."
+
+def label_members(
+    recordings: Sequence[StoredRecording], bids: Path, config: Config, notes: Notes
+) -> list[Member]:
+    """The input's participants.tsv goes before what the participant level stored of it."""
+    needs_traits = config.group.stratify_by or config.group.strata_edges
+    participants = Participants(bids, notes) if needs_traits else None
+    members = []
+    for stored in recordings:
+        newer = participants.traits(stored.entities) if participants and not stored.dataset else {}
+        traits = {**stored.record.participant, **newer}
+        members.append(Member(stored, _locations(stored, config, notes), traits))
+    _check(members, config, notes)
+    return members
+
+
+def _locations(stored: StoredRecording, config: Config, notes: Notes) -> pd.DataFrame:
+    anatomy, is_new = config.anatomy, not stored.is_anatomy_checked
+    is_moved = anatomy.transform or anatomy.fs_subjects_dir
+    if not anatomy.atlases and (is_moved or (is_new and not stored.atlases)):
+        built_in = tuple(filter(builtin_name, stored.atlases))
+        anatomy = with_default_atlas(anatomy.model_copy(update={"atlases": built_in}))
+    # Another lab's subject may share a label with one whose FreeSurfer files are here.
+    entities = None if stored.dataset else stored.entities
+    locations = add_anatomy(stored.locations, entities, anatomy, notes, is_new)
+    if not parcel_columns(locations):
+        notes.skipped(f"sub-{stored.subject} has no parcels, and keeps its contact-level results.")
+        notes.skipped(HOW_TO_GET_PARCELS)
+    empty = [name for name in locations if name.startswith(PARCEL) and locations[name].isna().all()]
+    return locations.drop(columns=empty)
+
+
+def _check(members: Sequence[Member], config: Config, notes: Notes) -> None:
+    traits = {name for member in members for name in member.traits}
+    for column in (*config.group.stratify_by, *config.group.strata_edges):
+        if column.lower() not in traits:
+            raise UsageError(
+                f"participants.tsv gives no {column}. It gives: {some(traits) or 'nothing'}."
             )
-            notes.skipped(HOW_TO_GET_PARCELS)
-        empty = [
-            name for name in locations if name.startswith(PARCEL) and locations[name].isna().all()
-        ]
-        return cls(
-            stored.folder,
-            stored.record,
-            stored.later_failure,
-            stored.dataset,
-            config=config,
-            locations=locations.drop(columns=empty).assign(subdural=is_subdural(locations)),
-            traits={**stored.record.participant, **(traits or {})},
-        )
-
-    def table(self, desc: str, suffix: str) -> pd.DataFrame:
-        if suffix == "locations":
-            return self.locations
-        frame = super().table(desc, suffix)
-        if suffix != "responses":
-            return frame
-        kept = np.ones(len(frame), bool)
-        if self.config.montages:
-            kept &= frame.montage.isin(self.config.montages)
-        if self.config.group.exclude_seizure_onset:
-            onset = self.locations.name[self.locations.seizure_onset]
-            kept &= ~(frame.stim_site.isin(onset) | frame.channel.isin(onset))
-        return frame[kept]
-
-    def source(self, method: str) -> str:
-        """The BIDS URI of a method's responses."""
-        folder = names.recording_folder(Path(), self.entities).as_posix()
-        name = names.file_name(self.stem, method, "responses", ".tsv")
-        return f"bids:{self.dataset}:{folder}/{name}"
+    if config.group.exclude_seizure_onset:
+        marked = {m.stored.subject for m in members if m.locations.seizure_onset.any()}
+        if unmarked := {member.stored.subject for member in members} - marked:
+            notes.warning(
+                f"No contact is marked as seizure onset in the subjects {some(unmarked)}."
+            )

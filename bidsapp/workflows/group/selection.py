@@ -1,27 +1,51 @@
 """Which recordings are pooled, and whether they may be."""
 
-import hashlib
 import json
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bidsapp.core.errors import BadDataError, MissingInputError
 from bidsapp.core.notes import Notes, some
-from bidsapp.derivatives import names
 from bidsapp.derivatives.dataset import check_readable
 from bidsapp.derivatives.reading import StoredRecording, list_recordings
+from bidsapp.inputs.layout import Filters, find_recordings
+from bidsapp.methods.registry import methods
 from bidsapp.workflows.config import Config
 
 # The other sections adapt to a lab's hardware and files, and may rightly differ.
 _DEFINING_SECTIONS = ("montage",)
-_HARMLESS = {"basis_profile_curves", "atlases", "fs_subjects_dir", "transform"}
+_RELABELLED = {"atlases", "fs_subjects_dir", "transform"}
 
 
-def pooled_datasets(output: Path, config: Config) -> dict[str, Path]:
-    """The derivative datasets by name. The output's own has the empty one."""
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """`datasets` are by name; the output's own has the empty one. `differing` names settings."""
+
+    datasets: dict[str, Path]
+    recordings: list[StoredRecording]
+    differing: list[str]
+
+
+def select_results(bids: Path, output: Path, config: Config, notes: Notes) -> Selection:
+    datasets = _datasets(output, config)
+    found = [
+        replace(stored, dataset=name)
+        for name, folder in datasets.items()
+        for stored in list_recordings(folder, read_only=bool(name))
+        if config.selects(stored.entities)
+    ]
+    if not (usable := _complete_and_distinct(found, notes)):
+        raise MissingInputError(
+            f"{output} holds no results to pool. Run the participant level first."
+        )
+    _name_absent(usable, bids, config, notes)
+    return Selection(datasets, usable, _compare_parameters(usable, config, notes))
+
+
+def _datasets(output: Path, config: Config) -> dict[str, Path]:
     datasets = {"": output}
     for folder in config.group.pool:
         if folder.resolve() not in (known.resolve() for known in datasets.values()):
@@ -31,15 +55,7 @@ def pooled_datasets(output: Path, config: Config) -> dict[str, Path]:
     return datasets
 
 
-def usable_recordings(
-    output: Path, config: Config, expected_subjects: Collection[str], notes: Notes
-) -> list[StoredRecording]:
-    found = [
-        replace(stored, dataset=name)
-        for name, folder in pooled_datasets(output, config).items()
-        for stored in list_recordings(folder, read_only=bool(name))
-        if config.filters.accepts(stored.entities)
-    ]
+def _complete_and_distinct(found: Sequence[StoredRecording], notes: Notes) -> list[StoredRecording]:
     usable: list[StoredRecording] = []
     by_content: dict[bytes, list[StoredRecording]] = defaultdict(list)
     for stored in found:
@@ -51,7 +67,7 @@ def usable_recordings(
             notes.warning(
                 f"{stored.name} has earlier results; its last run failed: {stored.later_failure}"
             )
-        twins = by_content[_content(stored)]
+        twins = by_content[stored.content_digest()]
         if twin := next((t for t in twins if t.entities["sub"] == stored.entities["sub"]), None):
             notes.warning(f"{stored.name} duplicates {twin.name}, and is left out.")
             continue
@@ -62,39 +78,31 @@ def usable_recordings(
             )
         twins.append(stored)
         usable.append(stored)
-    if not usable:
-        raise MissingInputError(
-            f"{output} holds no results to pool. Run the participant level first."
-        )
-    expected = {s for s in expected_subjects if config.filters.accepts({"sub": s})}
+    return usable
+
+
+def _name_absent(
+    usable: Sequence[StoredRecording], bids: Path, config: Config, notes: Notes
+) -> None:
+    in_input = {recording.entities["sub"] for recording in find_recordings(bids, Filters())}
+    expected = {s for s in in_input if config.filters.accepts({"sub": s})}
     missing = expected - {stored.subject for stored in usable}
     missing |= set(config.filters.subjects) - {stored.entities["sub"] for stored in usable}
     if missing:
         notes.warning(f"No results for the subjects {some(missing, most=len(missing))}.")
-    _compare_parameters(usable, config, notes)
-    return usable
+    if absent := {method for stored in usable for method in stored.methods} - methods().keys():
+        notes.skipped(f"Results of {some(absent)} are not pooled: no such method is installed.")
 
 
-def _content(stored: StoredRecording) -> bytes:
-    """The same pulses with the same signal features are one recording filed twice."""
-    digest = hashlib.sha256()
-    for suffix in ("events", "channels"):
-        digest.update(
-            (
-                stored.folder / names.file_name(stored.stem, names.OWN_DESC, suffix, ".tsv")
-            ).read_bytes()
-        )
-    return digest.digest()
-
-
-def differing_parameters(
+def _differing_parameters(
     recordings: Sequence[StoredRecording],
 ) -> dict[tuple[str, str], dict[str, str]]:
     """By section and key, each value with a recording that has it."""
     variants: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
     for stored in recordings:
         for section, values in stored.parameters.items():
-            for key in values.keys() - _HARMLESS:
+            harmless = methods()[section].pooling.harmless if section in methods() else ()
+            for key in values.keys() - {*_RELABELLED, *harmless}:
                 variants[section, key].setdefault(
                     json.dumps(values[key], sort_keys=True), stored.name
                 )
@@ -103,8 +111,8 @@ def differing_parameters(
 
 def _compare_parameters(
     recordings: Sequence[StoredRecording], config: Config, notes: Notes
-) -> None:
-    differing = differing_parameters(recordings)
+) -> list[str]:
+    differing = _differing_parameters(recordings)
     for (section, key), seen in differing.items():
         if (
             section in (*_DEFINING_SECTIONS, *config.selected_methods)
@@ -116,5 +124,7 @@ def _compare_parameters(
                 "participant "
                 "level again with one setting, or set [group] allow_mixed_parameters."
             )
-    if differing:
-        notes.warning(f"The pooled recordings differ in {some(map('.'.join, differing))}.")
+    settings = [f"{section}.{key}" for section, key in differing]
+    if settings:
+        notes.warning(f"The pooled recordings differ in {some(settings)}.")
+    return settings

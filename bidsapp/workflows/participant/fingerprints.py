@@ -1,15 +1,13 @@
 """Digests that tell whether earlier results are up to date."""
 
-import hashlib
-import json
-from pathlib import Path
-from typing import Any
-
 from bidsapp import __version__
 from bidsapp.anatomy.catalogue import files_of_atlas
 from bidsapp.anatomy.native import native_files
+from bidsapp.core.parameters import StoredSettings
+from bidsapp.execution.freshness import contents, digest, stamps
 from bidsapp.inputs.layout import Recording
 from bidsapp.inputs.signals.opening import signal_files
+from bidsapp.methods.base import AnyMethod
 from bidsapp.workflows.config import Config
 
 _SHARED_SECTIONS = {
@@ -24,7 +22,7 @@ _SHARED_SECTIONS = {
 }
 
 
-def shared_parameters(config: Config) -> dict[str, Any]:
+def shared_parameters(config: Config) -> StoredSettings:
     """The settings that every method's results depend on."""
     return config.model_dump(mode="json", include=_SHARED_SECTIONS)
 
@@ -36,24 +34,9 @@ def recording_fingerprint(recording: Recording, config: Config) -> str:
         *native_files(recording.entities, config.anatomy),
         *filter(None, [config.bad_channels.classifier]),
     ]
-    # Signals are too large to read for this, so their size and time of change stand for them.
-    stats = [(path.name, path.stat()) for path in signal_files(recording.path)]
-    return _digest(
-        __version__,
-        shared_parameters(config),
-        [(path.name, _file_digest(path)) for path in small if path.is_file()],
-        [(name, stat.st_size, stat.st_mtime_ns) for name, stat in stats],
-    )
+    signals = stamps(signal_files(recording.path))
+    return digest(__version__, shared_parameters(config), contents(small), signals)
 
 
-def method_fingerprint(name: str, config: Config) -> str:
-    return _digest(config.montages, getattr(config, name).model_dump(mode="json"))
-
-
-def _file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _digest(*content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+def method_fingerprint(method: AnyMethod, config: Config) -> str:
+    return digest(config.montages, config.of(method).model_dump(mode="json"))

@@ -1,202 +1,100 @@
-"""The participant level: each recording on a worker, its failure costing no other."""
+"""Hand each recording to a worker, and say what became of it."""
 
-import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
-from bidsapp import __version__
-from bidsapp.core.errors import (
-    BadDataError,
-    ExitCode,
-    InvalidDatasetError,
-    NothingSelectedError,
-    explain,
-)
-from bidsapp.core.notes import Notes, some
+from bidsapp.core.errors import BadDataError, ExitCode
+from bidsapp.core.notes import Notes
 from bidsapp.derivatives import names
 from bidsapp.derivatives.atomic import write_json
-from bidsapp.derivatives.reading import load_recording
-from bidsapp.derivatives.records import Record
-from bidsapp.derivatives.staging import finish_pending, staging
-from bidsapp.execution.workers import Crash, Runner, run_isolated
-from bidsapp.inputs.description import describe_recording, open_recording, redundant_recordings
-from bidsapp.inputs.layout import Filters, Recording, find_recordings
+from bidsapp.execution.executor import Executor
+from bidsapp.execution.workers import Crash
+from bidsapp.inputs.layout import Recording
 from bidsapp.inputs.participants import Participants, shareable
-from bidsapp.workflows.config import Config
-from bidsapp.workflows.participant import fingerprints
-from bidsapp.workflows.participant.recording import analyse_recording
-from bidsapp.workflows.participant.saving import save_method, save_tables
-from bidsapp.workflows.participant.spool import Spool, open_spool
+from bidsapp.workflows.participant.job import Job, Outcome, attempt
+from bidsapp.workflows.participant.tally import Tally
+from bidsapp.workflows.run import Run
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What became of one recording in this run."""
-
-    record: Record
-    exit_code: ExitCode = ExitCode.SUCCESS
-    up_to_date: bool = False
-    details: str = ""
-
-
-@dataclass(frozen=True)
-class _Job:
-    recording: Recording
-    output: Path
-    config: Config
-    overwrite: bool
-    n_threads: int
-
-    @property
-    def folder(self) -> Path:
-        return names.recording_folder(self.output, self.recording.entities)
+def analyse_recordings(recordings: Sequence[Recording], run: Run, executor: Executor) -> Tally:
+    jobs, outcomes = _jobs(recordings, run, executor), []
+    with run.messages.progress("Analysing", len(jobs)) as progress:
+        for index, outcome in executor.run(attempt, jobs, progress):
+            if isinstance(outcome, Crash):
+                reason = f"The worker died ({outcome.cause}): a reader crashed, or memory ran out."
+                outcome = Outcome(jobs[index].record("failed", reason), ExitCode.FAILURE)
+            if outcome.record.status == "failed":
+                # The disk may be full; the summary and the exit code still tell of the failure.
+                with suppress(OSError):
+                    path = jobs[index].folder / names.failure_name(outcome.record.stem)
+                    write_json(path, outcome.record.as_json())
+            _tell(outcome, run)
+            outcomes.append(outcome)
+    return _sum_up(sorted(outcomes, key=lambda outcome: outcome.record.stem), run)
 
 
-def select_recordings(root: Path, config: Config, notes: Notes) -> list[Recording]:
-    """The recordings that the filters select, each once."""
-    everything = find_recordings(root, Filters())
-    if not everything:
-        raise InvalidDatasetError(f"{root} holds no iEEG recording (sub-*/[ses-*/]ieeg/*_ieeg.*).")
-    selected = [recording for recording in everything if config.filters.accepts(recording.entities)]
-    subjects = {recording.entities["sub"] for recording in everything}
-    if not selected:
-        raise NothingSelectedError(f"No recording matches the filters. Subjects: {some(subjects)}.")
-    if unknown := set(config.filters.subjects) - subjects:
-        notes.warning(f"No recordings for the participants {some(unknown)}.")
-    redundant = redundant_recordings(selected)
-    for path, reason in redundant.items():
-        notes.skipped(f"{path.name}: {reason}.")
-    return [recording for recording in selected if recording.path not in redundant]
-
-
-def run_participants(
-    recordings: Sequence[Recording],
-    output: Path,
-    config: Config,
-    n_cpus: int,
-    overwrite: bool,
-    progress: Callable[[float], None],
-    runner: Runner = run_isolated,
-) -> Iterator[Outcome]:
-    """Analyse recordings. `progress` is told how many are done, in fractions."""
-    n_workers = min(n_cpus, len(recordings))
-    # A cluster's workers have their own working directory, and a core each.
-    n_threads = n_cpus // n_workers if runner is run_isolated else 1
-    located = (Recording(r.root.absolute(), r.path.absolute()) for r in recordings)
-    jobs = [_Job(r, output.absolute(), config, overwrite, n_threads) for r in located]
-    for index, outcome in runner(_attempt, jobs, n_workers, progress):
-        if isinstance(outcome, Crash):
-            reason = f"The worker died ({outcome.cause}): a reader crashed, or memory ran out."
-            outcome = Outcome(_record(jobs[index], "failed", reason), ExitCode.FAILURE)
-        if outcome.record.status == "failed":
-            # The disk may be full; the summary and the exit code still tell of the failure.
-            with suppress(OSError):
-                path = jobs[index].folder / names.failure_name(outcome.record.stem)
-                write_json(path, outcome.record.as_json())
-        yield outcome
-
-
-def _attempt(job: _Job, progress: Callable[[float], None]) -> Outcome:
+def _jobs(recordings: Sequence[Recording], run: Run, executor: Executor) -> list[Job]:
     notes = Notes()
-    try:
-        with open_spool(job.output) as spool:
-            return _process(job, progress, notes, spool)
-    except Exception as error:
-        reason, exit_code = explain(error)
-        record = _record(job, "failed", reason).model_copy(update={"notes": tuple(notes)})
-        return Outcome(record, exit_code, details=traceback.format_exc())
+    participants = _participants(run.bids, notes)
+    # A cluster's workers have their own working directory.
+    return [
+        Job(
+            Recording(recording.root.absolute(), recording.path.absolute()),
+            run.output.absolute(),
+            run.config,
+            run.overwrite,
+            executor.threads_for_each(len(recordings)),
+            shareable(participants.traits(recording.entities)) if participants else {},
+            tuple(notes),
+        )
+        for recording in recordings
+    ]
 
 
-def _record(job: _Job, status: str, reason: str | None) -> Record:
-    stem, entities = job.recording.stem, job.recording.entities
-    return Record.model_validate(
-        {
-            "version": __version__,
-            "stem": stem,
-            "entities": entities,
-            "status": status,
-            "reason": reason,
-        }
-    )
-
-
-def _traits(recording: Recording, notes: Notes) -> dict[str, str]:
+def _participants(root: Path, notes: Notes) -> Participants | None:
     """No result of a recording depends on participants.tsv, so a fault in it is only a warning."""
     try:
-        return shareable(Participants(recording.root, notes).traits(recording.entities))
+        return Participants(root, notes)
     except BadDataError as error:
         notes.warning(f"{error} It was not used.")
-        return {}
+        return None
 
 
-def _process(job: _Job, progress: Callable[[float], None], notes: Notes, spool: Spool) -> Outcome:
-    recording, config, stem = job.recording, job.config, job.recording.stem
-    fingerprint = fingerprints.recording_fingerprint(recording, config)
-    wanted = {
-        name: fingerprints.method_fingerprint(name, config) for name in config.selected_methods
-    }
-    finish_pending(job.folder)
-    stored = load_recording(job.folder, stem)
-    earlier = stored.record if stored else _record(job, "failed", None)
-    kept = {
-        name: part
-        for name, part in earlier.methods.items()
-        if earlier.fingerprint == fingerprint
-        and (name not in wanted or (part.fingerprint == wanted[name] and not job.overwrite))
-    }
-    due = [name for name in wanted if name not in kept]
-    if not due:
-        (job.folder / names.failure_name(stem)).unlink(missing_ok=True)
-        return Outcome(earlier, up_to_date=True)
-    if lost := earlier.methods.keys() - kept.keys() - wanted.keys():
-        notes.warning(f"Earlier results of {some(lost)} were out of date, and are removed.")
+def _tell(outcome: Outcome, run: Run) -> None:
+    record = outcome.record
+    parts = [
+        f"{name} skipped ({part.reason})"
+        if part.reason
+        else f"{name} on {part.n_blocks} blocks ({', '.join(part.montages)})"
+        for name, part in record.methods.items()
+        if name in run.config.selected_methods
+    ]
+    state = " (up to date)" if outcome.up_to_date else ""
+    run.messages.say(f"{record.stem}: {'; '.join(parts) or record.status}{state}")
+    if not outcome.up_to_date:
+        run.messages.notes(record.all_notes)
+    if outcome.details:
+        run.messages.detail(outcome.details)
 
-    record_name = names.record_name(stem)
-    obsolete = {*earlier.all_files, names.failure_name(stem)}
-    obsolete -= {name for part in kept.values() for name in part.files}
-    # Sidecars are enough to pass over a recording at rest, whose signal may not be downloaded.
-    if not describe_recording(recording, config.inputs, Notes()).stimulations:
-        record = _record(job, "skipped", "its events hold no stimulation")
-        with staging(job.folder, record_name, obsolete) as staged:
-            write_json(staged / record_name, record.as_json())
-        return Outcome(record)
 
-    with open_recording(recording, config.inputs, notes) as (description, signal):
-        analysis = analyse_recording(
-            signal,
-            description,
-            config,
-            due,
-            job.n_threads,
-            progress,
-            notes,
-            recording.entities,
-            spool,
-        )
-    paths = (recording.path, *recording.source_files())
-    sources = tuple(f"bids:raw:{path.relative_to(recording.root).as_posix()}" for path in paths)
-    parameters = fingerprints.shared_parameters(config)
-    metadata = {"Sources": sources, "Parameters": parameters}
-    with staging(job.folder, record_name, obsolete) as staged:
-        files = save_tables(staged, stem, names.OWN_DESC, analysis.tables, metadata)
-        for name, outcome in analysis.methods.items():
-            part = save_method(staged, stem, name, outcome, config, metadata, analysis.subdural)
-            kept[name] = part.model_copy(update={"fingerprint": wanted[name]})
-        reasons = dict.fromkeys(part.reason for part in kept.values())
-        reason = None if None in reasons else "; ".join(map(str, reasons))
-        record = _record(job, "skipped" if reason else "complete", reason).model_copy(
-            update={
-                "fingerprint": fingerprint,
-                "sources": sources,
-                "sampling_rate_hz": signal.sampling_rate_hz,
-                "parameters": parameters,
-                "participant": _traits(recording, notes),
-                "notes": tuple(notes),
-                "files": tuple(files),
-                "methods": kept,
-            }
-        )
-        write_json(staged / record_name, record.as_json())
-    return Outcome(record)
+def _sum_up(outcomes: Sequence[Outcome], run: Run) -> Tally:
+    records = [outcome.record for outcome in outcomes]
+    counts = Counter(record.status for record in records)
+    run.messages.say(
+        f"Recordings: {counts['complete']} analysed, {counts['skipped']} skipped, "
+        f"{counts['failed']} failed."
+    )
+    for record in records:
+        if record.status == "failed":
+            run.messages.error(f"{record.stem}: {record.reason}")
+        elif record.status == "skipped":
+            run.messages.say(f"  skipped {record.stem}: {record.reason}")
+    n_blocks = sum(
+        part.n_blocks
+        for record in records
+        for name, part in record.methods.items()
+        if name in run.config.selected_methods
+    )
+    return Tally(n_blocks, {o.record.stem: o.exit_code for o in outcomes if o.exit_code})

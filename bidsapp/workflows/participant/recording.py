@@ -1,13 +1,13 @@
 """Analyse one open recording: every block, by every method."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 from bidsapp.anatomy.locations import location_table
 from bidsapp.core.errors import BadDataError, NotApplicableError
-from bidsapp.core.notes import Notes, some
+from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Signal, Trials
 from bidsapp.core.stimulation import Block, Stimulation
 from bidsapp.core.tables import Table
@@ -18,12 +18,12 @@ from bidsapp.derivatives.stimulation_tables import (
     event_table,
 )
 from bidsapp.inputs.description import Description
-from bidsapp.methods.base import Result
-from bidsapp.methods.registry import METHODS
+from bidsapp.methods.base import AnyMethod
 from bidsapp.preprocessing.blocks import group_blocks
 from bidsapp.preprocessing.montages import ChannelLayout, SiteMontages
 from bidsapp.preprocessing.rest import rest_spans
 from bidsapp.workflows.config import Config
+from bidsapp.workflows.participant.outcomes import Attempt, MethodOutcome, gather
 from bidsapp.workflows.participant.preparation.screening import screen_channels
 from bidsapp.workflows.participant.preparation.spikes import with_spike_rates
 from bidsapp.workflows.participant.preparation.timing import settle_timing
@@ -32,38 +32,32 @@ from bidsapp.workflows.participant.preparation.trials import BlockSignal, TrialR
 from bidsapp.workflows.participant.spool import Spool
 
 
-@dataclass
-class MethodOutcome:
-    """One method's results by block and montage, and why it gave none for the other blocks."""
-
-    results: list[tuple[Block, dict[str, Result]]] = field(default_factory=list)
-    skipped: list[tuple[Block, str]] = field(default_factory=list)
-    notes: Notes = field(default_factory=Notes)
-
-
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Analysis:
+    """`tables` belong to no one method. `subdural` names the places that are recorded as ECoG."""
+
     tables: dict[str, Table]
     methods: dict[str, MethodOutcome]
     subdural: set[str]
+    sampling_rate_hz: float
 
 
 @dataclass
 class _BlockOutcome:
+    block: Block
     stimulations: Sequence[Stimulation]
     excluded: str | None
-    example: ArtifactExample | None = None
+    example: ArtifactExample | None
+    notes: Notes
     artifact_s: tuple[float, float] | None = None
-    by_method: dict[str, dict[str, Result] | str] = field(default_factory=dict)
-    method_notes: dict[str, Notes] = field(default_factory=dict)
-    notes: Notes = field(default_factory=Notes)
+    attempts: dict[str, Attempt] = field(default_factory=dict)
 
 
 def analyse_recording(
     signal: Signal,
     description: Description,
     config: Config,
-    methods: Sequence[str],
+    methods: Sequence[AnyMethod],
     n_threads: int,
     progress: Callable[[float], None],
     notes: Notes,
@@ -81,106 +75,102 @@ def analyse_recording(
         raise BadDataError("Every channel was found bad. Check the signal's unit.")
     description = replace(description, channels=channels)
     layout = ChannelLayout(channels, description.implant, config.montage, notes)
-    reader = TrialReader(signal, description, rest, config)
     blocks = group_blocks(description.stimulations, config.blocks)
-
-    def read(block: Block, block_notes: Notes) -> BlockSignal:
-        if block.first.kind == "train":
-            return BlockSignal(read_train(signal, description, block.first), None, [block.first])
-        return reader.read(block, block_notes)
-
     places = layout.locations() | {block.site.name: block.site.contacts for block in blocks}
     subdural = {c.name for c in channels if c.type == "ECOG"}
-    on_cortex = {name for c in channels if c.name in subdural for name in c.contacts}
-    place_notes = Notes()
+    reader, place_notes = TrialReader(signal, description, rest, config), Notes()
+
+    def analyse(block: Block) -> _BlockOutcome:
+        own_notes = Notes()
+        if block.first.kind == "train":
+            read = BlockSignal(read_train(signal, description, block.first), None, [block.first])
+        else:
+            read = reader.read(block, own_notes)
+        return _analyse_block(block, read, layout, config, methods, spool, own_notes)
 
     def locate() -> Table:
+        on_cortex = {name for c in channels if c.name in subdural for name in c.contacts}
         table = location_table(
             description.implant, places, config.anatomy, place_notes, entities, on_cortex
         )
         return with_spike_rates(table, signal, description, rest, config.spikes, place_notes)
 
-    outcomes = []
-    pool = ThreadPoolExecutor(n_threads)
+    locations, outcomes = _side_by_side(locate, analyse, blocks, n_threads, progress)
+    for more in (*(outcome.notes for outcome in outcomes), place_notes):
+        notes.extend(more)
+    tables = _stimulation_tables(description, outcomes, notes)
+    return Analysis(
+        {"channels": channel_table, **tables, "locations": locations},
+        {method.name: _gather(method, config, outcomes) for method in methods},
+        {name for name, contacts in places.items() if subdural & {name, *contacts}},
+        signal.sampling_rate_hz,
+    )
+
+
+def _side_by_side(
+    locate: Callable[[], Table],
+    analyse: Callable[[Block], _BlockOutcome],
+    blocks: Sequence[Block],
+    n_threads: int,
+    progress: Callable[[float], None],
+) -> tuple[Table, list[_BlockOutcome]]:
+    pool, outcomes = ThreadPoolExecutor(n_threads), []
     try:
         locations = pool.submit(locate)
-        for outcome in pool.map(
-            lambda b: _analyse_block(b, read, layout, config, methods, spool), blocks
-        ):
+        for outcome in pool.map(analyse, blocks):
             outcomes.append(outcome)
-            notes.extend(outcome.notes)
             progress(len(outcomes) / len(blocks))
-        location_rows = locations.result()
+        return locations.result(), outcomes
     finally:
         pool.shutdown(cancel_futures=True)
-    notes.extend(place_notes)
-
-    events: list[tuple[int | None, Stimulation]] = [
-        (None, s) for s in description.stimulations if s.excluded
-    ]
-    events += [(b.number, s) for b, o in zip(blocks, outcomes, strict=True) for s in o.stimulations]
-    for reason, count in Counter(s.excluded for _, s in events if s.excluded).items():
-        notes.skipped(f"{count} of {len(events)} stimulations: {reason}.")
-    tables = {
-        "channels": channel_table,
-        "events": event_table(events),
-        "blocks": block_table(blocks, [(o.artifact_s, o.excluded) for o in outcomes]),
-        "artifacts": artifact_table(
-            {b.number: o.example for b, o in zip(blocks, outcomes, strict=True) if o.example}
-        ),
-        "locations": location_rows,
-    }
-    return Analysis(
-        tables,
-        {name: _gather(name, blocks, outcomes) for name in methods},
-        {name for name, contacts in places.items() if subdural & {name, *contacts}},
-    )
 
 
 def _analyse_block(
     block: Block,
-    read: Callable[[Block, Notes], BlockSignal],
+    read: BlockSignal,
     layout: ChannelLayout,
     config: Config,
-    methods: Sequence[str],
+    methods: Sequence[AnyMethod],
     spool: Spool | None,
+    notes: Notes,
 ) -> _BlockOutcome:
-    notes = Notes()
-    epochs = read(block, notes)
-    outcome = _BlockOutcome(epochs.stimulations, epochs.excluded, epochs.artifact, notes=notes)
-    if (trials := epochs.trials) is None:
+    outcome = _BlockOutcome(block, read.stimulations, read.excluded, read.artifact, notes)
+    if (data := read.trials) is None:
         return outcome
-    if isinstance(trials, Trials):
-        outcome.artifact_s = trials.artifact_s
-    for name in methods:
-        if METHODS[name].applies_to != block.first.kind:
-            continue
-        method, own_notes = METHODS[name], outcome.method_notes.setdefault(name, Notes())
-        wanted = config.montages or method.default_montages
+    if isinstance(data, Trials):
+        outcome.artifact_s = data.artifact_s
+    for method in (method for method in methods if method.applies_to == block.first.kind):
+        own_notes, wanted = Notes(), config.montages or method.default_montages
         try:
-            montages = SiteMontages(layout, block.site, wanted, own_notes, trials)
-            results = method.analyse(trials, montages, getattr(config, name), own_notes)
-            outcome.by_method[name] = {
-                m: spool.set_aside(r) if spool else r for m, r in results.items()
-            }
+            montages = SiteMontages(layout, block.site, wanted, own_notes, data)
+            results = method.analyse(data, montages, config.of(method), own_notes)
         except NotApplicableError as error:
-            outcome.by_method[name] = str(error)
+            outcome.attempts[method.name] = Attempt(reason=str(error), notes=own_notes)
+        else:
+            kept = {name: spool.set_aside(r) if spool else r for name, r in results.items()}
+            outcome.attempts[method.name] = Attempt(kept, notes=own_notes)
     return outcome
 
 
-def _gather(name: str, blocks: Sequence[Block], outcomes: Sequence[_BlockOutcome]) -> MethodOutcome:
-    gathered, sites_by_reason = MethodOutcome(), defaultdict(set)
-    for block, outcome in zip(blocks, outcomes, strict=True):
-        if METHODS[name].applies_to != block.first.kind:
-            continue
-        gathered.notes.extend(outcome.method_notes.get(name, ()))
-        found = outcome.by_method.get(name, str(outcome.excluded))
-        if isinstance(found, dict):
-            gathered.results.append((block, found))
-            continue
-        gathered.skipped.append((block, found))
-        if outcome.excluded is None:
-            sites_by_reason[found].add(block.site.name)
-    for reason, sites in sites_by_reason.items():
-        gathered.notes.skipped(f"{name} on {some(sites)}: {reason}.")
-    return gathered
+def _stimulation_tables(
+    description: Description, outcomes: Sequence[_BlockOutcome], notes: Notes
+) -> dict[str, Table]:
+    events: list[tuple[int | None, Stimulation]] = [
+        (None, s) for s in description.stimulations if s.excluded
+    ]
+    events += [(o.block.number, s) for o in outcomes for s in o.stimulations]
+    for reason, count in Counter(s.excluded for _, s in events if s.excluded).items():
+        notes.skipped(f"{count} of {len(events)} stimulations: {reason}.")
+    return {
+        "events": event_table(events),
+        "blocks": block_table(
+            [o.block for o in outcomes], [(o.artifact_s, o.excluded) for o in outcomes]
+        ),
+        "artifacts": artifact_table({o.block.number: o.example for o in outcomes if o.example}),
+    }
+
+
+def _gather(method: AnyMethod, config: Config, outcomes: Sequence[_BlockOutcome]) -> MethodOutcome:
+    suited = [o for o in outcomes if o.block.first.kind == method.applies_to]
+    attempts = [(o.block, o.attempts[method.name]) for o in suited if not o.excluded]
+    return gather(method, config.of(method), attempts, [o.excluded for o in suited if o.excluded])

@@ -5,11 +5,14 @@ import os
 import subprocess
 import tempfile
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Self
 
-from bidsapp.core.errors import StimconnError
+from bidsapp.core.errors import InvalidDatasetError, StimconnError
+from bidsapp.workflows.messages import Messages
 
 
 class Validation:
@@ -63,3 +66,25 @@ class Validation:
             for issue in issues
             if issue.get("severity") == "error"
         )
+
+
+def validating(dataset: Path, wanted: bool) -> AbstractContextManager[Validation | None]:
+    return Validation(dataset) if wanted and dataset.is_dir() else nullcontext()
+
+
+@contextmanager
+def heeding(validation: Validation | None, strict: bool, messages: Messages) -> Iterator[None]:
+    """Hear the validator after the work, or before it where errors are to stop the run."""
+    if validation and strict and (errors := validation.errors()):
+        raise InvalidDatasetError(_summary(errors))
+    yield
+    if validation and not strict:
+        try:
+            messages.say(_summary(validation.errors()))
+        except StimconnError as error:
+            messages.say(str(error))
+
+
+def _summary(errors: Counter[str]) -> str:
+    listed = ", ".join(f"{code} ({count})" for code, count in errors.most_common(8))
+    return f"The BIDS validator found {errors.total()} errors in the input. {listed}".strip()

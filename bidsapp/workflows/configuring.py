@@ -1,6 +1,5 @@
 """The configuration file, and the flags that override it."""
 
-import argparse
 import difflib
 import json
 import tomllib
@@ -16,9 +15,9 @@ from bidsapp.core.notes import Notes
 from bidsapp.inputs.text import read_text
 from bidsapp.workflows.config import Config
 
-_LIST_FLAGS = ("participants", "sessions", "tasks", "runs", "methods", "montages")
+LIST_FLAGS = ("participants", "sessions", "tasks", "runs", "methods", "montages", "entities")
 # Settings that are paths, or that a flag of the same name sets.
-_SECTION_KEYS = {
+SECTION_FLAGS = {
     "anatomy": ("atlases", "fs_subjects_dir", "transform"),
     "bad_channels": ("classifier",),
     "cluster": ("scheduler", "scratch"),
@@ -29,24 +28,34 @@ _SECTION_KEYS = {
 }
 
 
-def load_config(arguments: argparse.Namespace, notes: Notes) -> Config:
-    """Paths in a file count from the file's folder, and are made absolute."""
-    content: dict[str, Any] = {}
-    if arguments.config is not None:
-        try:
-            content = tomllib.loads(read_text(arguments.config, notes))
-        except (tomllib.TOMLDecodeError, BadDataError, RecursionError) as error:
-            raise UsageError(f"{arguments.config.name} is not TOML: {error}") from error
-    flags = {name: value for name, value in vars(arguments).items() if value}
-    content = _validated(
-        content | {name: flags[name] for name in _LIST_FLAGS if name in flags}
-    ).model_dump()
-    for section, keys in _SECTION_KEYS.items():
+def load_config(
+    source: Config | Mapping[str, Any] | Path | None, flags: Mapping[str, Any], notes: Notes
+) -> Config:
+    """The settings of a TOML file, or given as they are, with the `flags` that are set.
+
+    Paths in a file count from the file's folder. All are made absolute.
+    """
+    flags = {name: value for name, value in flags.items() if value}
+    lists = {name: flags[name] for name in LIST_FLAGS if name in flags}
+    content = validated({**settings_of(source, notes), **lists}).model_dump()
+    for section, keys in SECTION_FLAGS.items():
         for key in keys:
-            value = flags.get(key, content[section][key])
-            folder = arguments.config.parent if arguments.config and key not in flags else Path()
-            content[section][key] = _resolved(key, value, folder)
-    return _validated(content)
+            folder = source.parent if isinstance(source, Path) and key not in flags else Path()
+            content[section][key] = _resolved(key, flags.get(key, content[section][key]), folder)
+    return validated(content)
+
+
+def settings_of(
+    source: Config | Mapping[str, Any] | Path | None, notes: Notes
+) -> Mapping[str, Any]:
+    if isinstance(source, Config):
+        return source.model_dump()
+    if not isinstance(source, Path):
+        return source or {}
+    try:
+        return tomllib.loads(read_text(source, notes))
+    except (tomllib.TOMLDecodeError, BadDataError, RecursionError) as error:
+        raise UsageError(f"{source.name} is not TOML: {error}") from error
 
 
 def _resolved(key: str, value: Any, folder: Path) -> Any:
@@ -54,7 +63,7 @@ def _resolved(key: str, value: Any, folder: Path) -> Any:
         return value
     if isinstance(value, list | tuple):
         return [_resolved(key, item, folder) for item in value]
-    return resolve_atlas(value, folder) if key == "atlases" else (folder / value).absolute()
+    return resolve_atlas(str(value), folder) if key == "atlases" else (folder / value).absolute()
 
 
 def as_toml(config: Config) -> str:
@@ -76,7 +85,7 @@ def _toml_lines(section: Mapping[str, Any], prefix: str) -> list[str]:
     return lines
 
 
-def _validated(content: Mapping[str, Any]) -> Config:
+def validated(content: Mapping[str, Any]) -> Config:
     try:
         return Config.model_validate(content)
     except ValidationError as error:
@@ -85,6 +94,8 @@ def _validated(content: Mapping[str, Any]) -> Config:
 
 def _problem(error: Mapping[str, Any]) -> str:
     key = ".".join(part for part in error["loc"] if isinstance(part, str))
+    if isinstance(cause := error.get("ctx", {}).get("error"), UsageError):
+        return str(cause)
     if error["type"] != "extra_forbidden":
         given = "" if isinstance(error["input"], dict) else f" = {error['input']!r}"
         return f"{key}{given}: {error['msg']}."

@@ -13,9 +13,9 @@ _NOTES_SHOWN = 12
 class Messages:
     """The log takes everything; the terminal takes what the verbosity allows."""
 
-    def __init__(self) -> None:
-        self.verbose = False
-        self.quiet = False
+    def __init__(self, verbose: bool = False, quiet: bool = False) -> None:
+        self.verbose = verbose
+        self.quiet = quiet
         self.log_path: Path | None = None
         self._unlogged: list[str] = []
 
@@ -39,15 +39,8 @@ class Messages:
 
     @contextmanager
     def progress(self, title: str, total: float) -> Iterator[Callable[[float], None]]:
-        """A bar on a terminal. It has no thread of its own, as workers are forked under it."""
-        if self.quiet or not sys.stdout.isatty():
-            yield lambda done: None
-            return
-        from rich.progress import Progress
-
-        with Progress(auto_refresh=False, transient=True) as bar:
-            task = bar.add_task(title, total=total)
-            yield lambda done: bar.update(task, completed=done, refresh=True)
+        """Give a function to tell how much is done. Only a terminal shows it."""
+        yield lambda done: None
 
     def _emit(self, text: str, shown: bool) -> None:
         if shown:

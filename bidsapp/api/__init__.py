@@ -1,0 +1,44 @@
+"""The public Python API. docs/python.md has examples."""
+
+from bidsapp.api.in_memory import analyse_epochs, analyse_raw
+from bidsapp.api.levels import run_group, run_participant
+from bidsapp.api.results import Results, load_results
+from bidsapp.core.errors import NotApplicableError, StimconnError
+from bidsapp.core.parameters import Parameters
+from bidsapp.core.signals import Train, Trials
+from bidsapp.core.tables import Column, Table
+from bidsapp.group.connections import Connections
+from bidsapp.methods.base import Method, Result, Waveforms
+from bidsapp.methods.evoked import on_each_montage
+from bidsapp.methods.pooling import Pooling
+from bidsapp.methods.verdicts import calibrated_columns
+from bidsapp.methods.views import Mark, Section, View
+from bidsapp.workflows.config import Config, register_method
+
+__all__ = [
+    "Column",
+    "Config",
+    "Connections",
+    "Mark",
+    "Method",
+    "NotApplicableError",
+    "Parameters",
+    "Pooling",
+    "Result",
+    "Results",
+    "Section",
+    "StimconnError",
+    "Table",
+    "Train",
+    "Trials",
+    "View",
+    "Waveforms",
+    "analyse_epochs",
+    "analyse_raw",
+    "calibrated_columns",
+    "load_results",
+    "on_each_montage",
+    "register_method",
+    "run_group",
+    "run_participant",
+]

@@ -1,0 +1,30 @@
+"""What the rest of stimconn knows of early spectral responses."""
+
+from bidsapp.methods.base import Method
+from bidsapp.methods.ccsr.analysis import COLUMNS, analyse
+from bidsapp.methods.ccsr.comparison import AMPLITUDES, montage_tables
+from bidsapp.methods.ccsr.parameters import CcsrParameters
+from bidsapp.methods.ccsr.sections import montage_sections
+from bidsapp.methods.pooling import Pooling
+from bidsapp.methods.views import View
+
+METHOD = Method(
+    name="ccsr",
+    parameters=CcsrParameters,
+    columns=COLUMNS,
+    analyse=analyse,
+    default_montages=("bipolar", "laplacian", "ipsilateral", "average"),
+    account=(
+        "Early spectral responses (Mitsuhashi et al. 2020) were Morlet amplitudes of "
+        "{n_cycles:g} cycles from {low_hz:g} to {high_hz:g} Hz and {start_ms:g} to {stop_ms:g} ms, "
+        "on contacts at least {min_distance_mm:g} mm from the site.",
+        "They were significant with a cluster test at p < {alpha:g}, a rise of over "
+        "{min_percent:g}%, and over {min_ratio:g} of the amplitude on the ipsilateral average "
+        "montage.",
+    ),
+    references={
+        "Mitsuhashi et al. 2020": "Clinical Neurophysiology, doi:10.1016/j.clinph.2020.09.010"
+    },
+    pooling=Pooling(tables=montage_tables, modelled=AMPLITUDES),
+    view=View(shown_ms=(-100.0, 250.0), summary=("ccsr_percent",), sections=montage_sections),
+)

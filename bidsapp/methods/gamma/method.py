@@ -1,0 +1,37 @@
+"""What the rest of stimconn knows of induced gamma."""
+
+from bidsapp.methods.base import Method
+from bidsapp.methods.gamma.analysis import COLUMNS, analyse
+from bidsapp.methods.gamma.parameters import GammaParameters
+from bidsapp.methods.gamma.trends import trend_tables
+from bidsapp.methods.pooling import Pooling
+from bidsapp.methods.views import Mark, View
+
+METHOD = Method(
+    name="gamma",
+    parameters=GammaParameters,
+    columns=COLUMNS,
+    analyse=analyse,
+    default_montages=("common",),
+    account=(
+        "Induced gamma (Crowther et al. 2019) was the {low_hz:g} to {high_hz:g} Hz envelope "
+        "without the evoked potential.",
+        "It was significant where its variance over {n_bins} bins of {bin_ms:g} ms, from "
+        "{start_ms:g} ms, exceeded that of {n_permutations} shifted copies (Bonferroni, "
+        "p < {alpha:g}).",
+    ),
+    references={
+        "Crowther et al. 2019": "Journal of Neuroscience Methods, "
+        "doi:10.1016/j.jneumeth.2018.09.034"
+    },
+    pooling=Pooling(tables=trend_tables),
+    view=View(
+        shown_ms=(-200.0, 300.0),
+        value_title="Gamma envelope (µV)",
+        level_title="onset level",
+        level_signs=(1,),
+        marks=(Mark("peak", "peak_latency_ms"),),
+        summary=("peak_latency_ms", "onset_latency_ms", "snr"),
+        curves={"onset_latency_ms": "Onset latency (ms)", "peak_latency_ms": "Peak latency (ms)"},
+    ),
+)

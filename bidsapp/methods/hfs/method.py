@@ -1,0 +1,33 @@
+"""What the rest of stimconn knows of responses during trains."""
+
+from bidsapp.methods.base import Method
+from bidsapp.methods.hfs.analysis import COLUMNS, analyse
+from bidsapp.methods.hfs.parameters import HfsParameters
+from bidsapp.methods.pooling import Pooling
+from bidsapp.methods.views import View
+
+METHOD = Method(
+    name="hfs",
+    parameters=HfsParameters,
+    columns=COLUMNS,
+    analyse=analyse,
+    default_montages=("bipolar",),
+    applies_to="train",
+    account=(
+        "Responses to trains of alternating polarity (Barborica et al. 2022) were the RMS in "
+        "bands of {band_hz:g} Hz at up to {n_harmonics} multiples of the pulse frequency, over "
+        "{window_s:g} s.",
+        "They were significant with Z > {z_threshold:g} against the time before the train, and a "
+        "rank-sum test at p < {alpha:g}.",
+    ),
+    references={"Barborica et al. 2022": "Human Brain Mapping, doi:10.1002/hbm.25749"},
+    pooling=Pooling(effects=True),
+    view=View(
+        time_title="Time from each pulse (ms); blanked around it",
+        summary=("response_uv",),
+        block_table=(
+            "trains",
+            {"frequency_hz": "measured_hz", "alternating": "alternating", "effect": "effect"},
+        ),
+    ),
+)

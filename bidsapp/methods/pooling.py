@@ -1,0 +1,70 @@
+"""What a method asks of the group level, beyond the connections that every method gets."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from bidsapp.core.arrays import Floats
+from bidsapp.core.parameters import StoredSection
+from bidsapp.core.tables import Column, Table
+
+EVERYONE = "all"
+SUBJECT_COLUMN = Column(f"Participant label, or {EVERYONE} for the group.", kind="text")
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """A published rule at other thresholds of z, from the method's ``thresholds`` table.
+
+    `arrays` takes rows of that table and the method's settings. It gives ``z<threshold>_<feature>``
+    for each of both, NaN unless the response is significant at that threshold.
+    """
+
+    thresholds: Sequence[int]
+    features: tuple[str, ...]
+    arrays: Callable[[pd.DataFrame, StoredSection], Mapping[str, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class Pooling:
+    """A method's own group tables, and the shared analyses that it takes part in.
+
+    Attributes
+    ----------
+    tables
+        Gives tables by file suffix, from all analysed responses with their ``subject``,
+        ``recording`` and ``tissue``.
+    repeats
+        Whether its ``thresholds`` table has the ``repeat_`` columns that variability rests on.
+    reference
+        Whether its connections are compared with ``--reference-matrix``.
+    modelled
+        The amplitudes that get mixed models.
+    effects
+        Whether its ``effect`` and ``response_uv`` columns give networks of clinical effects.
+    harmless
+        Its settings that change no pooled number, and so may differ between recordings.
+    """
+
+    tables: Callable[[pd.DataFrame], Mapping[str, Table]] | None = None
+    sweep: Sweep | None = None
+    repeats: bool = False
+    reference: bool = False
+    modelled: tuple[str, ...] = ()
+    effects: bool = False
+    harmless: tuple[str, ...] = ()
+
+
+def analysed_rows(
+    responses: pd.DataFrame, locations: pd.DataFrame, subject: str, recording: str
+) -> pd.DataFrame:
+    """One recording's part of what `Pooling.tables` is given."""
+    rows = responses[responses.excluded.isna()]
+    tissue = rows.channel.map(locations.set_index("name").tissue).fillna("unknown")
+    return rows.assign(subject=subject, recording=recording, tissue=tissue)
+
+
+def with_everyone(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows, and a copy of them whose subject is the whole group."""
+    return pd.concat([rows, rows.assign(subject=EVERYONE)], ignore_index=True)

@@ -1,0 +1,73 @@
+"""How a method's results look in the reports."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A measure drawn on a response's waveform: a ring on it, or an upright line.
+
+    `time` and `height` name columns of the responses. Without a height, a ring lies on the trace.
+    """
+
+    label: str
+    time: str
+    height: str | None = None
+    upright: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A part of a report. `draw` fills an empty figure, and `text` is then its caption.
+
+    The figure is also saved, under `file_name` or else one made of the title.
+    """
+
+    title: str
+    text: str
+    draw: "Callable[[Figure], None] | None" = None
+    table: pd.DataFrame | None = None
+    file_name: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """What the reports need to know of a method. The defaults suit an evoked potential.
+
+    Attributes
+    ----------
+    shown_ms
+        The times of its waveforms that are drawn.
+    level_title, level_signs
+        What its ``level`` trace is called, and the signs with which it is drawn.
+    marks
+        The measures that are drawn on a waveform.
+    summary
+        The columns that the group's matrix offers; None for all. The first latency is also
+        saved as a figure.
+    curves
+        The columns that are drawn against distance, each with its axis's title.
+    block_table
+        The suffix of a table with a row for each block, and its columns that the page's script is
+        to have, each with its name there.
+    sections
+        Gives more parts for both reports, from the tables of `Pooling.tables`, by suffix.
+    """
+
+    shown_ms: tuple[float, float] = (-200.0, 500.0)
+    time_title: str = "Time from the pulse (ms)"
+    value_title: str = "Voltage (µV)"
+    level_title: str = "threshold"
+    level_signs: tuple[int, ...] = (1, -1)
+    marks: tuple[Mark, ...] = ()
+    summary: tuple[str, ...] | None = None
+    curves: Mapping[str, str] = field(default_factory=dict)
+    block_table: tuple[str, Mapping[str, str]] | None = None
+    sections: Callable[[Mapping[str, pd.DataFrame]], Sequence[Section]] | None = None

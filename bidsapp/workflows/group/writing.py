@@ -1,0 +1,134 @@
+"""Pool every method, and publish the group's tables as one set."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+from bidsapp import __version__
+from bidsapp.anatomy.locations import HOW_TO_GET_PARCELS, parcel_columns, parcel_sources
+from bidsapp.core.errors import NotApplicableError
+from bidsapp.core.notes import some
+from bidsapp.core.parameters import StoredSettings
+from bidsapp.core.tables import Table
+from bidsapp.derivatives.atomic import write_json
+from bidsapp.derivatives.names import GROUP_RECORD, OWN_DESC, group_desc, group_desc_pattern
+from bidsapp.derivatives.reading import montages_used
+from bidsapp.derivatives.records import GroupRecord, Provenance
+from bidsapp.derivatives.staging import staging
+from bidsapp.derivatives.tables import write_table
+from bidsapp.execution.executor import Executor
+from bidsapp.group.subjects import coverage_table
+from bidsapp.methods import registry
+from bidsapp.methods.base import AnyMethod
+from bidsapp.workflows.group.atlas_tables import AtlasTables
+from bidsapp.workflows.group.extras import Extras
+from bidsapp.workflows.group.loading import CohortLoader
+from bidsapp.workflows.group.matrices import write_matrices
+from bidsapp.workflows.group.members import Member
+from bidsapp.workflows.group.method_tables import method_tables
+from bidsapp.workflows.group.selection import Selection
+from bidsapp.workflows.run import Run
+
+_Output = tuple[str, Table, Provenance]
+
+
+def write_group_tables(
+    selection: Selection, members: Sequence[Member], extras: Extras, run: Run, executor: Executor
+) -> list[str]:
+    """Give the names of the tables, but for the matrices."""
+    folder, written = run.output / "group", []
+    selected = [registry.method_named(name) for name in run.config.selected_methods]
+    with (
+        staging(folder, GROUP_RECORD, _replaced(folder, selected)) as staged,
+        run.messages.progress("Pooling", 1) as progress,
+    ):
+        for name, table, provenance in _outputs(selected, members, extras, run, executor, progress):
+            write_table(staged / name, table, provenance)
+            write_matrices(staged, name, table.frame, provenance)
+            written.append(name)
+        if not any(name.endswith("_connections.tsv") for name in written):
+            run.notes.warning(f"No response has a parcel at both ends. {HOW_TO_GET_PARCELS}")
+        if all(name.endswith("_coverage.tsv") for name in written):
+            raise NotApplicableError("There is nothing to pool.")
+        write_json(staged / GROUP_RECORD, _record(selection, members, run, written).as_json())
+    return written
+
+
+def _replaced(folder: Path, selected: Sequence[AnyMethod]) -> list[str]:
+    """The files of an earlier run that this one takes the place of."""
+    patterns = [f"desc-{OWN_DESC}_", *(f"desc-{group_desc_pattern(m.name)}_" for m in selected)]
+    patterns += [r"_variability\."] * any(method.pooling.repeats for method in selected)
+    return [p.name for p in folder.glob("*desc-*") if re.search("|".join(patterns), p.name)]
+
+
+def _outputs(
+    selected: Sequence[AnyMethod],
+    members: Sequence[Member],
+    extras: Extras,
+    run: Run,
+    executor: Executor,
+    progress: Callable[[float], None],
+) -> Iterator[_Output]:
+    loader = CohortLoader(members, extras, run.config, run.notes)
+    common = Provenance(parameters=run.config.model_dump(mode="json", include={"group", "anatomy"}))
+    pooled = [m for m in selected if any(m.name in member.stored.methods for member in members)]
+    if any(m.applies_to == "pulse" for m in pooled) and not any(m.pooling.modelled for m in pooled):
+        needed = some(m.name for m in registry.methods().values() if m.pooling.modelled)
+        run.notes.skipped(f"No mixed models: they need the amplitudes of the {needed} method.")
+    for done, method in enumerate(pooled):
+        having = (member.stored for member in members if method.name in member.stored.methods)
+        provenance = common.but(sources=tuple(stored.source(method.name) for stored in having))
+        tables = AtlasTables(method, run.config.group, extras.reference, executor.map, run.notes)
+        tell = partial(lambda start, share: progress((start + share) / len(pooled)), done)
+        yield from _of_method(tables, loader, provenance, tell)
+    for atlas, parcel_of_place in parcel_columns(loader.places).items():
+        table = coverage_table(loader.places, parcel_of_place)
+        yield f"atlas-{atlas}_desc-{OWN_DESC}_coverage.tsv", table, common
+
+
+def _of_method(
+    tables: AtlasTables,
+    loader: CohortLoader,
+    provenance: Provenance,
+    progress: Callable[[float], None],
+) -> Iterator[_Output]:
+    method = tables.method
+    loaded = loader.load(method, progress)
+    for montage, cohort in loaded.cohorts.items():
+        desc = group_desc(method.name, montage, montage == method.main_montage(loaded.cohorts))
+        for name, table in tables.of(cohort, desc):
+            is_euclidean = name.endswith(("_variability.tsv", "_subjects.tsv"))
+            distance = "Euclidean" if is_euclidean else cohort.responses.distance_kind
+            if not table.frame.empty:
+                yield name, table, provenance.but(montage=montage, distance=distance)
+    for name, table, only in method_tables(method, loaded.tables, tables.parameters, tables.notes):
+        yield name, table, provenance.but(montage=only)
+
+
+def _record(
+    selection: Selection, members: Sequence[Member], run: Run, tables: Sequence[str]
+) -> GroupRecord:
+    config, recordings = run.config, selection.recordings
+    parameters: StoredSettings = {}
+    for stored in recordings:
+        parameters |= stored.parameters
+    labelled_here = {"anatomy"} if config.anatomy.atlases else set()
+    montages = {
+        method: tuple(sorted(used.intersection(config.montages or used)))
+        for method, used in sorted(montages_used(recordings).items())
+        if method in config.selected_methods
+    }
+    atlases = {*config.anatomy.atlases, *(a for stored in recordings for a in stored.atlases)}
+    return GroupRecord(
+        version=__version__,
+        recordings=tuple(stored.name for stored in recordings),
+        datasets={n: path.resolve().as_uri() for n, path in selection.datasets.items() if n},
+        parameters=parameters | config.model_dump(mode="json", include={"group", *labelled_here}),
+        differing_parameters=tuple(selection.differing),
+        montages={method: used for method, used in montages.items() if used},
+        atlases=tuple(sorted(atlases)),
+        parcel_sources=parcel_sources(member.locations for member in members),
+        notes=tuple(run.notes),
+        tables=tuple(tables),
+    )

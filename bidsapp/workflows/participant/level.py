@@ -1,0 +1,27 @@
+"""The steps of the participant level."""
+
+from bidsapp.workflows.participant.dry_run import plan_recordings
+from bidsapp.workflows.participant.jobs import analyse_recordings
+from bidsapp.workflows.participant.reports import rebuild_reports, update_reports
+from bidsapp.workflows.participant.selection import select_recordings
+from bidsapp.workflows.participant.validation import Validation, heeding
+from bidsapp.workflows.run import Run
+
+
+def run_participant_level(run: Run, validation: Validation | None) -> None:
+    """A recording that fails costs no other. The failures are raised together, at the end."""
+    if run.reports_only:
+        run.start("participant")
+        rebuild_reports(run).raise_unless_complete()
+        return
+    recordings = select_recordings(run.bids, run.config, run.notes)
+    run.start("participant")
+    run.messages.notes(run.notes)
+    with heeding(validation, run.strict_validation, run.messages):
+        if run.dry_run:
+            tally = plan_recordings(recordings, run)
+        else:
+            with run.executor() as executor:
+                tally = analyse_recordings(recordings, run, executor)
+                tally.failures |= update_reports(recordings, run, executor)
+    tally.raise_unless_complete()

@@ -1,0 +1,121 @@
+"""One method's results over the blocks of a recording."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from bidsapp.core.notes import Notes, some
+from bidsapp.core.parameters import Parameters
+from bidsapp.core.stimulation import Block
+from bidsapp.core.tables import Table
+from bidsapp.derivatives.records import MethodRecord
+from bidsapp.derivatives.traces import Traces
+from bidsapp.derivatives.waveforms import BlockAverage
+from bidsapp.methods.base import AnyMethod, BlockResults, Result
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One method on one block: its results by montage, or else why it has none."""
+
+    results: Mapping[str, Result] = field(default_factory=dict)
+    reason: str | None = None
+    notes: Notes = field(default_factory=Notes)
+
+
+@dataclass(frozen=True, eq=False)
+class MethodOutcome:
+    """`tables` are by file suffix, and `averages` by montage. `reason` says why there are none."""
+
+    name: str
+    parameters: Parameters
+    notes: Notes
+    reason: str | None = None
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    averages: Mapping[str, Sequence[BlockAverage]] = field(default_factory=dict)
+    traces: Traces = field(default_factory=dict)
+
+    def record(self, files: Sequence[str] = ()) -> MethodRecord:
+        record = MethodRecord(
+            parameters=self.parameters.model_dump(mode="json"),
+            reason=self.reason,
+            notes=tuple(self.notes),
+            files=tuple(files),
+        )
+        if self.reason:
+            return record
+        responses = self.tables["responses"].frame
+        n_blocks = responses.block[responses.excluded.isna()].nunique()
+        return record.model_copy(
+            update={"montages": tuple(responses.montage.unique()), "n_blocks": n_blocks}
+        )
+
+
+def gather(
+    method: AnyMethod,
+    parameters: Parameters,
+    attempts: Sequence[tuple[Block, Attempt]],
+    unusable: Sequence[str],
+) -> MethodOutcome:
+    """`unusable` has the reason of each block that was never handed to the method."""
+    notes, sites_by_reason = Notes(), defaultdict(set)
+    for block, attempt in attempts:
+        notes.extend(attempt.notes)
+        if attempt.reason:
+            sites_by_reason[attempt.reason].add(block.site.name)
+    for reason, sites in sites_by_reason.items():
+        notes.skipped(f"{method.name} on {some(sites)}: {reason}.")
+    results = [(block, attempt.results) for block, attempt in attempts if attempt.results]
+    if not results:
+        reasons = Counter([*(a.reason for _, a in attempts if a.reason), *unusable]).most_common(1)
+        reason = reasons[0][0] if reasons else f"no usable {method.applies_to}s"
+        return MethodOutcome(method.name, parameters, notes, reason)
+    tables = _joined_tables(method, results)
+    if method.summarise is not None:
+        tables |= method.summarise(results, parameters, notes)
+    traces = {
+        (montage, kind, block.number): trace
+        for block, by_montage in results
+        for montage, result in by_montage.items()
+        for kind, trace in result.traces.items()
+    }
+    return MethodOutcome(method.name, parameters, notes, None, tables, _averages(results), traces)
+
+
+def block_average(number: int, site: str, result: Result) -> BlockAverage | None:
+    if result.waveforms is None:
+        return None
+    channels = result.waveforms.channel_names or tuple(result.responses.channel)
+    return BlockAverage(number, site, result.responses.n_trials.max(), channels, result.waveforms)
+
+
+def _averages(results: BlockResults) -> dict[str, list[BlockAverage]]:
+    averages = defaultdict(list)
+    for block, by_montage in results:
+        for montage, result in by_montage.items():
+            if average := block_average(block.number, block.site.name, result):
+                averages[montage].append(average)
+    return dict(averages)
+
+
+def _joined_tables(method: AnyMethod, results: BlockResults) -> dict[str, Table]:
+    about = f"One row for each block, montage and channel, by the {method.name} method."
+    parts: dict[str, list[Table]] = defaultdict(list)
+    for block, by_montage in results:
+        site = {"stim_site": block.site.name, "current_ma": block.first.current_ma}
+        for montage, result in by_montage.items():
+            keys = {"block": block.number, **site, "montage": montage}
+            parts["responses"].append(_led_by(keys, Table(result.responses, about, method.columns)))
+            for suffix, table in result.tables.items():
+                parts[suffix].append(_led_by({"block": block.number, "montage": montage}, table))
+    return {
+        suffix: replace(pieces[0], frame=pd.concat([p.frame for p in pieces], ignore_index=True))
+        for suffix, pieces in parts.items()
+    }
+
+
+def _led_by(keys: Mapping[str, object], table: Table) -> Table:
+    leading = pd.DataFrame(keys, index=table.frame.index)
+    return replace(table, frame=pd.concat([leading, table.frame], axis=1))
