@@ -29,7 +29,7 @@ def matrix_figure(
             interpolation="none",
             **limits,
         )
-        figure.colorbar(image, label=f"{label}; grey: no data", shrink=0.8)
+        figure.colorbar(image, label=f"{label}\ngrey: no data", shrink=0.8)
         for ticks, names, turn in (
             (axis.set_yticks, matrix.index, 0),
             (axis.set_xticks, matrix.columns, 90),
