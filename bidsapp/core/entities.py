@@ -19,5 +19,8 @@ def _parsed(name: str) -> tuple[tuple[str, str], ...]:
         # Faults of naming are the validator's to report.
         warnings.simplefilter("ignore")
         found = get_entities_from_fname(name, on_error="ignore", verbose="error")
-    pairs = [(short.get(key, key), label) for key, label in found.items() if label is not None]
-    return tuple(sorted(pairs, key=lambda pair: f"_{name}".find(f"_{pair[0]}-")))
+    keys = {short.get(key, key) for key, label in found.items() if label is not None}
+    # mne-bids ends a label at a hyphen or a dot, which would make task-a-b and task-a-c one task.
+    *parts, last = name.split("_")
+    pairs = (part.partition("-")[::2] for part in (*parts, last.partition(".")[0]))
+    return tuple((key, label) for key, label in pairs if key in keys and label)

@@ -16,7 +16,7 @@ from bidsapp.inputs.electrodes import build_implant, electrode_names
 from bidsapp.inputs.event_rows import bad_intervals
 from bidsapp.inputs.events import read_stimulations
 from bidsapp.inputs.exclusions import exclude_stimulations
-from bidsapp.inputs.layout import Recording
+from bidsapp.inputs.layout import Recording, name_parts
 from bidsapp.inputs.parameters import InputParameters
 from bidsapp.inputs.sidecars import Sidecars, read_channel_table, read_sidecars
 from bidsapp.inputs.signals.opening import open_signal
@@ -101,7 +101,7 @@ def open_recording(
 ) -> Iterator[tuple[Description, Signal]]:
     sidecars = read_sidecars(recording, notes)
     rows = sidecars.channels.rows if sidecars.channels else ()
-    units = {row.text("name") or "": unit for row in rows if (unit := row.text("units"))}
+    units = {name: row.text("units") or "" for row in rows if (name := row.text("name"))}
     with closing(open_signal(recording.path, units, sidecars.metadata.epoch_s, notes)) as signal:
         yield describe(sidecars, parameters, notes, signal), signal
 
@@ -114,7 +114,7 @@ def redundant_recordings(recordings: Sequence[Recording]) -> dict[Path, str]:
     """
     twins = defaultdict(list)
     for recording in recordings:
-        shared = tuple(item for item in recording.entities.items() if item[0] != "acq")
+        shared = tuple(item for item in name_parts(recording.path.name).items() if item[0] != "acq")
         events = recording.sidecars("events.tsv")
         if events:
             twins[shared, events[-1]].append(recording)

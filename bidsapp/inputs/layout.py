@@ -1,7 +1,9 @@
 """Find recordings, and the sidecars that apply to them by BIDS inheritance."""
 
+import os
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from bidsapp.core.notes import Notes
 from bidsapp.inputs.text import read_json
 
 SIGNAL_EXTENSIONS = (".vhdr", ".edf", ".set", ".mefd", ".nwb")
+"""The formats of iEEG-BIDS. BDF is read too, though BIDS has it for EEG only."""
 
 
 @dataclass(frozen=True)
@@ -32,12 +35,30 @@ class Filters:
         )
 
 
+class Folders:
+    """Lists each folder once, for all the recordings that share it."""
+
+    def __init__(self) -> None:
+        self._listed: dict[Path, dict[str, list[tuple[str, dict[str, str]]]]] = {}
+
+    def files(self, folder: Path, ending: str) -> list[tuple[str, dict[str, str]]]:
+        """The names with this suffix and extension, with their parts; the most general first."""
+        if folder not in self._listed:
+            by_ending = defaultdict(list)
+            for name in sorted(os.listdir(folder), key=lambda name: (name.count("_"), name)):
+                if not name.startswith(".") and name.endswith((".tsv", ".json")):
+                    by_ending[name.rpartition("_")[2]].append((name, name_parts(name)))
+            self._listed[folder] = by_ending
+        return self._listed[folder].get(ending, [])
+
+
 @dataclass(frozen=True)
 class Recording:
-    """One signal file of a dataset."""
+    """One signal file of a dataset, with the sidecars that are there when first asked for."""
 
     root: Path
     path: Path
+    folders: Folders = field(default_factory=Folders, compare=False, repr=False)
 
     @property
     def stem(self) -> str:
@@ -52,22 +73,17 @@ class Recording:
 
         A file applies where the recording has all of its entities, but for those in `free`.
         """
-        own = self.entities
+        own = name_parts(self.path.name)
         relative = self.path.parent.relative_to(self.root)
-        found = []
-        for folder in (*reversed(relative.parents), relative):
-            applying = [
-                path
-                for path in (self.root / folder).glob(f"*{ending}")
-                if path.name.rpartition("_")[2] == ending
-                and not path.name.startswith(".")
-                and all(
-                    key in free or (key in own and _same_label(key, own[key], label))
-                    for key, label in entities_of(path.name).items()
-                )
-            ]
-            found += sorted(applying, key=lambda path: (len(entities_of(path.name)), path.name))
-        return found
+        return [
+            self.root / folder / name
+            for folder in (*reversed(relative.parents), relative)
+            for name, parts in self.folders.files(self.root / folder, ending)
+            if all(
+                key in free or (key in own and _same_label(key, own[key], label))
+                for key, label in parts.items()
+            )
+        ]
 
     def table_path(self, suffix: str) -> Path | None:
         """The nearest table with this suffix. Tables are not merged."""
@@ -75,7 +91,7 @@ class Recording:
         if len(paths) > 1:
             general, specific = paths[-2:]
             if general.parent == specific.parent and not (
-                entities_of(general.name).keys() < entities_of(specific.name).keys()
+                name_parts(general.name).keys() < name_parts(specific.name).keys()
             ):
                 raise BadDataError(f"Both {general.name} and {specific.name} apply to {self.stem}.")
         return paths[-1] if paths else None
@@ -97,15 +113,24 @@ class Recording:
         ]
 
 
+def name_parts(name: str) -> dict[str, str]:
+    """The entities, and words such as ``old`` that are none but set a file apart all the same."""
+    entities = entities_of(name)
+    words = (part for part in name.split("_")[:-1] if part.partition("-")[0] not in entities)
+    return entities | dict.fromkeys(words, "")
+
+
 def find_recordings(root: Path, filters: Filters) -> list[Recording]:
     """The selected recordings, in order of name. Links count, even before they are downloaded."""
+    # mne_bids.find_matching_paths drops dangling links, .mefd folders and unknown entities.
     paths = [
         path
         for folder in (*root.glob("sub-*/ieeg"), *root.glob("sub-*/ses-*/ieeg"))
         for path in folder.glob("sub-*_ieeg.*")
-        if path.suffix in SIGNAL_EXTENSIONS and filters.accepts(entities_of(path.name))
+        if path.suffix in (*SIGNAL_EXTENSIONS, ".bdf") and filters.accepts(entities_of(path.name))
     ]
-    return [Recording(root, path) for path in sorted(paths)]
+    folders = Folders()
+    return [Recording(root, path, folders) for path in sorted(paths)]
 
 
 def _same_label(key: str, one: str, other: str) -> bool:

@@ -5,7 +5,7 @@ import mne
 import numpy as np
 import pynwb
 import pytest
-from edfio import Edf, EdfSignal
+from edfio import Bdf, BdfSignal, Edf, EdfSignal, Patient
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
@@ -80,6 +80,39 @@ def test_eeglab_as_one_structure(tmp_path, samples):
     savemat(tmp_path / "a.set", {"EEG": eeg}, do_compression=True)
     DATA_UV.tofile(tmp_path / "a.fdt")
     assert_allclose(read(tmp_path / "a.set", 5, 50, NAMES), DATA_UV[5:50].T)
+
+
+def test_eeglab_without_names_and_with_an_fdt_of_another_name(tmp_path):
+    eeg = {"srate": 500, "nbchan": 3, "pnts": 2000, "chanlocs": np.array([]), "data": "first.fdt"}
+    savemat(tmp_path / "a.set", {"EEG": eeg})
+    DATA_UV.tofile(tmp_path / "first.fdt")
+    found_uv = read(tmp_path / "a.set", 5, 50, ["A9"], dict.fromkeys(NAMES, ""))
+    assert_allclose(found_uv[0], DATA_UV[5:50, 2])
+    with pytest.raises(BadDataError, match="does not name its 3 channels"):
+        read(tmp_path / "a.set", 5, 50, ["A9"], {"A9": "uV"})
+
+
+def test_ascii_brainvision_whose_header_has_the_old_name(tmp_path):
+    path = tmp_path / "a.vhdr"
+    write_signal(path, [DATA_UV], NAMES, 500)
+    header = path.read_text().replace("=BINARY", "=ASCII").replace("=a.eeg", "=Doe.dat")
+    header = header.replace(",1,µV", ",0.5,mV", 1)
+    path.write_text(header + "[ASCII Infos]\nDecimalSymbol=.\nSkipLines=1\nSkipColumns=0\n")
+    np.savetxt(path.with_suffix(".eeg"), DATA_UV, header="B2 A10 A9")
+    expected_uv = DATA_UV[9:99].T * [[500], [1], [1]]
+    assert_allclose(read(path, 9, 99, NAMES), expected_uv, rtol=1e-5)
+
+
+def test_bdf_with_mixed_units_and_rates_shows_nothing_of_the_patient(tmp_path, capfd, recwarn):
+    signals = [BdfSignal(np.arange(40.0), 10, label="SpO2")]
+    for column, (unit, size) in enumerate([("uV", 1.0), ("mV", 1e3), ("", 1e3)]):
+        values = DATA_UV[:, column].astype(float) / size
+        signals.append(BdfSignal(values, 500, label=NAMES[column], physical_dimension=unit))
+    Bdf(signals, patient=Patient(name="Doe", additional=["Doe=1"])).write(tmp_path / "a.bdf")
+    notes = Notes()
+    with closing(open_signal(tmp_path / "a.bdf", {"A9": "mV"}, None, notes)) as signal:
+        assert_allclose(signal.read(333, 1201, NAMES), DATA_UV[333:1201].T, atol=0.01)
+    assert "Doe" not in str([*notes, *capfd.readouterr(), *map(str, recwarn)])
 
 
 def test_epoch_boundaries_are_gaps(tmp_path):

@@ -1,6 +1,11 @@
-"""BrainVision: a text header, a marker file and a binary file."""
+"""BrainVision: a text header, a marker file and a data file.
 
-from pathlib import Path, PureWindowsPath
+MNE reads ASCII data. With binary data it takes many times as long over the windows of a run
+(benchmarks/readers.py).
+"""
+
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,27 +13,45 @@ from numpy.typing import NDArray
 
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes
+from bidsapp.inputs.signals.companions import companion
+from bidsapp.inputs.signals.mne_raw import raw_source
 from bidsapp.inputs.signals.windows import BinaryFile, Source
-from bidsapp.inputs.text import read_text
+from bidsapp.inputs.text import read_text, require_file
 
-_DTYPES = {"IEEE_FLOAT_32": "<f4", "INT_16": "<i2", "UINT_16": "<u2", "INT_32": "<i4"}
+_DTYPES = {"IEEE_FLOAT_32": "f4", "INT_16": "i2", "UINT_16": "u2", "INT_32": "i4"}
+Sections = dict[str, dict[str, str]]
 
 
 def open_source(path: Path, notes: Notes) -> Source:
     header = _sections(path)
-    common, binary = header["common infos"], header.get("binary infos", {})
-    if common.get("dataformat", "").upper() != "BINARY" or binary.get("usebigendianorder") == "YES":
-        raise BadDataError(f"{path.name}: only little-endian binary BrainVision data can be read.")
-    n_channels = int(common["numberofchannels"])
+    common = header["common infos"]
     # Name, reference, resolution and unit; the last three may be left out.
     fields = [
         [*header["channel infos"][f"ch{number}"].split(","), "", "", ""]
-        for number in range(1, n_channels + 1)
+        for number in range(1, int(common["numberofchannels"]) + 1)
     ]
-    dtype = _DTYPES[binary["binaryformat"].upper()]
-    data = BinaryFile(_companion(path, common["datafile"], ".eeg", notes), dtype)
+    resolutions = np.array([float(field[2] or 1) for field in fields])
+    breaks = _segment_starts(companion(path, common.get("markerfile", ""), ".vmrk", Notes()))
+    is_text = common.get("dataformat", "").upper() == "ASCII"
+    data_path = companion(path, common["datafile"], ".eeg", notes)
+    source = _text(path, header, data_path) if is_text else _binary(path, header, data_path, notes)
+    return replace(
+        source,
+        names=[field[0].replace("\\1", ",") for field in fields],
+        units=[field[3] or "µV" for field in fields],
+        gains=resolutions * source.gains,
+        breaks=breaks,
+    )
+
+
+def _binary(path: Path, header: Sections, data_path: Path, notes: Notes) -> Source:
+    common, binary = header["common infos"], header["binary infos"]
+    n_channels = int(common["numberofchannels"])
+    rate_hz = round(1e6 / float(common["samplinginterval"]), 6)
+    order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
+    data = BinaryFile(data_path, order + _DTYPES[binary["binaryformat"].upper()])
     n_samples, spare = divmod(data.n_values, n_channels)
-    vectorized = common.get("dataorientation", "").upper() == "VECTORIZED"
+    vectorized = _is_vectorized(header)
     if spare or int(common.get("datapoints", n_samples)) > n_samples:
         if vectorized:
             data.close()
@@ -40,26 +63,29 @@ def open_source(path: Path, notes: Notes) -> Source:
             return np.stack([data.values(row * n_samples + start, stop - start) for row in rows])
         return data.multiplexed(n_channels, start, stop, rows)
 
-    return Source(
-        names=[field[0].replace("\\1", ",") for field in fields],
-        units=[field[3] or "µV" for field in fields],
-        rate_hz=round(1e6 / float(common["samplinginterval"]), 6),
-        n_samples=n_samples,
-        read=read,
-        close=data.close,
-        gains=[float(field[2] or 1) for field in fields],
-        breaks=_segment_starts(_companion(path, common.get("markerfile", ""), ".vmrk", Notes())),
-    )
+    return Source((), (), rate_hz, n_samples, read, data.close)
 
 
-def _companion(header: Path, named: str, extension: str, notes: Notes) -> Path:
-    """A file beside the header. Renaming to BIDS often leaves the header with the old name."""
-    path = header.parent / PureWindowsPath(named).name
-    if path.is_file():
-        return path
-    if path != header.with_suffix(extension):
-        notes.inferred(f"The header names a missing file; the {extension} file beside it is used.")
-    return header.with_suffix(extension)
+def _text(path: Path, header: Sections, data_path: Path) -> Source:
+    from mne.io import read_raw_brainvision
+
+    if _is_vectorized(header) or int(header["ascii infos"].get("skipcolumns", 0)):
+        raise BadDataError(
+            f"{path.name}: ASCII data can be read only with a line for each sample and a column "
+            "for each channel. Export the recording in binary."
+        )
+    require_file(data_path)
+    overrides = {"data_fname": data_path.absolute(), "marker_fname": False}
+    raw = read_raw_brainvision(path, overrides=overrides, verbose="error")
+    # MNE's scaling is undone, so that units follow the same rules in every format.
+    gains = [1 / (channel["cal"] * channel["range"]) for channel in raw.info["chs"]]
+    source = replace(raw_source(raw), gains=gains)
+    source.read(0, 1, [0])  # A layout that MNE cannot parse shows only on reading.
+    return source
+
+
+def _is_vectorized(header: Sections) -> bool:
+    return header["common infos"].get("dataorientation", "").upper() == "VECTORIZED"
 
 
 def _segment_starts(path: Path) -> list[int]:
@@ -68,8 +94,8 @@ def _segment_starts(path: Path) -> list[int]:
     return [int(field[2]) - 1 for field in fields if field[0] == "New Segment"]
 
 
-def _sections(path: Path) -> dict[str, dict[str, str]]:
-    sections: dict[str, dict[str, str]] = {}
+def _sections(path: Path) -> Sections:
+    sections: Sections = {}
     entries: dict[str, str] = {}
     # Windows code pages are part of the format, and need no note.
     for line in map(str.strip, read_text(path, Notes()).split("\n")):

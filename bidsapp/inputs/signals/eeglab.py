@@ -1,4 +1,8 @@
-"""EEGLAB: a MATLAB file, with the samples inside it or in an ``.fdt`` file beside it."""
+"""EEGLAB: a MATLAB file, with the samples inside it or in an ``.fdt`` file beside it.
+
+MNE holds embedded samples in memory whole, and takes many times as long over the windows of a run
+(benchmarks/readers.py).
+"""
 
 import struct
 from functools import partial
@@ -8,9 +12,10 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from bidsapp.core.notes import Notes
+from bidsapp.inputs.signals.companions import companion
 from bidsapp.inputs.signals.windows import BinaryFile, Source
 
-_FIELDS = ("EEG", "srate", "pnts", "trials", "chanlocs", "event")
+_FIELDS = ("EEG", "srate", "nbchan", "pnts", "trials", "chanlocs", "event")
 _MAT_ARRAY = 14
 _MAT_FLOATS = {7: "<f4", 9: "<f8"}
 
@@ -20,7 +25,9 @@ def open_source(path: Path, notes: Notes) -> Source:
 
     eeg = read_mat(path, variable_names=_FIELDS)
     eeg = eeg.get("EEG", eeg)
-    names = [str(label) for label in _column(eeg["chanlocs"], "labels")]
+    names = [str(label) for label in _column(eeg.get("chanlocs"), "labels")]
+    named = bool(names)
+    names = names or [str(number + 1) for number in range(int(eeg["nbchan"]))]
     epoch_samples = int(eeg["pnts"])
     n_samples = epoch_samples * int(eeg.get("trials", 1))
     events = zip(*(_column(eeg.get("event"), key) for key in ("type", "latency")), strict=True)
@@ -28,6 +35,7 @@ def open_source(path: Path, notes: Notes) -> Source:
     source = partial(
         Source,
         names=names,
+        named=named,
         units=["µV"] * len(names),
         rate_hz=float(eeg["srate"]),
         breaks=[*breaks, *range(0, n_samples, epoch_samples)],
@@ -46,7 +54,7 @@ def open_source(path: Path, notes: Notes) -> Source:
                 read=lambda start, stop, rows: samples[rows, start:stop],
                 close=lambda: None,
             )
-        data = BinaryFile(path.with_suffix(".fdt"), "<f4")
+        data = BinaryFile(companion(path, stored, ".fdt", notes), "<f4")
     if data.n_values < n_samples * len(names):
         notes.warning("The data file is truncated; what is there is used.")
         n_samples = data.n_values // len(names)

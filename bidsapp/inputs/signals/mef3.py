@@ -1,4 +1,7 @@
-"""MEF3, through mef3io. Gaps keep their place in time, as NaN."""
+"""MEF3, through mef3io. Gaps keep their place in time, as NaN.
+
+MNE reads it through pymef, which copies the patient's name and has crashed on real files.
+"""
 
 import threading
 from collections import Counter

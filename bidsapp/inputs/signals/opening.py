@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from bidsapp.core.errors import BadDataError, StimconnError
@@ -9,13 +10,24 @@ from bidsapp.core.notes import Notes
 from bidsapp.inputs.signals.windows import Source, WindowedSignal
 from bidsapp.inputs.text import require_file
 
-_MODULES = {".vhdr": "brainvision", ".edf": "edf", ".set": "eeglab", ".mefd": "mef3", ".nwb": "nwb"}
+_MODULES = {
+    ".vhdr": "brainvision",
+    ".edf": "edf",
+    ".bdf": "edf",
+    ".set": "eeglab",
+    ".mefd": "mef3",
+    ".nwb": "nwb",
+}
 
 
 def open_signal(
     path: Path, declared_units: Mapping[str, str], epoch_s: float | None, notes: Notes
 ) -> WindowedSignal:
-    """Open a recording. `declared_units` serve channels whose header gives no known unit."""
+    """Open a recording.
+
+    `declared_units` has the rows of channels.tsv, in order. They serve where the header gives no
+    known unit, or no names.
+    """
     require_file(path)
     module = importlib.import_module(f"{__package__}.{_MODULES[path.suffix]}")
     try:
@@ -25,10 +37,24 @@ def open_signal(
     except Exception as error:  # Each format's library has errors of its own.
         raise BadDataError(f"{path.name} cannot be read ({error!r}).") from error
     try:
+        if not source.named:
+            source = _named_by_table(source, path, list(declared_units), notes)
         return WindowedSignal(source, path.name, declared_units, epoch_s, notes)
     except StimconnError:
         source.close()
         raise
+
+
+def _named_by_table(source: Source, path: Path, listed: list[str], notes: Notes) -> Source:
+    if set(listed) & set(source.names):
+        return source
+    if len(listed) != len(source.names):
+        raise BadDataError(
+            f"{path.name} does not name its {len(source.names)} channels, and channels.tsv lists "
+            f"{len(listed)} different names. It must list them all, in the order of the signal."
+        )
+    notes.inferred(f"{path.name} does not name its channels; channels.tsv does, by their order.")
+    return replace(source, names=listed)
 
 
 def signal_files(path: Path) -> list[Path]:

@@ -42,6 +42,8 @@ class Source:
         What turns the values of `read` into `units`.
     breaks
         Samples that do not follow on from the one before.
+    named
+        False where the file gives its channels no names, and `names` only numbers them.
     """
 
     names: Sequence[str]
@@ -53,6 +55,7 @@ class Source:
     gains: Sequence[float] | NDArray[Any] | float = 1.0
     offsets: Sequence[float] | NDArray[Any] | float = 0.0
     breaks: Sequence[int] = ()
+    named: bool = True
 
 
 class BinaryFile:
