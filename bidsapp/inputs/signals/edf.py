@@ -1,6 +1,6 @@
 """EDF and BDF. The header's patient and date fields are never decoded here.
 
-MNE reads the samples of BDF. With EDF it takes about three times as long over the windows of a run
+MNE reads the samples of BDF. With EDF it takes several times as long over the windows of a run
 (benchmarks/readers.py); it also takes a blank unit for volts, and does not see gaps.
 """
 
