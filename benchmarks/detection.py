@@ -4,43 +4,18 @@ Usage: python benchmarks/detection.py [PYTHON]
 PYTHON is the interpreter of a separate environment in which ``pip install erdetect`` was run.
 """
 
-import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from common import analyse, erdetect_config, results
-from scipy.io import loadmat
+from common import analyse, erdetect_peaks, results
 
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.cohort import random_scene
 
 SEEDS = range(4)
 KEYS = ["subject", "stim_site", "channel"]
-
-
-def erdetect(python: str, method: str, bids: Path, output: Path) -> Iterator[tuple[str, str, str]]:
-    """Its detections, with responses of both signs allowed and all else at its default."""
-    config = erdetect_config(python, output.with_suffix(".json"))
-    flags = ["--method", method, "--include_positive_responses", "--config_filepath", config]
-    subprocess.run(
-        [python, "-m", "erdetect", bids, output, *flags], check=True, stdout=subprocess.DEVNULL
-    )
-    for path in output.rglob("erdetect_data.mat"):
-        saved = loadmat(path, squeeze_me=True)
-        subject = path.relative_to(output).parts[0].split("_")[0].removeprefix("sub-")
-        found = np.isfinite(saved["neg_peak_amplitudes"]) | np.isfinite(
-            saved["pos_peak_amplitudes"]
-        )
-        for channel, site in np.argwhere(found):
-            yield (
-                subject,
-                saved["stimpair_labels"][site].strip(),
-                saved["channel_labels"][channel].strip(),
-            )
 
 
 def main(folder: Path, python: str | None) -> None:
@@ -62,7 +37,9 @@ def main(folder: Path, python: str | None) -> None:
         for column in ("detected", "significant")
     }
     for method in ("std_base", "cross_proj", "waveform") if python else ():
-        found = set(erdetect(python, method, folder / "bids", folder / method))
+        found = pd.MultiIndex.from_frame(
+            erdetect_peaks(python, method, folder / "bids", folder / method)[KEYS]
+        )
         verdicts[f"ER-detect {method}"] = pd.MultiIndex.from_frame(ccep[KEYS]).isin(found)
     ccep = ccep.merge(truth, on=KEYS, how="left")
     real, scored = ccep.planted_ms.notna(), ccep.excluded.isna()
@@ -70,9 +47,9 @@ def main(folder: Path, python: str | None) -> None:
     for name, verdict in verdicts.items():
         false = 1 - real[verdict & scored].mean()
         print(f"{name:22} sensitivity {verdict[real].mean():.1%}, false discoveries {false:.1%}")
-    errors_ms = (ccep.peak_latency_ms - ccep.planted_ms)[ccep.detected.fillna(False)].dropna()
+    errors_ms = (ccep.n1_latency_ms - ccep.planted_ms)[ccep.detected.fillna(False)].dropna()
     print(
-        f"Peak latency error: median size {errors_ms.abs().median():.2f} ms, "
+        f"N1 latency error: median size {errors_ms.abs().median():.2f} ms, "
         f"median {errors_ms.median():.2f} ms"
     )
 

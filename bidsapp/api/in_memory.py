@@ -14,6 +14,7 @@ from bidsapp.api.evokeds import as_evoked
 from bidsapp.api.options import Settings, configured
 from bidsapp.api.recordings import Unsaved
 from bidsapp.api.results import Results
+from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import BadDataError, UsageError, unknown
 from bidsapp.core.implant import Contact, Hemisphere, Implant
 from bidsapp.core.names import split_number
@@ -24,9 +25,12 @@ from bidsapp.derivatives.records import Record
 from bidsapp.execution.workers import available_cpus
 from bidsapp.inputs.mne_objects import open_raw, read_info
 from bidsapp.inputs.sites import ContactNames
+from bidsapp.methods.evoked import between
 from bidsapp.methods.registry import method_named
 from bidsapp.preprocessing.artifacts.removal import clean_trials
 from bidsapp.preprocessing.montages import ChannelLayout, SiteMontages
+from bidsapp.preprocessing.rest import AFTER_PULSE_S
+from bidsapp.preprocessing.windows import free_window
 from bidsapp.workflows.config import MONTAGES, Config
 from bidsapp.workflows.participant.outcomes import block_average
 from bidsapp.workflows.participant.recording import analyse_recording
@@ -36,6 +40,7 @@ if TYPE_CHECKING:
 
 Hemispheres = Hemisphere | Mapping[str, Hemisphere] | None
 _LEAST_REST_S = 0.5
+_SHORTEST_PERIOD_S = 0.1
 
 
 def analyse_raw(
@@ -126,7 +131,8 @@ def analyse_epochs(
     ----------
     epochs : mne.Epochs
         Unfiltered, with one pulse at time zero of each. Signal earlier than a second before the
-        pulse serves as the calibrated test's null, so -3 to 1.3 s is ideal.
+        pulse serves as the calibrated test's null, so -3 to 1.3 s is ideal. Where the events
+        show that an epoch holds other pulses, only the part between them is used.
     site : tuple of str
         The two stimulated contacts. One that is not among the channels gets a warning.
     method : str
@@ -173,7 +179,7 @@ def analyse_epochs(
     if hemispheres is None and montage == "ipsilateral":
         hemispheres = _sides_by_position(implant, notes)
     layout = ChannelLayout(channels, _with_sides(implant, hemispheres), config.montage, notes)
-    trials = _trials(epochs, layout.stored_names, config)
+    trials = _trials(epochs, layout.stored_names, config, notes)
     trials = clean_trials(trials, pulse_width_ms, None, config.artifact, notes)
     montages = SiteMontages(layout, stimulated, [montage], notes, trials)
     (result,) = chosen.analyse(trials, montages, config.of(chosen), notes).values()
@@ -202,26 +208,47 @@ def _site(site: Sequence[str], implant: Implant, notes: Notes) -> Site:
     return Site.between(*names)
 
 
-def _trials(epochs: "mne.BaseEpochs", names: tuple[str, ...], config: Config) -> Trials:
-    rate_hz = epochs.info["sfreq"]
+def _trials(
+    epochs: "mne.BaseEpochs", names: tuple[str, ...], config: Config, notes: Notes
+) -> Trials:
+    rate_hz, times_s = epochs.info["sfreq"], epochs.times
     data_uv = (1e6 * epochs.get_data(list(names))).astype(np.float32)
     valid = np.isfinite(data_uv).all(axis=-1)
     data_uv[~valid] = 0
-    onset, n_rest = int(np.abs(epochs.times).argmin()), int((epochs.times < -1).sum())
-    has_rest, no_neighbour_s = n_rest > _LEAST_REST_S * rate_hz, np.full(len(data_uv), np.inf)
+    previous_s, next_s = _gaps_s(epochs)
+    needed_s = config.blocks.required_before_ms / 1000, config.blocks.required_after_ms / 1000
+    free = free_window(previous_s, next_s, needed_s)
+    if free.crowded.any():
+        notes.skipped(f"{free.crowded.sum()} epochs are too close to another pulse.")
+    valid[free.crowded] = False
+    kept = between(times_s, -1000 * min(free.before_s, 1), 1000 * free.after_s)
+    rest = between(
+        times_s, 1000 * (AFTER_PULSE_S - previous_s[~free.crowded].min(initial=np.inf)), -1000.001
+    )
+    has_rest = rest.stop - rest.start > _LEAST_REST_S * rate_hz
     return Trials(
-        data_uv[..., n_rest:],
+        data_uv[..., kept],
         rate_hz,
-        onset - n_rest,
+        int(np.abs(times_s[kept]).argmin()),
         names,
         valid,
         artifact_s=(0.0, 0.0),
-        previous_pulse_s=no_neighbour_s,
-        next_pulse_s=no_neighbour_s,
-        rest_uv=tuple(data_uv[valid.all(axis=1), :, :n_rest]) if has_rest else (),
+        previous_pulse_s=previous_s,
+        next_pulse_s=next_s,
+        rest_uv=tuple(data_uv[valid.all(axis=1), :, rest]) if has_rest else (),
         mains_hz=epochs.info["line_freq"],
         min_trials=config.blocks.min_trials,
     )
+
+
+def _gaps_s(epochs: "mne.BaseEpochs") -> tuple[Floats, Floats]:
+    """The time since the pulse before each epoch's, and until the next."""
+    # Events count the samples of the recording, also where the epochs were decimated since.
+    gaps_s = np.diff(epochs.events[:, 0]) / getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])
+    # An EpochsArray that was given no events numbers its epochs instead.
+    if not gaps_s.size or gaps_s.min() < _SHORTEST_PERIOD_S:
+        gaps_s = np.full(gaps_s.size, np.inf)
+    return np.append(np.inf, gaps_s), np.append(gaps_s, np.inf)
 
 
 def _sides_by_position(implant: Implant, notes: Notes) -> dict[str, Hemisphere]:

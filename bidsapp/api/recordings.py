@@ -1,7 +1,7 @@
 """One recording's results, on disk or in memory, and how they are chosen."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import pandas as pd
@@ -10,7 +10,9 @@ from bidsapp.api.options import as_texts
 from bidsapp.core.errors import unknown
 from bidsapp.derivatives.names import OWN_DESC
 from bidsapp.derivatives.records import Record
+from bidsapp.derivatives.traces import Traces
 from bidsapp.derivatives.waveforms import BlockAverage
+from bidsapp.methods.base import Waveforms
 from bidsapp.workflows.participant.recording import Analysis
 
 ENTITIES = {"subject": "sub", "session": "ses", "task": "task", "acquisition": "acq", "run": "run"}
@@ -27,6 +29,8 @@ class RecordingResults(Protocol):
     def table(self, desc: str, suffix: str) -> pd.DataFrame: ...
 
     def averages(self, method: str, montage: str) -> Sequence[BlockAverage]: ...
+
+    def traces(self, method: str) -> Traces: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,25 @@ class Unsaved:
     def averages(self, method: str, montage: str) -> Sequence[BlockAverage]:
         outcome = self.analysis.methods.get(method)
         return outcome.averages.get(montage, ()) if outcome else ()
+
+    def traces(self, method: str) -> Traces:
+        return self.analysis.methods[method].traces
+
+
+def broadband_averages(
+    recording: RecordingResults, method: str, montage: str
+) -> list[BlockAverage]:
+    """A method's averages before its filter; none unless it stores those."""
+    traces = recording.traces(method)
+    return [
+        replace(
+            average,
+            channel_names=trace.channel_names,
+            waveforms=Waveforms(trace.values, 1000 / trace.x[1], trace.x[0] / 1000),
+        )
+        for average in recording.averages(method, montage)
+        if (trace := traces.get((montage, "broadband", average.block)))
+    ]
 
 
 def chosen(

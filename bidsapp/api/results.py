@@ -10,7 +10,7 @@ import pandas as pd
 from bidsapp.api import plots
 from bidsapp.api.evokeds import as_evoked, on_same_channels
 from bidsapp.api.options import as_texts
-from bidsapp.api.recordings import ENTITIES, RecordingResults, chosen, identity
+from bidsapp.api.recordings import ENTITIES, RecordingResults, broadband_averages, chosen, identity
 from bidsapp.core.errors import MissingInputError, UsageError, unknown
 from bidsapp.core.names import natural_key
 from bidsapp.core.notes import some
@@ -47,6 +47,20 @@ def load_results(output: str | PathLike[str]) -> "Results":
     """
     check_readable(folder := Path(output))
     return Results(list_recordings(folder), StoredGroup(folder), folder)
+
+
+_Found = list[tuple[RecordingResults, str, BlockAverage]]
+"""Averages, each after its recording and montage."""
+
+
+def _unfiltered(found: _Found, method: str) -> _Found:
+    wanted = {(recording.record.stem, average.block) for recording, _, average in found}
+    return [
+        (recording, montage, average)
+        for recording, montage in dict.fromkeys(entry[:2] for entry in found)
+        for average in broadband_averages(recording, method, montage)
+        if (recording.record.stem, average.block) in wanted
+    ]
 
 
 class Results:
@@ -177,6 +191,7 @@ class Results:
         montage: str | None = None,
         stim_site: str | Sequence[str] | None = None,
         channels: Literal["all", "shared"] | Sequence[str] = "all",
+        broadband: bool = False,
         **entities: Any,
     ) -> "list[mne.Evoked]":
         """The average of each block, ready for MNE's plots and measures.
@@ -193,6 +208,9 @@ class Results:
             Each site excludes other channels, while ``mne.viz.plot_compare_evokeds`` needs the
             same in all. ``"shared"`` keeps those that no block excludes. Names keep those
             channels, and the blocks that have them.
+        broadband : bool
+            Whether to give the unfiltered average, on which ``ccep`` measures N1 and N2, from -200
+            to 500 ms. By default it is the one that the method's published rule rests on.
         **entities
             ``subject``, ``session``, ``task``, ``acquisition`` or ``run``: a label, or a list.
 
@@ -204,6 +222,8 @@ class Results:
             recording where several are chosen.
         """
         found = self._averages(method, montage, stim_site, entities)
+        if broadband and not (found := _unfiltered(found, method)):
+            raise UsageError(f"These results of {method} hold no unfiltered averages.")
         several = len({recording.record.stem for recording, _, _ in found}) > 1
         evokeds = [
             evoked
@@ -315,6 +335,8 @@ class Results:
     ) -> "Figure":
         """Draw one site's average responses on all channels, stacked by lead.
 
+        They are unfiltered where the method stores them so, as ``ccep`` does.
+
         Parameters
         ----------
         method : str
@@ -336,6 +358,7 @@ class Results:
         found = self._averages(method, montage, stim_site, entities)
         if len(stems := {recording.record.stem for recording, _, _ in found}) > 1:
             raise UsageError(f"Choose one recording by its entities: {some(stems)}.")
+        found = _unfiltered(found, method) or found
         by_block = {average.block: average for _, _, average in found}
         if block is not None and block not in by_block:
             raise unknown("block", str(block), map(str, by_block))
@@ -370,7 +393,7 @@ class Results:
 
     def _averages(
         self, method: str, montage: str | None, sites: Any, entities: dict[str, Any]
-    ) -> list[tuple[RecordingResults, str, BlockAverage]]:
+    ) -> _Found:
         having = [r for r in self._chosen(method, entities) if r.has_table(method, "responses")]
         present = {name for r in having for name in r.record.methods[method].montages}
         if montage is None and present:

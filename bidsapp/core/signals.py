@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from bidsapp.core.arrays import Floats, Mask, Samples
 from bidsapp.core.stimulation import Stimulation
 
+_WEIGHT_THAT_COUNTS = 0.25
+
 
 class Signal(Protocol):
     """A recording that is read by windows. Reading is safe from several threads at once."""
@@ -32,6 +34,41 @@ class Signal(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class Artifacts:
+    """What the pulses did to each channel. Times count from the onset.
+
+    Attributes
+    ----------
+    start_s, stop_s
+        The first and the last sample that were replaced. Nothing is known of the signal there.
+    settled_s
+        The last sample at which ringing, though too small to replace, may be above the noise.
+    tail_uv
+        The size of the slow tail that was subtracted. Its shape is never known exactly.
+    """
+
+    start_s: Floats
+    stop_s: Floats
+    settled_s: Floats
+    tail_uv: Floats
+
+    def mixed(self, weights: Samples) -> "Artifacts":
+        """Those of ``(channels, these channels)`` weighted sums. In an average one counts little."""
+        sizes = np.abs(weights)
+
+        def latest(times_s: Floats) -> Floats:
+            order = np.argsort(-times_s, kind="stable")
+            return times_s[order][
+                (sizes[:, order].cumsum(axis=1) >= _WEIGHT_THAT_COUNTS).argmax(axis=1)
+            ]
+
+        tail_uv = np.sqrt(np.square(sizes) @ np.square(self.tail_uv))
+        return Artifacts(
+            -latest(-self.start_s), latest(self.stop_s), latest(self.settled_s), tail_uv
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Trials:
     """The single pulses of one block, on the stored channels, with the artifact removed.
 
@@ -44,10 +81,10 @@ class Trials:
     valid
         ``(trials, channels)``: False where a trial must not be used on that channel.
     artifact_s
-        Start and end, from the onset, of the stretch that the artifact covered.
+        Start and end, from the onset, of the stretch that the artifact covers on a typical channel.
     previous_pulse_s, next_pulse_s
         For each trial, the time from the pulse before and to the pulse after; inf for none.
-        Neighbours that fall inside the window have their artifacts removed too.
+        The window holds neither.
     rest_uv
         Unstimulated ``(channels, times)`` stretches near the block, finite and unfiltered.
         They may overlap the trials' baselines. There may be none.
@@ -57,6 +94,10 @@ class Trials:
         For random numbers that depend on neither the worker nor the channel order.
     polarity
         1 or -1 for each trial; None where all are alike.
+    onsets_s
+        When each pulse came in its recording, where that is known.
+    measured
+        Each channel's own artifact, once it is measured. Read it as `artifacts`.
     """
 
     data_uv: Samples
@@ -72,6 +113,18 @@ class Trials:
     min_trials: int = 3
     seed: int = 0
     polarity: NDArray[np.int8] | None = None
+    onsets_s: Floats | None = None
+    measured: Artifacts | None = None
+
+    @property
+    def artifacts(self) -> Artifacts:
+        alike = np.outer([*self.artifact_s, self.artifact_s[1], 0], np.ones(self.valid.shape[1]))
+        return self.measured or Artifacts(*alike)
+
+    @property
+    def signs(self) -> NDArray[np.int8]:
+        """Each trial's polarity, also where none is given."""
+        return np.ones(len(self.valid), np.int8) if self.polarity is None else self.polarity
 
     @property
     def times_s(self) -> Floats:

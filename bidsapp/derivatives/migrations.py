@@ -4,6 +4,7 @@ import pandas as pd
 
 from bidsapp.anatomy.columns import MNI, OWN, PARCEL, SOURCE
 from bidsapp.anatomy.labels import FREESURFER_ATLASES, freesurfer_name
+from bidsapp.derivatives.records import Record
 
 _FSAVERAGE_TO_MNI_MM = 5.0
 
@@ -33,3 +34,9 @@ def current_locations(stored: pd.DataFrame) -> pd.DataFrame:
             if atlas in FREESURFER_ATLASES
         },
     )
+
+
+def predates_tail_removal(record: Record) -> bool:
+    """Whether single pulses were analysed before 0.3. Their tables lack the columns added since."""
+    has_pulses = any(name.endswith("_thresholds.tsv") for name in record.all_files)
+    return has_pulses and "remove_tails" not in record.parameters.get("artifact", {})

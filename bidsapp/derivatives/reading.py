@@ -105,6 +105,10 @@ class StoredRecording:
         """Whether its positions were held against the template, and given the default atlas."""
         return not migrations.predates_atlases(self.described(names.OWN_DESC, "locations").frame)
 
+    @property
+    def predates_tail_removal(self) -> bool:
+        return migrations.predates_tail_removal(self.record)
+
     def averages(self, method: str, montage: str) -> list[BlockAverage]:
         name = names.waveforms_name(self.stem, method, montage)
         return read_waveforms(self.folder / name) if name in self.record.all_files else []

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.tables import Column
+from bidsapp.methods.pooling import Pooling
 from bidsapp.methods.verdicts import N_SHAMS, sham_bytes
 
 Codes = Indices
@@ -27,9 +28,11 @@ class Responses:
     ----------
     rows
         Numbers only: ``subject``, the verdicts as 0, 1 or NaN, the distances, ``has_shams`` and
-        the features, which are NaN unless the response is significant.
+        the features, which are NaN unless the response has the verdict that they rest on.
     shams
         Each row's packed sham verdicts.
+    features
+        What each one's median means.
     """
 
     rows: pd.DataFrame
@@ -66,21 +69,25 @@ class Cohort:
 class Gatherer:
     """Takes in responses part by part. Growing buffers spare the copy that joining them makes."""
 
-    def __init__(self, features: Mapping[str, Column]) -> None:
+    def __init__(self, features: Mapping[str, Column], pooling: Pooling | None = None) -> None:
+        self._pooling = pooling or Pooling()
         self._features = {name: c for name, c in features.items() if c.kind == "number"}
         self._buffers: dict[str, bytearray] = defaultdict(bytearray)
         self._types: dict[str, np.dtype] = {}
         self._shams = bytearray()
 
     def add(self, responses: pd.DataFrame, more: Mapping[str, NDArray[Any]]) -> None:
-        """Every part must have the same columns, and the same arrays in `more`."""
+        """Every part needs the same verdicts, distances and `more`. An older one may lack features."""
         columns = {
             name: responses[name].to_numpy(np.float32, na_value=np.nan)
             for name in (*VERDICTS, *DISTANCES, *self._features)
             if name in responses
         }
         for name in self._features:
-            columns[name] = np.where(columns["significant"] == 1, columns[name], np.float32("nan"))
+            values = columns.get(name, np.float32("nan"))
+            values = np.abs(values) if name in self._pooling.as_sizes else values
+            counts = columns[self._verdict_of(name)] == 1
+            columns[name] = np.where(counts, values, np.float32("nan"))
         packed = responses.get("sham_significant", pd.Series(None, responses.index, "str"))
         columns["has_shams"] = packed.notna().to_numpy()
         self._shams += sham_bytes(packed.fillna("00" * (N_SHAMS // 8)).tolist()).tobytes()
@@ -92,7 +99,16 @@ class Gatherer:
         """The result shares the buffers, so nothing can be added while it is held."""
         columns = {name: np.frombuffer(b, self._types[name]) for name, b in self._buffers.items()}
         shams = np.frombuffer(self._shams, np.uint8).reshape(-1, N_SHAMS // 8)
-        return Responses(pd.DataFrame(columns, copy=False), shams, self._features)
+        features = {name: self._as_median(name) for name in self._features}
+        return Responses(pd.DataFrame(columns, copy=False), shams, features)
+
+    def _verdict_of(self, feature: str) -> str:
+        return "detected" if feature in self._pooling.of_detected else "significant"
+
+    def _as_median(self, feature: str) -> Column:
+        column, verdict = self._features[feature], self._verdict_of(feature)
+        median = "Median size, without the sign," if feature in self._pooling.as_sizes else "Median"
+        return Column(f"{median} over {verdict} responses. {column.description}", column.units)
 
 
 def combined(outer: Codes, inner: Codes, n_inner: int) -> Codes:

@@ -22,7 +22,7 @@ PROBABILITIES = dict(
 _COLUMNS = {
     "n": Column("Responses measured: one for each block and channel.", kind="integer"),
     "n_subjects": Column("Subjects that they come from.", kind="integer"),
-    "n_significant": Column("Those that are significant, which give the medians.", kind="integer"),
+    "n_significant": Column("Those that are significant.", kind="integer"),
     "probability": Column("The share that is significant."),
     "probability_detected": Column("The share that is detected, of those tested."),
     "probability_reviewed": Column("probability, with reviewers' verdicts where they gave one."),
@@ -38,10 +38,7 @@ _ROWS_AT_ONCE = 100_000
 
 
 def pooled_columns(responses: Responses) -> dict[str, Column]:
-    return _COLUMNS | {
-        name: Column(f"Median over significant responses. {c.description}", c.units)
-        for name, c in responses.features.items()
-    }
+    return {**_COLUMNS, **responses.features}
 
 
 def pooled(

@@ -14,6 +14,12 @@ from bidsapp.group.weighted import subject_values
 _EVERYONE = "all"
 
 
+def _counts(cohort: Cohort, pairs: Pairs, feature: str, connections: pd.DataFrame) -> pd.Series:
+    """How many values lie behind each connection's median."""
+    counts = cohort.responses.rows[feature].groupby(pairs.codes).count().drop(-1, errors="ignore")
+    return connections[PAIR].merge(pairs.named(counts.to_frame()), how="left")[feature]
+
+
 def reference_tables(
     cohort: Cohort,
     pairs: Pairs,
@@ -31,7 +37,9 @@ def reference_tables(
         cells.set_index("pair").assign(subject=np.array(cohort.subjects)[cells.subject])
     )
     frame = connections.frame
-    counts = frame.n if measure in PROBABILITIES.values() else frame.n_significant
+    counts = (
+        frame.n if measure in PROBABILITIES.values() else _counts(cohort, pairs, measure, frame)
+    )
     of_all = frame[PAIR].assign(subject=_EVERYONE, value=frame[measure], n=counts)
     rows = pd.concat([of_all, of_subjects], ignore_index=True)
     known = pd.Index(reference.index.str.casefold())

@@ -67,8 +67,9 @@ class Result:
     carried
         Arrays for the method's `summarise` alone. They are not written.
     traces
-        For the report, by kind: ``spread`` (the trials' deviation), ``level`` (a threshold),
-        ``map`` (time-frequency), ``spectrum`` and ``baseline`` (that of the time before).
+        For the report, by kind: ``broadband`` (the average before any filter), ``spread`` (the
+        trials' deviation), ``level`` (a threshold), ``map`` (time-frequency), ``spectrum`` and
+        ``baseline`` (that of the time before).
     """
 
     responses: pd.DataFrame

@@ -15,11 +15,13 @@ from scipy import fft, special
 
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 from bidsapp.core.notes import Notes
+from bidsapp.preprocessing.artifacts.tails import decay_root, decay_shapes
 
 LEAST_REST_S = 8.0
 _SHAM_STEP_S = 0.04
 _TAIL_CONSTANTS_S = np.geomspace(0.002, 0.5, 12)
 _TAIL_MODEL_ERROR = 0.03
+_TAIL_LEFT = 1.0
 _NEGLIGIBLE_SD = 0.2
 _CLIP_SD = 5.0
 _WIDTHS_PER_LATENCY = (0.16, 0.32)
@@ -28,7 +30,10 @@ _LEAST_SAMPLES = 8
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Unfiltered signals on one montage: ``(trials, channels, times)``, and stretches of rest."""
+    """Unfiltered signals on one montage: ``(trials, channels, times)``, and stretches of rest.
+
+    Each channel is unknown until `unknown_until_s`, and had a tail of `tail_uv` taken from it.
+    """
 
     trials_uv: Samples
     valid: Mask
@@ -36,10 +41,13 @@ class Evidence:
     rest_uv: Sequence[Samples]
     rate_hz: float
     mains_hz: float | None
+    unknown_until_s: Floats
+    tail_uv: Floats
 
 
 def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: Notes) -> Floats:
     """For each channel, the p-value of no response that peaks between the two times."""
+    start_s = max(start_s, evidence.unknown_until_s.min() + 1e-6)
     inside = (evidence.times_s >= start_s) & (evidence.times_s <= 1.25 * stop_s)
     times_s, valid = evidence.times_s[inside], evidence.valid
     p_values = np.full(valid.shape[1], np.nan)
@@ -66,10 +74,17 @@ def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: 
         rest = list(((steps - mean_steps[:, None]) * valid[..., None]).transpose(1, 0, 2))
     covariance = _covariance(rest, n_steps, evidence)
     templates = np.diff(_bumps(times_s, stop_s, evidence.rate_hz), axis=0)
+    tails = np.diff(decay_shapes(times_s), axis=1).T @ decay_root(0.5)
+    tail_uv, n_trials = evidence.tail_uv[tested], valid.sum(axis=1)
+    # The filters look past what the tail's subtraction may have left, and past the unknown.
+    covariance += (n_trials * (_TAIL_LEFT * tail_uv) ** 2)[:, None, None] * (tails @ tails.T)
+    channel, unknown = np.nonzero(times_s[:-1] <= evidence.unknown_until_s[tested, None])
+    covariance[channel, unknown, unknown] *= 1e8
     filters, correlations, per_uv, tail_size = _filters(covariance, templates, times_s, mean_steps)
     scores = steps @ filters
     # No tail is exactly exponential, so a share of a large one is not counted as response.
     doubt = _TAIL_MODEL_ERROR * tail_size[:, None]
+    doubt = doubt + _TAIL_LEFT * tail_uv[:, None] * np.linalg.norm(tails.T @ filters, axis=1)
     # Nor is a wave far smaller than the background: distant sources leave those everywhere.
     residuals_uv = (steps - mean_steps[:, None]).cumsum(axis=-1).std(axis=-1)
     background_uv = np.nanmedian(np.where(valid, residuals_uv, np.nan), axis=1, keepdims=True)

@@ -1,6 +1,6 @@
 """Steps that the methods for evoked responses share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -50,6 +50,17 @@ class Referenced:
             trials.rest_uv,
             trials.sampling_rate_hz,
             trials.mains_hz,
+            # A bin that holds any of the artifact is not to be believed either.
+            trials.artifacts.stop_s + 0.5 / trials.sampling_rate_hz,
+            trials.artifacts.tail_uv,
+        )
+
+    def like(self, stored: Trials) -> Trials:
+        """The same trials at another rate or over other times, on these channels."""
+        data_uv = self.montage.weights[self.analysed] @ stored.data_uv
+        rate_hz, onset = stored.sampling_rate_hz, stored.onset_index
+        return replace(
+            self.trials, data_uv=data_uv, sampling_rate_hz=rate_hz, onset_index=onset, rest_uv=()
         )
 
     def for_all_channels(self, values: NDArray[Any]) -> Samples:
@@ -70,6 +81,7 @@ class Referenced:
         for name, values in columns.items():
             column = pd.array(values, dtype="boolean") if values.dtype.kind == "b" else values
             table[name] = pd.api.extensions.take(column, place, allow_fill=True)
+        table["blanked_until_ms"] = np.append(1000 * self.trials.artifacts.stop_s, np.nan)[place]
         return pd.DataFrame(table)
 
 
@@ -108,6 +120,7 @@ def referenced(trials: Trials, montage: Montage) -> Referenced:
         valid=valid[:, analysed],
         channel_names=tuple(np.array(montage.channel_names, dtype=object)[analysed]),
         rest_uv=tuple(montage.weights[analysed] @ part for part in trials.rest_uv),
+        measured=trials.artifacts.mixed(montage.weights[analysed]),
     )
     return Referenced(on_montage, montage, analysed, excluded)
 
@@ -122,31 +135,26 @@ def trial_spread(names: tuple[str, ...], data_uv: Samples, used: Mask, times_s: 
     return Trace(names, np.sqrt(np.einsum("kc,kct->ct", weights, squares)), x_ms)
 
 
+def trial_rows(
+    trials: Trials, channels: Sequence[int], values: Mapping[str, NDArray[Any]]
+) -> pd.DataFrame:
+    """A row for each pulse of some channels, from ``(channels, trials)`` values."""
+    n_trials = len(trials.valid)
+    onsets_s = np.full(n_trials, np.nan) if trials.onsets_s is None else trials.onsets_s
+    keys = {
+        "channel": np.repeat(np.array(trials.channel_names, object)[list(channels)], n_trials),
+        "onset_s": np.tile(onsets_s, len(channels)),
+        "polarity": np.tile(trials.signs, len(channels)),
+    }
+    return pd.DataFrame(keys | {name: of.ravel() for name, of in values.items()})
+
+
 def between(times_s: Floats, start_ms: float, stop_ms: float) -> slice:
     start, stop = np.searchsorted(1000 * times_s, [start_ms - 1e-6, stop_ms + 1e-6])
     return slice(int(start), int(stop))
 
 
-def free_until_s(trials: Trials) -> float:
-    """How long after the onset most trials hold no later pulse."""
-    return min(float(np.quantile(trials.next_pulse_s, 0.25, method="lower")), trials.times_s[-1])
-
-
-def free_since_s(trials: Trials) -> float:
-    """How long before the onset most trials hold no earlier pulse."""
-    return float(np.quantile(trials.previous_pulse_s, 0.25, method="lower"))
-
-
 def require_window(trials: Trials, before_s: float, after_s: float) -> None:
-    """Raise `NotApplicableError` unless most trials are free of other pulses for this long."""
-    if (
-        -trials.times_s[0] < before_s
-        or free_since_s(trials) < before_s + after_s / 2
-        or free_until_s(trials) < after_s
-    ):
+    """Raise `NotApplicableError` unless the trials, which hold no other pulse, are this long."""
+    if -trials.times_s[0] < before_s or trials.times_s[-1] < after_s:
         raise NotApplicableError("the pulses come too fast, or the trials are too short")
-
-
-def after_artifact_s(trials: Trials, rate_hz: float) -> float:
-    """The first time at which a bin at this rate holds none of the artifact."""
-    return trials.artifact_s[1] + 0.5 / rate_hz + 0.5 / trials.sampling_rate_hz

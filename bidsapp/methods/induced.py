@@ -9,16 +9,16 @@ from scipy import fft
 from bidsapp.core.arrays import Floats, Mask
 from bidsapp.core.signals import Trials
 from bidsapp.methods.calibration import increase_p_values
-from bidsapp.methods.evoked import between, free_since_s, free_until_s
+from bidsapp.methods.evoked import between
 from bidsapp.preprocessing.filters import mains_gain
 
 Analytic = NDArray[np.complex64]
 ENVELOPE_RATE_HZ = 400.0
 _TAPER_S = 0.08
 _REACH_S = (1.0, 0.6)
-_SETTLED_S = 0.3
 _SHAM_STEP_MS = 25.0
 _LEAST_SHAMS = 4
+_SHORTEST_MS = 5.0
 
 
 def analytic_band(
@@ -26,11 +26,10 @@ def analytic_band(
 ) -> tuple[Analytic, Floats]:
     """The analytic signal of a zero-phase Butterworth band, without the mains, and its times.
 
-    It comes shifted down in frequency, at about 400 Hz, and stops short of neighbouring pulses.
+    It comes shifted down in frequency, at about 400 Hz.
     """
     rate_hz = trials.sampling_rate_hz
-    start_s = -min(_REACH_S[0], free_since_s(trials) - _SETTLED_S)
-    span = between(trials.times_s, 1000 * start_s, 1000 * min(_REACH_S[1], free_until_s(trials)))
+    span = between(trials.times_s, -1000 * _REACH_S[0], 1000 * _REACH_S[1])
     data_uv, times_s = trials.data_uv[..., span], trials.times_s[span]
     taper = (
         np.sin(
@@ -66,7 +65,7 @@ def without_evoked(
 
     The mean hands a burst in one trial to all the others. `robust` takes the median instead.
     """
-    polarity = np.ones(len(analytic)) if trials.polarity is None else trials.polarity
+    polarity = trials.signs
     means, valid = np.zeros_like(analytic), trials.valid.copy()
     for sign in np.unique(polarity):
         members = trials.valid & (polarity == sign)[:, None]
@@ -86,9 +85,16 @@ def without_evoked(
 
 
 def induced_p_values(
-    analytic: Analytic, times_s: Floats, trials: Trials, windows_ms: Sequence[tuple[float, float]]
+    analytic: Analytic,
+    times_s: Floats,
+    trials: Trials,
+    windows_ms: Sequence[tuple[float, float]],
+    known_from_s: Floats,
 ) -> Floats:
-    """Whether power in any window exceeds that at sham onsets before the pulse."""
+    """Whether power in any window exceeds that at sham onsets before the pulse.
+
+    Each channel's windows start no earlier than `known_from_s`, at the sham onsets too.
+    """
     residuals, means, valid = without_evoked(analytic, trials, robust=True)
     last_ms = max(stop_ms for _, stop_ms in windows_ms)
     # A sharp evoked potential that varies in size or latency leaves a scaled copy in each trial.
@@ -99,15 +105,17 @@ def induced_p_values(
     residuals[..., after] -= gains * shape
     summed = np.square(np.abs(residuals)).cumsum(axis=-1, dtype=float)
     shams_ms = np.arange(-last_ms - 30, 1000 * times_s[0], -_SHAM_STEP_MS)
-    tested = valid.sum(axis=0) >= 2
+    tested = (valid.sum(axis=0) >= 2) & (1000 * known_from_s < last_ms - _SHORTEST_MS)
     p_values = np.full(tested.size, np.nan)
     if shams_ms.size < _LEAST_SHAMS or not tested.any():
         return p_values
     starts_ms, stops_ms = np.array(windows_ms).T
+    # (channels, onsets, windows)
+    starts_ms = np.maximum(starts_ms, 1000 * known_from_s[tested, None, None])
     first = np.searchsorted(1000 * times_s, np.append(0, shams_ms)[:, None] + starts_ms)
-    lengths = np.maximum(np.rint((stops_ms - starts_ms) * ENVELOPE_RATE_HZ / 1000).astype(int), 1)
-    # (channels, trials, onsets, windows)
-    power = (summed[..., first + lengths - 1] - summed[..., first - 1]).swapaxes(0, 1)[tested]
+    lengths = np.maximum(np.rint((stops_ms - starts_ms) * ENVELOPE_RATE_HZ / 1000).astype(int), 2)
+    channel = np.flatnonzero(tested)[:, None, None]
+    power = (summed[:, channel, first + lengths - 1] - summed[:, channel, first - 1]).swapaxes(0, 1)
     valid = valid.T[tested]
     # Each channel's shams come from its usable trials, repeated to fill the others' places.
     usable_first = np.argsort(~valid, axis=1, kind="stable")
@@ -118,7 +126,7 @@ def induced_p_values(
         len(power), -1, len(windows_ms)
     )
     # Trials that share a subtracted mean are not quite independent.
-    n_groups = 1 if trials.polarity is None else np.unique(trials.polarity).size
+    n_groups = np.unique(trials.signs).size
     inflation = 1 + 1 / np.maximum(valid.sum(axis=1) / n_groups - 1, 1)
     p_values[tested] = increase_p_values(power[:, :, 0], shams, valid, inflation)
     return p_values

@@ -45,6 +45,12 @@ class Pooling:
         Whether its ``effect`` and ``response_uv`` columns give networks of clinical effects.
     harmless
         Its settings that change no pooled number, and so may differ between recordings.
+    of_detected
+        Its columns whose medians are over the detected responses, and not the significant ones.
+    as_sizes
+        Those that are pooled without their sign, which on a bipolar montage is arbitrary.
+    without_matrix
+        Those that are in the table of connections alone, and get no square matrix.
     """
 
     tables: Callable[[pd.DataFrame], Mapping[str, Table]] | None = None
@@ -54,6 +60,9 @@ class Pooling:
     modelled: tuple[str, ...] = ()
     effects: bool = False
     harmless: tuple[str, ...] = ()
+    of_detected: tuple[str, ...] = ()
+    as_sizes: tuple[str, ...] = ()
+    without_matrix: tuple[str, ...] = ()
 
 
 def analysed_rows(

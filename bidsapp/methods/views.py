@@ -50,8 +50,8 @@ class View:
     marks
         The measures that are drawn on a waveform.
     summary
-        The columns that the group's matrix offers; None for all. The first latency is also
-        saved as a figure.
+        The columns that the group's matrix offers; None for all. Its peak latencies are also
+        saved as figures.
     curves
         The columns that are drawn against distance, each with its axis's title.
     block_table

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from bidsapp.core.arrays import Samples
+from bidsapp.core.arrays import Floats, Samples
 
 _MAINS_HARMONICS = 3
+_BRIDGE_SAMPLES = 16
 _NOTCH_HALF_WIDTH_HZ = 2.0
 
 
@@ -47,6 +48,24 @@ def band_pass(
     if low:
         gain *= 1 - 1 / (1 + (warped / low) ** (2 * orders[0]))
     return _with_gain(data, gain)
+
+
+def smoothed(data: Samples, rate_hz: float, deviation_s: float) -> Samples:
+    """By a Gaussian, which has no side lobes."""
+    turns = 2 * np.pi * deviation_s * _frequencies_hz(data, rate_hz)
+    return _with_gain(data, np.exp(-0.5 * turns**2) * (turns < 6))
+
+
+def advanced(data: Samples, by_samples: Floats) -> Samples:
+    """Each of ``(trials, channels, times)`` moved earlier by its own fraction of a sample."""
+    n_times = data.shape[-1]
+    n_fft = fft.next_fast_len(n_times + _BRIDGE_SAMPLES, real=True)
+    # A bridge from the last sample to the first keeps their difference from ringing.
+    share = np.sin(np.linspace(0, np.pi / 2, n_fft - n_times + 2, dtype=np.float32)[1:-1]) ** 2
+    bridge = data[..., -1:] * (1 - share) + data[..., :1] * share
+    spectrum = fft.rfft(np.concatenate([data, bridge], axis=-1))
+    turns = np.exp(2j * np.pi * np.outer(by_samples, fft.rfftfreq(n_fft))).astype(np.complex64)
+    return fft.irfft(spectrum * turns[:, None], n_fft)[..., :n_times]
 
 
 def without_mains(data: Samples, rate_hz: float, mains_hz: float | None) -> Samples:

@@ -14,6 +14,10 @@ LEAST_RATE_HZ = 200.0
 _MOST_WEIGHT_OF_A_CHANNEL = 50.0
 _ONSET_SHARE_OF_PEAK = 0.15
 _RISE_S = 0.004
+_WAVE_S = 0.012
+_ABRUPT_RATE_HZ = 1000.0
+_BRIEF, _STEP_LIKE = 0.9, 0.35
+_SHOWS_AT, _LEAST_TO_AGREE = 5.0, 4
 _LEAST_PATTERN_SIMILARITY = 0.8
 _LEAST_POLARITY_CORRELATION = 0.7
 
@@ -24,7 +28,9 @@ class PulseParameters(Parameters):
         100.0, gt=0, le=300, description="How far from a declared onset its artifact may lie."
     )
     tolerance_ms: float = Field(
-        2.0, ge=0, description="Onsets stay as declared if a block's artifacts are all this close."
+        2.0,
+        ge=0,
+        description="Onsets stay as declared if a block's artifacts are about this close.",
     )
     threshold: float = Field(
         8.0, gt=0, description="Robust z of the sharpness across channels that marks an artifact."
@@ -67,6 +73,7 @@ def find_transients(
     strength = ratios.mean(axis=0)
     candidates = np.flatnonzero(evidence > typical + threshold * spread)
     spacing, rise = round(spacing_s * rate_hz), max(round(_RISE_S * rate_hz), 2)
+    wide = max(round(_WAVE_S * rate_hz), 4)
     taken = np.zeros(strength.size, dtype=bool)
     found = []
     for peak in candidates[np.argsort(-strength[candidates], kind="stable")]:
@@ -77,8 +84,27 @@ def find_transients(
             level = min(max(_ONSET_SHARE_OF_PEAK * risen[-1], 4 * spread), risen[-1])
             # The pulse began before the first sample that shows it.
             onset = first - 1 + int(np.argmax(risen >= level))
-            found.append(Transient(onset, ratios[:, first : peak + rise].max(axis=1)))
+            pattern = ratios[:, first : peak + rise].max(axis=1)
+            if _is_abrupt(data_uv[:, max(peak - wide, 0) : peak + wide], pattern, rate_hz):
+                found.append(Transient(onset, pattern))
     return sorted(found, key=lambda transient: transient.onset_index)
+
+
+def _is_abrupt(around_uv: Samples, pattern: Samples, rate_hz: float) -> bool:
+    """Whether a transient is an artifact, and not the sharp edge of a response.
+
+    An artifact turns within a sample, by as much as it moves. One with a large tail is more like a
+    step, as a sharp response can be at a low rate, but then it shows on most channels at once.
+    """
+    strongest_uv = np.nan_to_num(around_uv[np.argsort(pattern)[-3:]])
+    lag = max(int(rate_hz // _ABRUPT_RATE_HZ), 1)
+    turns_uv = np.abs(
+        strongest_uv[:, 2 * lag :] - 2 * strongest_uv[:, lag:-lag] + strongest_uv[:, : -2 * lag]
+    )
+    turn = turns_uv.max(axis=1, initial=0).sum() / max(np.ptp(strongest_uv, axis=1).sum(), 1e-9)
+    if pattern.size < _LEAST_TO_AGREE:
+        return bool(turn > (_BRIEF + _STEP_LIKE) / 2)
+    return bool(turn > (_STEP_LIKE if np.median(pattern) > _SHOWS_AT else _BRIEF))
 
 
 def alike(transients: list[Transient]) -> list[bool]:

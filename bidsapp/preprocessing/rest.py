@@ -6,7 +6,7 @@ from bidsapp.core.stimulation import BadInterval, Stimulation
 
 Span = tuple[float, float]
 _BEFORE_S = 0.12
-_AFTER_PULSE_S = 1.5
+AFTER_PULSE_S = 1.5
 _AFTER_TRAIN_S = 10.0
 _PIECE_S = 2.8
 _SHORTEST_S = 1.5
@@ -19,7 +19,7 @@ def rest_spans(
     busy = [(i.start_s, i.stop_s) for i in intervals if i.channels is None]
     for s in stimulations:
         if s.excluded != "no onset":
-            after_s = _AFTER_PULSE_S if s.kind == "pulse" else (s.duration_s or 0) + _AFTER_TRAIN_S
+            after_s = AFTER_PULSE_S if s.kind == "pulse" else (s.duration_s or 0) + _AFTER_TRAIN_S
             busy.append((s.onset_s - _BEFORE_S, s.onset_s + after_s))
     spans = []
     free_from_s = 0.0

@@ -55,6 +55,14 @@ def analysis_sentences(
             )
         removal = _ARTIFACTS[str(parameters["artifact"]["method"])]
         sentences.append(f"The artifact of each single pulse was {removal}.")
+        if (
+            parameters["artifact"].get("remove_tails")
+            and parameters["artifact"]["method"] != "none"
+        ):
+            sentences.append(
+                "Its extent was measured on each channel, and its slow tail was fitted as a sum of "
+                "exponential decays and subtracted."
+            )
         sentences.append(f"A block needed {parameters['blocks']['min_trials']} usable pulses.")
     rates = set()
     for method in applied:

@@ -189,11 +189,9 @@ def _save_connections(
     page: Page, atlas: Parcellation, method: str, rows: pd.DataFrame, features: Sequence[str]
 ) -> str:
     latencies = (name for name in features if name.endswith("latency_ms"))
-    latency = next((name for name in latencies if rows[name].notna().any()), None)
-    matrices = [
-        (name, atlas.matrix(rows, name))
-        for name in ("probability", latency or "probability_detected")
-    ]
+    timed = [name for name in latencies if "onset" not in name and rows[name].notna().any()]
+    measures = ("probability", *(timed or ["probability_detected"]))
+    matrices = [(name, atlas.matrix(rows, name)) for name in measures]
     for name, matrix in matrices:
         maps = dict(matrix.dropna(how="all").iterrows())
         atlas.save_maps(page.figures, f"meas-{name.title().replace('_', '')}_desc-{method}", maps)

@@ -12,8 +12,8 @@ from bidsapp.methods.base import AnyMethod, Trace
 from bidsapp.methods.views import View
 from bidsapp.reports.page import Json, Page, described
 
-_SHARED_MEASURES = ("p_value", "q_value", "distance_mm", "n_trials")
-_MOST_POINTS = {"mean": 360, "spread": 70, "spectrum": 520, "baseline": 260}
+_SHARED_MEASURES = ("p_value", "q_value", "distance_mm", "n_trials", "blanked_until_ms")
+_MOST_POINTS = {"mean": 360, "broadband": 360, "spread": 70, "spectrum": 520, "baseline": 260}
 _BUDGET_CHARACTERS = 27e6
 _LEAST_SHARE = 0.2
 _MISSING = 255
@@ -46,7 +46,7 @@ def read_layers(stored: StoredRecording, method: AnyMethod) -> Iterator[Layer]:
             waveforms = average.waveforms
             x_ms = 1000 * waveforms.first_time_s, 1000 / waveforms.sampling_rate_hz
             traces["mean"][average.block] = Trace(average.channel_names, waveforms.mean_uv, x_ms)
-        for kind in traces.keys() & {"mean", "spread"}:
+        for kind in traces.keys() & {"mean", "broadband", "spread"}:
             traces[kind] = {b: _cut(t, method.view.shown_ms) for b, t in traces[kind].items()}
         yield Layer(stored, method, str(montage), responses, traces)
 

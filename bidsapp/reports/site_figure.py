@@ -1,6 +1,6 @@
 """One site's average responses, stacked by lead."""
 
-from itertools import pairwise
+from itertools import cycle, pairwise
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from bidsapp.core.names import split_number
 from bidsapp.derivatives.waveforms import BlockAverage
 from bidsapp.methods.views import View
-from bidsapp.reports.style import BLUE, GREY, RED, NewFigure, panels
+from bidsapp.reports.style import BLUE, GREEN, GREY, PURPLE, RED, NewFigure, panels
 
 _MOST_ROWS = 32
+_MARK_COLOURS = (RED, GREEN, PURPLE)
 
 
 def site_figure(
@@ -39,14 +40,25 @@ def site_figure(
             found = name in detected.index
             trace_uv = traces[name] + offset_uv
             axis.plot(times_ms[shown], trace_uv, color=BLUE if found else "grey", linewidth=1)
-            for mark in view.marks if found else ():
+            for mark, colour in zip(view.marks if found else (), cycle(_MARK_COLOURS)):
                 at_ms = detected.loc[name].get(mark.time, np.nan)
                 height_uv = np.interp(at_ms, times_ms[shown], trace_uv)
-                axis.plot(at_ms, height_uv, "|" if mark.upright else "o", color=RED, mfc="none")
+                axis.plot(
+                    at_ms,
+                    height_uv,
+                    "|" if mark.upright else "o",
+                    color=colour,
+                    mfc="none",
+                    label=mark.label,
+                )
         axis.axvline(0, color=GREY, zorder=0)
         axis.set_yticks(offsets_uv, names)
         axis.set(xlabel=view.time_title, ylabel=f"{view.value_title}; rows {step_uv:g} apart")
-    marks = ", ".join(mark.label for mark in view.marks)
-    key = "Blue: detected." + f" Red: {marks}." * bool(marks)
-    figure.suptitle(f"Stimulating {average.stim_site}, block {average.block}\n{key}")
+    keys = {line.get_label(): line for axis in axes for line in axis.lines}
+    labels = [mark.label for mark in view.marks if mark.label in keys]
+    if labels:
+        figure.legend(
+            [keys[label] for label in labels], labels, loc="outside lower center", ncols=3
+        )
+    figure.suptitle(f"Stimulating {average.stim_site}, block {average.block}. Blue: detected")
     return figure

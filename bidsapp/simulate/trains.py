@@ -10,7 +10,8 @@ import numpy as np
 from bidsapp.core.arrays import Floats
 from bidsapp.simulate.bids import write_recording, write_rows
 from bidsapp.simulate.scene import Scene, Series
-from bidsapp.simulate.signals import artifact_wave, render
+from bidsapp.simulate.signals import render
+from bidsapp.simulate.waves import artifact_wave
 
 _TRAIN_EVERY_S = 12
 

@@ -22,7 +22,7 @@ from bidsapp.inputs.layout import Filters
 from bidsapp.inputs.parameters import InputParameters
 from bidsapp.methods import registry
 from bidsapp.methods.base import AnyMethod
-from bidsapp.preprocessing.artifacts.removal import ArtifactParameters
+from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
 from bidsapp.preprocessing.bad_channels import BadChannelParameters
 from bidsapp.preprocessing.blocks import BlockParameters
 from bidsapp.preprocessing.montages import MontageParameters

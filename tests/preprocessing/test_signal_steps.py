@@ -9,7 +9,7 @@ from bidsapp.preprocessing.artifacts.fill import splice
 from bidsapp.preprocessing.artifacts.removal import ArtifactParameters, clean_trials
 from bidsapp.preprocessing.blocks import BlockParameters, group_blocks
 from bidsapp.preprocessing.filters import band_pass, decimate
-from bidsapp.simulate.signals import artifact_wave
+from bidsapp.simulate.waves import artifact_wave
 from tests.running import as_trials
 
 

@@ -11,38 +11,56 @@ from bidsapp.core.signals import Trials
 from bidsapp.methods.base import Trace
 from bidsapp.methods.calibration import LEAST_REST_S, joined_windows
 from bidsapp.methods.ccep.parameters import CcepParameters
+from bidsapp.methods.ccep.side_lobes import own_waves
 from bidsapp.methods.evoked import between, trial_spread
 from bidsapp.methods.verdicts import N_SHAMS
-from bidsapp.preprocessing.filters import band_pass, decimation_factor
+from bidsapp.preprocessing.filters import band_pass, decimation_factor, smoothed
 
 SAVED_MS = (-400, 800)
 _SHAM_STEP_S = 0.05
+_SMOOTHING_CYCLES = 0.15
 
 
 @dataclass(frozen=True, eq=False)
 class Average:
-    """``(channels, times)``, filtered and baseline-corrected."""
+    """``(channels, times)``, filtered and baseline-corrected.
+
+    `kept` says which trials of each channel are in it, and `own` which of its samples are neither
+    the artifact's nor a side lobe of the filter.
+    """
 
     mean_uv: Samples
-    n_trials: Indices
-    spread: Trace | None = None
+    kept: Mask
+    own: Mask
+    spread: Trace
+
+    @property
+    def n_trials(self) -> Indices:
+        return self.kept.sum(axis=0)
 
 
 def robust_average(trials: Trials, parameters: CcepParameters) -> Average:
-    data_uv = _filtered(trials.data_uv, trials.sampling_rate_hz, parameters)
-    energy = _baseline_and_energy(data_uv, trials.times_s, parameters)
+    times_s, rate_hz = trials.times_s, trials.sampling_rate_hz
+    data_uv = _filtered(trials.data_uv, rate_hz, parameters)
+    energy = _baseline_and_energy(data_uv, times_s, parameters)
     kept = _within_energy(np.where(trials.valid, energy, np.nan), parameters)
-    n_trials = kept.sum(axis=0)
-    mean_uv = np.einsum("kc,kct->ct", (kept / n_trials).astype(np.float32), data_uv)
-    saved = between(trials.times_s, *SAVED_MS)
-    spread = trial_spread(trials.channel_names, data_uv[..., saved], kept, trials.times_s[saved])
-    return Average(mean_uv, n_trials, spread)
+    weights = (kept / kept.sum(axis=0)).astype(np.float32)
+    mean_uv, plain_uv = (np.einsum("kc,kct->ct", weights, of) for of in (data_uv, trials.data_uv))
+    plain_uv = smoothed(plain_uv, rate_hz, _SMOOTHING_CYCLES / parameters.low_pass_hz)
+    baseline = between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
+    plain_uv -= plain_uv[:, baseline].mean(axis=1, keepdims=True)
+    saved = between(times_s, *SAVED_MS)
+    own = own_waves(mean_uv, plain_uv, times_s > trials.artifacts.stop_s[:, None] + 1e-9)
+    spread = trial_spread(trials.channel_names, data_uv[..., saved], kept, times_s[saved])
+    return Average(mean_uv, kept, own, spread)
 
 
-def z_score(mean_uv: Samples, baseline: slice) -> Samples:
+def z_score(average: Average, baseline: slice) -> Samples:
+    """Zero where the average is not the response's own."""
+    mean_uv = average.mean_uv
     before_uv = mean_uv[..., baseline]
     spread_uv = np.maximum(before_uv.std(axis=-1, ddof=1, keepdims=True), 1e-12)
-    return (mean_uv - before_uv.mean(axis=-1, keepdims=True)) / spread_uv
+    return (mean_uv - before_uv.mean(axis=-1, keepdims=True)) / spread_uv * average.own
 
 
 def sham_verdicts(trials: Trials, parameters: CcepParameters) -> Mask | None:

@@ -2,6 +2,7 @@
 
 from bidsapp.methods.base import Method
 from bidsapp.methods.ccep.analysis import COLUMNS, analyse
+from bidsapp.methods.ccep.broadband import PEAK_COLUMNS, RMS_COLUMNS
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS, Z_THRESHOLDS, sweep_arrays
 from bidsapp.methods.pooling import Pooling, Sweep
@@ -19,17 +20,35 @@ METHOD = Method(
         "energy, and z-scored against {baseline_start_ms:g} to {baseline_stop_ms:g} ms.",
         "They were significant where the size of z reached {z_threshold:g} within "
         "{window_ms:g} ms.",
+        "On the unfiltered average of detected responses, N1 was the first prominent peak from "
+        "{n1_start_ms:g} to {n1_stop_ms:g} ms, and N2 the largest later wave from {n2_start_ms:g} "
+        "to {n2_stop_ms:g} ms, both of {peak_sign} sign; when pooled, they are medians over those "
+        "responses.",
     ),
     references={"Trebaul et al. 2018": "NeuroImage, doi:10.1016/j.neuroimage.2018.07.039"},
     pooling=Pooling(
         sweep=Sweep(Z_THRESHOLDS, tuple(COMPONENT_COLUMNS), sweep_arrays),
         repeats=True,
         reference=True,
+        of_detected=(*PEAK_COLUMNS, *RMS_COLUMNS),
+        as_sizes=("amplitude_uv", "n1_amplitude_uv", "n2_amplitude_uv"),
+        without_matrix=("n1_latency_se_ms", "n1_onset_ms", *RMS_COLUMNS),
     ),
     view=View(
-        marks=(Mark("peak", "peak_latency_ms", "amplitude_uv"),),
-        summary=("peak_latency_ms", "onset_latency_ms", "amplitude_z", "duration_ms"),
+        marks=(
+            Mark("N1", "n1_latency_ms", "n1_amplitude_uv"),
+            Mark("N2", "n2_latency_ms", "n2_amplitude_uv"),
+            Mark("the paper's peak", "peak_latency_ms", "amplitude_uv"),
+        ),
+        summary=(
+            *("n1_latency_ms", "n1_amplitude_uv", "n2_latency_ms", "n2_amplitude_uv"),
+            "peak_latency_ms",
+            "onset_latency_ms",
+            "amplitude_z",
+            "duration_ms",
+        ),
         curves={
+            "n1_latency_ms": "N1 latency (ms)",
             "onset_latency_ms": "Onset latency (ms)",
             "peak_latency_ms": "Peak latency (ms)",
             "amplitude_z": "Amplitude (z)",

@@ -1,6 +1,6 @@
 """The ``[ccep]`` section."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -23,6 +23,21 @@ class CcepParameters(Parameters):
     z_threshold: float = Field(5.0, gt=0, description="The size of z that is significant.")
     bridge_z: float = Field(4.0, ge=0, description="A dip that stays above this z can be bridged.")
     bridge_ms: float = Field(5.0, ge=0, description="Only dips shorter than this are bridged.")
+    n1_start_ms: float = Field(
+        8.0, ge=0, description="An N1 peaks after this, and after the artifact."
+    )
+    n1_stop_ms: float = Field(100.0, le=300, description="It peaks before this.")
+    n2_start_ms: float = Field(60.0, ge=0, description="An N2 peaks after this, and after the N1.")
+    n2_stop_ms: float = Field(400.0, le=1000, description="It peaks before this.")
+    peak_sign: Literal["either", "negative", "positive"] = Field(
+        "either", description="The sign of N1 and N2. Referential ECoG is usually read as negative."
+    )
+    n1_least_share: float = Field(
+        0.25,
+        gt=0,
+        le=1,
+        description="An N1 is at least this share of the largest wave in its window.",
+    )
     false_discovery_rate: float = Field(
         0.05, gt=0, lt=1, description="The level of detected, within a block and montage."
     )
@@ -33,4 +48,9 @@ class CcepParameters(Parameters):
             raise ValueError("high_pass_hz must be below low_pass_hz")
         if self.baseline_stop_ms - self.baseline_start_ms < 20:
             raise ValueError("the baseline must end at least 20 ms after its start")
+        if (
+            self.n1_start_ms >= self.n1_stop_ms
+            or max(self.n1_stop_ms, self.n2_start_ms) >= self.n2_stop_ms
+        ):
+            raise ValueError("each peak's window must end after it starts, and N2's after N1's")
         return self

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bidsapp.core.arrays import Floats, Samples
+from bidsapp.core.arrays import Floats
 from bidsapp.core.parameters import StoredSection
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column, Table
-from bidsapp.methods.ccep.averaging import z_score
+from bidsapp.methods.ccep.averaging import Average, z_score
 from bidsapp.methods.ccep.features import first_component, first_peak_ms
 from bidsapp.methods.ccep.parameters import CcepParameters
-from bidsapp.methods.evoked import between, free_until_s
+from bidsapp.methods.evoked import between
 
 Z_THRESHOLDS = range(1, 8)
 _WINDOWS_MS = (200, 800)
@@ -45,13 +45,13 @@ _COLUMNS = {
 }
 
 
-def threshold_table(mean_uv: Samples, trials: Trials, parameters: CcepParameters) -> Table:
+def threshold_table(average: Average, trials: Trials, parameters: CcepParameters) -> Table:
     times_s, rate_hz = trials.times_s, trials.sampling_rate_hz
-    free_ms = 1000 * free_until_s(trials)
+    free_ms = 1000 * times_s[-1]
     after = between(times_s, 0, min(_WINDOWS_MS[-1], free_ms))
     baseline = between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
-    z = z_score(mean_uv, baseline)[:, after]
-    repeat_z = z_score(mean_uv, between(times_s, *_REPEAT_BASELINE_MS))[:, after]
+    z = z_score(average, baseline)[:, after]
+    repeat_z = z_score(average, between(times_s, *_REPEAT_BASELINE_MS))[:, after]
     if 1000 * times_s[0] > _REPEAT_BASELINE_MS[0] or free_ms < _WINDOWS_MS[-1]:
         repeat_z[:] = np.nan
     columns = {"repeat_max_z_800ms": np.abs(repeat_z).max(axis=1)}

@@ -20,7 +20,6 @@ from bidsapp.methods.ccsr.parameters import CcsrParameters
 from bidsapp.methods.ccsr.spectra import cluster_p_values, transform, wavelets
 from bidsapp.methods.evoked import (
     Referenced,
-    after_artifact_s,
     between,
     decimated,
     on_each_montage,
@@ -124,11 +123,14 @@ def ccep_rms_uv(mean_uv: Samples, times_s: Floats, parameters: CcsrParameters) -
 def _p_values(block: Referenced, parameters: CcsrParameters, notes: Notes) -> Floats:
     """Either an evoked wave or a rise of induced power, by Bonferroni's rule."""
     trials, evidence = block.trials, block.evidence(_TEST_RATE_HZ)
-    start_s = after_artifact_s(trials, evidence.rate_hz)
-    evoked = response_p_values(evidence, start_s, parameters.stop_ms / 1000, notes)
+    evoked = response_p_values(evidence, 0, parameters.stop_ms / 1000, notes)
     analytic, times_s = analytic_band(trials, (_INDUCED_LOW_HZ, parameters.high_hz), order=4)
     induced = induced_p_values(
-        analytic, times_s, trials, [(parameters.start_ms, parameters.stop_ms)]
+        analytic,
+        times_s,
+        trials,
+        [(parameters.start_ms, parameters.stop_ms)],
+        trials.artifacts.settled_s,
     )
     return np.minimum(2 * np.fmin(evoked, induced), 1)
 
@@ -178,6 +180,9 @@ def _by_contact(
             else None,
             "seizure-onset or irritative zone"
             if contact.seizure_onset or contact.irritative
+            else None,
+            "the artifact covers most of the window"
+            if 2000 * trials.artifacts.stop_s[used].max() > parameters.start_ms + parameters.stop_ms
             else None,
             "too few trials shared by its pairs" if valid.sum() < trials.min_trials else None,
         )

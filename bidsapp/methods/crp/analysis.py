@@ -8,14 +8,13 @@ from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
 from bidsapp.methods.base import Result, Waveforms
 from bidsapp.methods.calibration import response_p_values
+from bidsapp.methods.crp.details import detail_tables
 from bidsapp.methods.crp.parameters import CrpParameters
 from bidsapp.methods.crp.projections import SHORTEST_SAMPLES, flipped_p_values, parameterize
 from bidsapp.methods.evoked import (
     Referenced,
-    after_artifact_s,
     between,
     decimated,
-    free_until_s,
     on_each_montage,
     trial_spread,
 )
@@ -28,6 +27,10 @@ COLUMNS = {
     "duration_ms": Column("Time from the pulse at which the trials agree most.", "ms"),
     "amplitude_uv": Column("Mean weight of the canonical shape, as an RMS.", "uV"),
     "explained_variance": Column("Mean share of a trial that the canonical shape explains."),
+    "duration_low_ms": Column("Before it, where their agreement falls to 98% of that.", "ms"),
+    "duration_high_ms": Column("After it, where their agreement falls to 98% of that.", "ms"),
+    "t": Column("The published t of the trials' cross-projections, up to duration_ms."),
+    "t_p_value": Column("Its one-sided p-value, which is smaller than it should be."),
 }
 
 
@@ -43,31 +46,39 @@ def analyse(
 
 def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Result:
     trials = block.trials
-    start_ms = max(parameters.start_ms, 1000 * trials.artifact_s[1])
-    stop_ms = min(parameters.stop_ms, 1000 * free_until_s(trials))
-    window = between(trials.times_s, start_ms + 1e-3, stop_ms)
+    stop_ms = min(parameters.stop_ms, 1000 * trials.times_s[-1])
+    starts_ms = np.maximum(parameters.start_ms, 1000 * trials.artifacts.stop_s)
+    windows = [between(trials.times_s, start_ms + 1e-3, stop_ms) for start_ms in starts_ms]
     baseline = between(trials.times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
-    if window.stop - window.start < SHORTEST_SAMPLES or baseline.stop <= baseline.start:
+    if min(w.stop - w.start for w in windows) < SHORTEST_SAMPLES or baseline.stop <= baseline.start:
         raise NotApplicableError("the trials hold too little of the window or of the baseline")
     if stop_ms < parameters.stop_ms:
         notes.inferred("CRP's window was cut short where the next pulse or a gap falls in it.")
     trials.data_uv[:] -= trials.data_uv[..., baseline].mean(axis=-1, keepdims=True)
     signs = np.random.default_rng(trials.seed).choice([-1.0, 1.0], (N_SHAMS, len(trials.valid)))
     fits, shams = [], []
-    for channel, valid in enumerate(trials.valid.T):
+    for channel, (valid, window) in enumerate(zip(trials.valid.T, windows, strict=True)):
         trials_uv = trials.data_uv[valid, channel, window].astype(float)
         fits.append(parameterize(trials_uv))
         shams.append(flipped_p_values(trials_uv, signs[:, valid]) < parameters.alpha)
     evidence = block.evidence(_COARSE_RATE_HZ)
-    start_s = max(start_ms / 1000, after_artifact_s(trials, evidence.rate_hz))
+    start_s = parameters.start_ms / 1000
     p_values = response_p_values(evidence, start_s, stop_ms / 1000, notes)
+    lengths = np.array([(fit.n_samples, *fit.bounds) for fit in fits]).T
+    durations_ms = 1000 * trials.times_s[lengths - 1 + [window.start for window in windows]]
     columns = {
         "significant": np.array([fit.p_value < parameters.alpha for fit in fits]),
         **calibrated_columns(p_values, parameters.false_discovery_rate),
-        "duration_ms": 1000 * trials.times_s[window][[fit.n_samples - 1 for fit in fits]],
+        "duration_ms": durations_ms[0],
         "amplitude_uv": np.array([fit.amplitude_uv for fit in fits]),
         "explained_variance": np.array([fit.explained_variance for fit in fits]),
+        "duration_low_ms": durations_ms[1],
+        "duration_high_ms": durations_ms[2],
+        "t": np.array([fit.t for fit in fits]),
+        "t_p_value": np.array([fit.p_value for fit in fits]),
     }
+    responds = columns["significant"] | (columns["q_value"] <= parameters.false_discovery_rate)
+    details = {n: (fits[n], windows[n]) for n in np.flatnonzero(responds).tolist()}
     carried: dict[str, np.ndarray] = {}
     if parameters.basis_profile_curves:
         coarse = between(evidence.times_s, 1000 * start_s, stop_ms)
@@ -83,7 +94,10 @@ def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Resu
     return Result(
         block.responses(trials.valid.sum(axis=0), columns),
         Waveforms(block.for_all_channels(mean_uv), small.sampling_rate_hz, small.times_s[saved][0]),
-        {"shams": sham_table(list(trials.channel_names), np.array(shams))},
+        {
+            "shams": sham_table(list(trials.channel_names), np.array(shams)),
+            **detail_tables(trials, details),
+        },
         carried=carried,
         traces={
             "spread": trial_spread(

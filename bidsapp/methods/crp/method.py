@@ -22,7 +22,10 @@ METHOD = Method(
     references={
         "Miller et al. 2023": "PLOS Computational Biology, doi:10.1371/journal.pcbi.1011105"
     },
-    pooling=Pooling(harmless=("basis_profile_curves",)),
+    pooling=Pooling(
+        harmless=("basis_profile_curves",),
+        without_matrix=("duration_low_ms", "duration_high_ms", "t", "t_p_value"),
+    ),
     view=View(
         shown_ms=(-100.0, 1200.0),
         marks=(Mark("end of the response", "duration_ms", upright=True),),

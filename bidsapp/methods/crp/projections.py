@@ -10,14 +10,39 @@ from bidsapp.core.arrays import Floats, Mask
 SHORTEST_SAMPLES = 10
 _STEP_SAMPLES = 5
 _SHAM_LENGTHS = 48
+_NEARLY = 0.02
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Canonical:
+    """One channel's fit.
+
+    Attributes
+    ----------
+    n_samples, bounds
+        The length at which the trials agree most, and those at which they still nearly do.
+    shape
+        With an RMS of 1, so that a trial's fit is its weight times this.
+    weights_uv, snr, explained
+        For each trial.
+    """
+
     n_samples: int
+    bounds: tuple[int, int]
+    t: float
     p_value: float
-    amplitude_uv: float
-    explained_variance: float
+    shape: Floats
+    weights_uv: Floats
+    snr: Floats
+    explained: Floats
+
+    @property
+    def amplitude_uv(self) -> float:
+        return float(self.weights_uv.mean())
+
+    @property
+    def explained_variance(self) -> float:
+        return float(self.explained.mean())
 
 
 def parameterize(trials_uv: Floats) -> Canonical:
@@ -34,11 +59,21 @@ def parameterize(trials_uv: Floats) -> Canonical:
     t = t_statistic((gram / np.sqrt(energy)[:, None])[half])
     values, vectors = np.linalg.eigh(gram)
     weights = vectors[:, -1] * np.sqrt(values[-1])
+    weights *= 1 if weights.mean() >= 0 else -1
+    best, far = (
+        profile.argmax(),
+        np.flatnonzero(profile < profile.max() - _NEARLY * abs(profile.max())),
+    )
+    low, high = far[far < best].max(initial=0), far[far > best].min(initial=lengths.size - 1)
     return Canonical(
         n_samples,
+        (int(lengths[low]), int(lengths[high])),
+        t,
         float(special.stdtr(half.sum() - 1, -t)),
-        abs(weights.mean()) / np.sqrt(n_samples),
-        float(np.mean(weights**2 / energy)),
+        weights @ trials_uv[:, :n_samples] * np.sqrt(n_samples) / max(values[-1], 1e-24),
+        weights / np.sqrt(n_samples),
+        weights / np.sqrt(np.maximum(energy - weights**2, 1e-24)),
+        weights**2 / energy,
     )
 
 

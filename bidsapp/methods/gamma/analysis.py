@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from bidsapp.core.arrays import Floats, Indices, Mask
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
@@ -27,7 +28,7 @@ from bidsapp.methods.induced import (
     without_evoked,
 )
 from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
-from bidsapp.preprocessing.artifacts.fill import splice_through_mains
+from bidsapp.preprocessing.artifacts.fill import fill_spans, splice
 from bidsapp.preprocessing.montages import SiteMontages
 
 _ORDER = 8
@@ -35,11 +36,14 @@ _LEAST_SAMPLES_PER_CYCLE = 2.3
 _BASELINE_MS = 200
 _PERMUTED_MS = 500
 _FILTER_SPREAD_MS = 8
+_LEAST_SHARE_OF_PEAK = 0.15
 COLUMNS = {
     "snr": Column("Variance of the envelope in the window, over the mean variance in its bins."),
     "p_bonferroni": Column("P-value from the normal fit to the permuted log SNR, corrected."),
     "ks_p": Column("Kolmogorov-Smirnov p-value of that fit; small where the null is not normal."),
-    "onset_latency_ms": Column("When the mean envelope first passes the baseline's level.", "ms"),
+    "onset_latency_ms": Column(
+        "When the mean envelope passes the baseline's level on its way to the peak.", "ms"
+    ),
     "peak_latency_ms": Column("When the mean envelope peaks in the window.", "ms"),
 }
 
@@ -58,21 +62,37 @@ def analyse(
     require_window(
         trials, 0.3, (parameters.start_ms + parameters.n_bins * parameters.bin_ms) / 1000 + 0.1
     )
-    start_s, stop_s = trials.artifact_s[0], max(trials.artifact_s[1], parameters.splice_ms / 1000)
-    data_uv = trials.data_uv.copy(order="K")
-    start, last = (trials.onset_index + round(at_s * rate_hz) for at_s in (start_s, stop_s))
-    splice_through_mains(data_uv, start, last + 1, rate_hz, trials.mains_hz)
-    spliced = replace(
-        trials,
-        data_uv=data_uv,
-        rest_uv=(),
-        artifact_s=(start_s, stop_s),
-        min_trials=parameters.min_trials,
-    )
+    spliced = replace(_spliced(trials, parameters), rest_uv=(), min_trials=parameters.min_trials)
     return {
         block.montage.name: _measure(block, parameters)
         for block in on_each_montage(decimated(spliced, 6 * parameters.high_hz), montages, notes)
     }
+
+
+def _spliced(trials: Trials, parameters: GammaParameters) -> Trials:
+    """Gamma is so small that even faint ringing must go. Each channel's splice covers its own."""
+    rate_hz, artifacts = trials.sampling_rate_hz, trials.artifacts
+    stop_s = np.maximum(artifacts.settled_s, round(parameters.splice_ms * rate_hz / 1000) / rate_hz)
+    starts, lasts = (
+        trials.onset_index + np.rint(edge_s * rate_hz).astype(int)
+        for edge_s in (artifacts.start_s, stop_s)
+    )
+    spliced = replace(
+        trials, data_uv=trials.data_uv.copy(order="K"), measured=replace(artifacts, stop_s=stop_s)
+    )
+    fill_spans(spliced, starts, lasts + 1, splice)
+    return spliced
+
+
+def _onsets_ms(
+    mean_uv: Floats, times_s: Floats, level_uv: Floats, peak: Indices, known: Mask
+) -> Floats:
+    """The start of the stretch over the level that holds the peak; NaN if the splice hides it."""
+    samples = np.arange(times_s.size)
+    under = (mean_uv <= level_uv[:, None]) & (samples <= peak[:, None])
+    first = np.where(under, samples, -1).max(axis=1) + 1
+    is_seen = (first <= peak) & known[np.arange(len(first)), np.minimum(first, peak)]
+    return np.where(is_seen, 1000 * times_s[np.minimum(first, peak)], np.nan)
 
 
 def _measure(block: Referenced, parameters: GammaParameters) -> Result:
@@ -81,12 +101,11 @@ def _measure(block: Referenced, parameters: GammaParameters) -> Result:
     trials = block.trials
     analytic, times_s = analytic_band(trials, (parameters.low_hz, parameters.high_hz), _ORDER)
     stop_ms = parameters.start_ms + parameters.n_bins * parameters.bin_ms
-    start_ms = min(
-        max(parameters.start_ms, 1000 * trials.artifact_s[1] + _FILTER_SPREAD_MS), stop_ms - 5
-    )
+    known_from_s = trials.artifacts.stop_s + _FILTER_SPREAD_MS / 1000
+    start_ms = min(max(parameters.start_ms, 1000 * np.median(known_from_s)), stop_ms - 5)
     edges_ms = np.linspace(start_ms, stop_ms, 5)
     windows_ms = [(edges_ms[a], edges_ms[b]) for a, b in ((0, 1), (0, 2), (1, 3), (2, 4), (0, 4))]
-    p_values = induced_p_values(analytic, times_s, trials, windows_ms)
+    p_values = induced_p_values(analytic, times_s, trials, windows_ms, known_from_s)
     verdicts = calibrated_columns(p_values, parameters.false_discovery_rate)
 
     permuted = between(times_s, -_PERMUTED_MS, _PERMUTED_MS)
@@ -110,8 +129,12 @@ def _measure(block: Referenced, parameters: GammaParameters) -> Result:
     level_uv = baseline_uv.mean(axis=1) - special.ndtri(parameters.onset_alpha) * baseline_uv.std(
         axis=1, ddof=1
     )
-    after = between(times_s, 0, stop_ms)
-    above = mean_uv[:, after] > level_uv[:, None]
+    known = times_s > trials.artifacts.stop_s[:, None]
+    peak = window.start + np.where(known, mean_uv, 0)[:, window].argmax(axis=1)
+    # The filter spreads a little of a strong burst backward in time, which is no onset.
+    usual_uv, peak_uv = baseline_uv.mean(axis=1), mean_uv[np.arange(len(peak)), peak]
+    level_uv = np.maximum(level_uv, usual_uv + _LEAST_SHARE_OF_PEAK * (peak_uv - usual_uv))
+    onsets_ms = _onsets_ms(mean_uv, times_s, level_uv, peak, known)
     responds = significant | (verdicts["q_value"] <= parameters.false_discovery_rate)
     columns = {
         "significant": significant,
@@ -119,12 +142,8 @@ def _measure(block: Referenced, parameters: GammaParameters) -> Result:
         "snr": snr,
         "p_bonferroni": p_bonferroni,
         "ks_p": kstest((null - centre) / spread, special.ndtr, method="asymp", axis=0).pvalue,
-        "onset_latency_ms": np.where(
-            responds & above.any(axis=1), 1000 * times_s[after][above.argmax(axis=1)], np.nan
-        ),
-        "peak_latency_ms": np.where(
-            responds, 1000 * times_s[window][mean_uv[:, window].argmax(axis=1)], np.nan
-        ),
+        "onset_latency_ms": np.where(responds, onsets_ms, np.nan),
+        "peak_latency_ms": np.where(responds, 1000 * times_s[peak], np.nan),
     }
     waveforms = Waveforms(block.for_all_channels(mean_uv), 1 / np.diff(times_s).mean(), times_s[0])
     traces = {

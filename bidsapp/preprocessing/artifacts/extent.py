@@ -1,46 +1,139 @@
-"""How long the artifact lasts, and where the amplifier saturates."""
+"""How long the artifact lasts on each channel, and where the amplifier saturates.
+
+A sample belongs to the artifact while the samples farther from the pulse cannot predict it. The
+error is judged trial by trial, so the extent does not depend on how many trials there are.
+"""
+
+from dataclasses import dataclass
+from functools import cache, reduce
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from bidsapp.core.arrays import Mask, Samples
-from bidsapp.core.signals import Trials
-from bidsapp.preprocessing.pulses import sharpness
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 
-_BASELINE_S = 0.06
-_MARGIN_S = 0.001
-# High enough for the channels near the site, low enough to leave out the sharpest responses.
-_CHANNEL_PERCENTILE = 75
+_PREDICTION_S = 0.004
+_SHARPEST_WAVE_S = 0.0013
+_WAVE_S = 0.012
+_TIMES_NOISE, _SETTLED_TIMES_NOISE = 3.0, 2.0
+_SHARE_OF_BACKGROUND = 0.25
+_MOST_GROWTH = 1.5
 _LEAST_RAIL_UV = 300.0
 
 
-def measure_extent(trials: Trials, width_s: float, max_ringing_s: float) -> tuple[int, int]:
-    """The first and last sample, from the onset, at which the signal is sharper than before.
+@dataclass(frozen=True, eq=False)
+class Background:
+    """Each channel's unstimulated signal: its deviation, and its error of prediction."""
 
-    It covers at least the pulse and a millisecond either side.
-    """
-    rate_hz = trials.sampling_rate_hz
-    first, last = -round(_MARGIN_S * rate_hz), round((width_s + _MARGIN_S) * rate_hz)
-    earliest, latest = -int(max_ringing_s * rate_hz), int((width_s + max_ringing_s) * rate_hz)
-    n_before = min(round(_BASELINE_S * rate_hz) - earliest + 2, trials.onset_index)
-    window = trials.data_uv[..., trials.onset_index - n_before : trials.onset_index + latest + 3]
-    n_baseline = n_before + earliest
-    if n_baseline <= 2:
-        return first, last
-    # Ringing shows in each trial; a smooth decay shows in the slope of their mean.
-    ringing = np.sqrt(np.square(sharpness(window)).mean(axis=0))
-    mean_uv = window.mean(axis=0)
-    slope = np.abs(np.diff(mean_uv, prepend=mean_uv[:, :1]))
-    above = _raised(ringing, n_baseline, 3.0) | _raised(slope, n_baseline, 8.0)
-    offsets = np.flatnonzero(above[n_baseline:]) + earliest
-    if not offsets.size:
-        return first, last
-    # A second difference stays high for two samples after the signal has settled.
-    return min(first, int(offsets[0]) - 1), max(last, min(int(offsets[-1]) - 2, latest))
+    size_uv: Floats
+    noise_uv: Floats
+
+    @classmethod
+    def of(cls, before_uv: Samples, valid: Mask, rate_hz: float) -> "Background":
+        errors_uv = _over_trials(_prediction_errors(before_uv, rate_hz), valid)
+        size_uv = _over_trials(before_uv.std(axis=-1, keepdims=True), valid)[:, 0]
+        return cls(size_uv, np.maximum(np.median(errors_uv, axis=1), 1e-3))
+
+    def at(self, channels: Mask) -> "Background":
+        return Background(self.size_uv[channels], self.noise_uv[channels])
 
 
-def _raised(values: Samples, n_baseline: int, times_baseline: float) -> Mask:
-    baseline = np.maximum(np.median(values[:, 2:n_baseline], axis=1, keepdims=True), 1e-6)
-    return np.percentile(values / baseline, _CHANNEL_PERCENTILE, axis=0) > times_baseline
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """For each channel, how many samples the artifact covers, and how many its faint ringing."""
+
+    covered: Indices
+    ringing: Indices
+    is_cut_short: Mask
+
+    @classmethod
+    def none(cls, n_channels: int) -> "Reach":
+        return cls(np.zeros(n_channels, int), np.zeros(n_channels, int), np.zeros(n_channels, bool))
+
+    def at(self, channels: Mask) -> "Reach":
+        return Reach(self.covered[channels], self.ringing[channels], self.is_cut_short[channels])
+
+    def put(self, channels: Indices, other: "Reach") -> None:
+        self.covered[channels], self.ringing[channels] = other.covered, other.ringing
+        self.is_cut_short[channels] = other.is_cut_short
+
+
+def measure_reach(
+    outward_uv: Samples, valid: Mask, background: Background, rate_hz: float, most: int
+) -> Reach:
+    """`outward_uv` is ``(trials, channels, times)``, and runs away from the pulse, either way."""
+    errors_uv = _over_trials(_prediction_errors(outward_uv, rate_hz), valid)
+    most = max(min(most, errors_uv.shape[1] - _samples(_WAVE_S, rate_hz) - 2), 0)
+    # A sharp response is hard to predict too, but only by a share of its own size.
+    of_wave_uv = _error_of_wave(rate_hz) * _wave_sizes(outward_uv, valid, rate_hz)
+    errors_uv = errors_uv[:, : of_wave_uv.shape[1]]
+    is_artifact = (errors_uv > of_wave_uv[:, : errors_uv.shape[1]]) & _is_fading(errors_uv, rate_hz)
+    errors_uv = errors_uv * is_artifact
+    noise_uv = background.noise_uv[:, None]
+    level_uv = np.maximum(
+        _TIMES_NOISE * noise_uv, _SHARE_OF_BACKGROUND * background.size_uv[:, None]
+    )
+    covered = _first_calm(errors_uv > level_uv, rate_hz)
+    ringing = _first_calm(errors_uv > _SETTLED_TIMES_NOISE * noise_uv, rate_hz)
+    return Reach(np.minimum(covered, most), np.minimum(ringing, most), covered > most)
+
+
+def _is_fading(errors_uv: Floats, rate_hz: float) -> Mask:
+    """Ringing only dies away. What grows again, once it has begun to fade, is something else."""
+    length = max(_samples(_PREDICTION_S, rate_hz), 3)
+    padded = np.pad(errors_uv, ((0, 0), (length, 0)), constant_values=np.inf)
+    just_before_uv = sliding_window_view(padded[:, :-1], length, axis=1).max(axis=2)
+    return np.logical_and.accumulate(errors_uv <= _MOST_GROWTH * just_before_uv, axis=1)
+
+
+def _first_calm(rough: Mask, rate_hz: float) -> Indices:
+    """Ringing passes through zero, so it takes a few calm samples to end it."""
+    length = max(_samples(_PREDICTION_S / 2, rate_hz), 2)
+    padded = np.pad(rough, ((0, 0), (0, length)))
+    return (~sliding_window_view(padded, length, axis=1).any(axis=2)).argmax(axis=1)
+
+
+def _samples(span_s: float, rate_hz: float) -> int:
+    return max(round(span_s * rate_hz), 1)
+
+
+@cache
+def _predictor(rate_hz: float) -> Samples:
+    """A sample less the parabola through those after it, scaled to keep white noise's size."""
+    later = np.arange(1.0, max(_samples(_PREDICTION_S, rate_hz), 3) + 1)
+    weights = np.append(1, -np.linalg.pinv(np.vander(later / later.size, 3))[-1])
+    return (weights / np.linalg.norm(weights)).astype(np.float32)
+
+
+def _prediction_errors(data_uv: Samples, rate_hz: float) -> Samples:
+    weights = _predictor(rate_hz)
+    n_times = data_uv.shape[-1] - weights.size + 1
+    return sum(weight * data_uv[..., at : at + n_times] for at, weight in enumerate(weights))
+
+
+@cache
+def _error_of_wave(rate_hz: float) -> float:
+    """The largest error on the sharpest wave that tissue gives, with a peak of 1."""
+    times_s = np.arange(-3 * _WAVE_S, 3 * _WAVE_S, 1 / rate_hz)
+    wave = np.exp(-0.5 * (times_s / _SHARPEST_WAVE_S) ** 2, dtype=np.float32)
+    return float(np.abs(_prediction_errors(wave, rate_hz)).max(initial=0)) if wave.size > 8 else 0.0
+
+
+def _wave_sizes(data_uv: Samples, valid: Mask, rate_hz: float) -> Floats:
+    """``(channels, times)``: how far the smoothed signal moves soon after each sample."""
+    length = max(_samples(_PREDICTION_S, rate_hz), 2)
+    summed = (data_uv[..., 1:] - data_uv[..., -1:]).cumsum(axis=-1)
+    smooth_uv = (summed[..., length:] - summed[..., :-length]) / length
+    lag = _samples(_WAVE_S / 6, rate_hz)
+    n_times = smooth_uv.shape[-1] - 6 * lag
+    later_uv = [smooth_uv[..., step * lag :][..., :n_times] for step in range(7)]
+    return _over_trials(reduce(np.maximum, later_uv) - reduce(np.minimum, later_uv), valid)
+
+
+def _over_trials(values_uv: Samples, valid: Mask) -> Floats:
+    """The RMS over the valid ones of ``(trials, channels, times)``."""
+    weights = (valid / np.maximum(valid.sum(axis=0), 1)).astype(np.float32)
+    return np.sqrt(np.einsum("kc,kct->ct", weights, np.square(values_uv)))
 
 
 def saturated(response_uv: Samples, rate_hz: float, least_s: float) -> Mask:

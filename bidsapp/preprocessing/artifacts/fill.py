@@ -1,10 +1,18 @@
 """Replace the samples ``start:stop`` of the last axis, in place."""
 
+from collections.abc import Callable
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from bidsapp.core.arrays import Samples
+from bidsapp.core.arrays import Floats, Indices, Samples
+from bidsapp.core.signals import Trials
+from bidsapp.preprocessing.mains import mains_of
 
-_MAINS_FIT_S = 0.25
+_HISTORY_S = 0.3
+_HARMONICS = 5
+_ORDER = 12
+_MOST_FITTED = 2000
 
 
 def interpolate(data_uv: Samples, start: int, stop: int) -> None:
@@ -17,27 +25,54 @@ def interpolate(data_uv: Samples, start: int, stop: int) -> None:
 
 
 def splice(data_uv: Samples, start: int, stop: int) -> None:
-    """The stretches on either side, reversed and cross-faded (Crowther et al. 2019)."""
-    length = stop - start
-    share = np.linspace(0, 1, length, dtype=np.float32)
-    before = data_uv[..., start - length : start][..., ::-1]
-    after = data_uv[..., stop : stop + length][..., ::-1]
-    data_uv[..., start:stop] = before * (1 - share) + after * share
+    """A reversed copy of the signal before, joined without a seam (after Crowther et al. 2019).
+
+    `data_uv` is ``(trials, channels, times)``. Mirroring the samples themselves would put a kink
+    into every slow wave, which shows as gamma. So what is mirrored is the part of each sample that
+    the ones before it do not predict, and the gap is solved to fit both of its ends.
+    """
+    length, order = stop - start, min(_ORDER, start // 3, data_uv.shape[-1] - stop)
+    if order < 2 or start < 2 * order + length:
+        interpolate(data_uv, start, stop)
+        return
+    before_uv = data_uv[..., :start].swapaxes(0, 1).astype(float)
+    level_uv = before_uv.mean(axis=-1, keepdims=True)
+    lagged = sliding_window_view(before_uv - level_uv, order + 1, axis=-1)
+    whitening = _whitening_filters(lagged)
+    # Each row gives the unpredicted part of one sample, from the gap's first until it is forgotten.
+    rows = np.zeros((len(whitening), length + order, length + 2 * order))
+    for row in range(length + order):
+        rows[:, row, row : row + order + 1] = whitening
+    wanted_uv = np.einsum("cktp,cp->ckt", lagged[:, :, : -length - order - 1 : -1], whitening)
+    around_uv = data_uv[..., start - order : stop + order].swapaxes(0, 1) - level_uv
+    around_uv[..., order:-order] = 0
+    lacking_uv = wanted_uv - around_uv @ rows.swapaxes(1, 2)
+    gap_uv = lacking_uv @ np.linalg.pinv(rows[..., order:-order]).swapaxes(1, 2)
+    data_uv[..., start:stop] = (gap_uv + level_uv).swapaxes(0, 1)
 
 
-def splice_through_mains(
-    data_uv: Samples, start: int, stop: int, rate_hz: float, mains_hz: float | None
+def _whitening_filters(lagged: Floats) -> Floats:
+    """``(channels, order + 1)``, by least squares on ``(channels, trials, times, order + 1)``."""
+    thinning = max(lagged.shape[1] * lagged.shape[2] // _MOST_FITTED, 1)
+    flat = lagged[:, :, ::thinning].reshape(len(lagged), -1, lagged.shape[-1])
+    products = flat.swapaxes(1, 2) @ flat
+    ridge = (1e-9 * products[:, :1, :1] + 1e-12) * np.eye(lagged.shape[-1] - 1)
+    weights = np.linalg.solve(products[:, :-1, :-1] + ridge, products[:, :-1, -1:])[..., 0]
+    return np.column_stack([-weights, np.ones(len(weights))])
+
+
+def fill_spans(
+    trials: Trials, starts: Indices, stops: Indices, fill: Callable[[Samples, int, int], None]
 ) -> None:
-    """Splice all but the mains, which runs on unbroken: a break in it would ring in any notch."""
-    lines_hz = np.outer([mains_hz] if mains_hz else [50, 60], np.arange(1, 6)).ravel()
-    lines_hz = np.unique(lines_hz[lines_hz < 0.49 * rate_hz])
-    first, end = max(start - round(_MAINS_FIT_S * rate_hz), 0), 2 * stop - start
-    phases = 2 * np.pi * np.outer(lines_hz, np.arange(first, end) / rate_hz)
-    waves = np.concatenate([np.cos(phases), np.sin(phases)]).astype(np.float32)
-    # Fitting the differences keeps slow activity out of the fit.
-    solve = np.linalg.pinv(np.diff(waves[:, : start - first]))
-    near = 2 * start - stop
-    mains_uv = np.diff(data_uv[..., first:start]) @ solve @ waves[:, near - first :]
-    rest_uv = data_uv[..., near:end] - mains_uv
-    splice(rest_uv, start - near, stop - near)
-    data_uv[..., start:stop] = (rest_uv + mains_uv)[..., start - near : stop - near]
+    """Fill each channel's own ``starts:stops``. The mains runs on through them, unbroken."""
+    rate_hz = trials.sampling_rate_hz
+    first = max(trials.onset_index - round(_HISTORY_S * rate_hz), 0)
+    end = min(int((2 * stops - starts).max()) + _ORDER, trials.data_uv.shape[-1])
+    near_uv = np.ascontiguousarray(trials.data_uv[..., first:end])
+    mains_uv = mains_of(near_uv, int(starts.min()) - first, rate_hz, trials.mains_hz, _HARMONICS)
+    near_uv -= mains_uv
+    for start, stop in set(zip(starts.tolist(), stops.tolist(), strict=True)):
+        alike = np.flatnonzero((starts == start) & (stops == stop))
+        part_uv, gap = near_uv[:, alike], slice(start - first, stop - first)
+        fill(part_uv, gap.start, gap.stop)
+        trials.data_uv[:, alike, start:stop] = part_uv[..., gap] + mains_uv[:, alike, gap]

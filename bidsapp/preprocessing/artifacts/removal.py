@@ -1,37 +1,22 @@
 """Measure the stimulation artifact, and remove it."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
-from bidsapp.core.notes import Notes
-from bidsapp.core.parameters import Parameters
-from bidsapp.core.signals import Trials
-from bidsapp.preprocessing.artifacts.extent import measure_extent
-from bidsapp.preprocessing.artifacts.fill import interpolate, splice
+from bidsapp.core.arrays import Floats
+from bidsapp.core.notes import Notes, some
+from bidsapp.core.signals import Artifacts, Trials
+from bidsapp.preprocessing.artifacts.fill import fill_spans, interpolate, splice
+from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
 from bidsapp.preprocessing.artifacts.rc_model import subtract_rc_model
+from bidsapp.preprocessing.artifacts.spans import Spans
+from bidsapp.preprocessing.artifacts.tail_removal import take_tails
+from bidsapp.preprocessing.filters import advanced
 
 _ASSUMED_WIDTH_MS = 1.0
-
-
-class ArtifactParameters(Parameters):
-    method: Literal["interpolate", "splice", "rc", "none"] = Field(
-        "interpolate", description="How the artifact is removed."
-    )
-    start_ms: float | None = Field(
-        None, ge=-50, le=0, description="Start of the stretch to repair. Measured if not given."
-    )
-    stop_ms: float | None = Field(
-        None, ge=0, le=100, description="End of the stretch to repair. Measured if not given."
-    )
-    max_ringing_ms: float = Field(
-        6.0, ge=0, le=50, description="How far beyond the pulse a measured artifact may reach."
-    )
-    saturation_ms: float = Field(
-        5.0, gt=0, description="A trial at its channel's extreme value this long is saturated."
-    )
+_ALIGNED_BELOW_HZ = 1000.0
+_FILLS = {"interpolate": interpolate, "splice": splice}
 
 
 def clean_trials(
@@ -40,30 +25,39 @@ def clean_trials(
     waveform: str | None,
     parameters: ArtifactParameters,
     notes: Notes,
-    other_onsets: list[tuple[int, int]] | None = None,
+    late_samples: Floats | None = None,
 ) -> Trials:
-    """Remove the artifacts from ``trials.data_uv`` in place, and record their extent.
+    """Remove the artifacts from ``trials.data_uv`` in place, and record each channel's.
 
-    `other_onsets` are the trial and sample of each neighbouring pulse inside a window.
+    `late_samples` is the fraction of a sample by which each pulse came after its onset's sample.
     """
-    rate_hz, onset = trials.sampling_rate_hz, trials.onset_index
     if pulse_width_ms is None:
         notes.inferred(f"No pulse width is given; artifact removal assumes {_ASSUMED_WIDTH_MS} ms.")
-    width_s = (pulse_width_ms or _ASSUMED_WIDTH_MS) / 1000
-    first, last = measure_extent(trials, width_s, parameters.max_ringing_ms / 1000)
-    if parameters.start_ms is not None:
-        first = round(parameters.start_ms * rate_hz / 1000)
-    if parameters.stop_ms is not None:
-        last = round(parameters.stop_ms * rate_hz / 1000)
-    start, stop = onset + first, onset + last + 1
-    fill = splice if parameters.method == "splice" else interpolate
+    width_s, rate_hz = (pulse_width_ms or _ASSUMED_WIDTH_MS) / 1000, trials.sampling_rate_hz
+    late_samples = np.zeros(len(trials.valid)) if late_samples is None else late_samples
+    removes = parameters.method != "none"
+    spans, fill = Spans(trials, width_s, parameters), _FILLS.get(parameters.method)
+    if fill:
+        spans.subtract_ringing()
     if parameters.method == "rc":
+        start, stop = int(spans.starts.min()), int(np.percentile(spans.stops, 75))
+        onset = trials.onset_index
         subtract_rc_model(trials.data_uv, start, stop, onset, rate_hz, width_s, waveform)
-    elif parameters.method != "none":
-        fill(trials.data_uv, start, stop)
-    if parameters.method != "none":
-        for trial, other in other_onsets or ():
-            # A neighbour's onset has not been refined, so its repair is a little wider.
-            around = np.clip([other + first - 2, other + last + 3], 0, trials.data_uv.shape[-1])
-            interpolate(trials.data_uv[trial], *around)
-    return replace(trials, artifact_s=(first / rate_hz, last / rate_hz))
+    tail_uv, tailed = take_tails(trials, spans, late_samples, removes and parameters.remove_tails)
+    if fill:
+        spans.measure_again(tailed)
+        fill_spans(trials, spans.starts, spans.stops, fill)
+    if rate_hz < _ALIGNED_BELOW_HZ and late_samples.any():
+        trials.data_uv[:] = advanced(trials.data_uv, late_samples)
+    valid = trials.valid
+    if removes and (endless := spans.is_endless & valid.any(axis=0)).any():
+        notes.skipped(
+            f"The artifact lasts over {parameters.max_ringing_ms:g} ms beyond the pulse on "
+            f"{some(np.array(trials.channel_names)[endless].tolist())}, which are left out."
+        )
+        valid = valid & ~endless
+    edges = spans.starts, spans.stops - 1, spans.settled - 1
+    start_s, stop_s, settled_s = ((edge - trials.onset_index) / rate_hz for edge in edges)
+    typical_s = float(np.median(start_s)), float(np.median(stop_s))
+    measured = Artifacts(start_s, stop_s, settled_s, tail_uv)
+    return replace(trials, valid=valid, artifact_s=typical_s, measured=measured)

@@ -1,5 +1,7 @@
 // The plots of one response.
 
+const MARK_COLOURS = [RED, "#009e73", "#cc79a7"];
+
 function interpolated({ xs, ys }, x) {
   const place = Math.min(Math.max((x - xs[0]) / (xs[1] - xs[0]), 0), xs.length - 1), below = Math.floor(place);
   return ys[below] + (place - below) * (ys[Math.min(below + 1, xs.length - 1)] - ys[below]);
@@ -16,10 +18,12 @@ function waveformPlot(cell, overlaid) {
   const view = DATA.views[layer.method], level = layer.trace("level", block, channel)?.ys[0];
   const levels = level === undefined ? [] : view.levelSigns.map((sign) => sign * level);
   const lines = [...own.map((trace) => [layer, trace]), ...others];
-  const ys = [...lines.flatMap(([, trace]) => trace.ys), ...bands.flatMap(([, ...edges]) => edges.flat()), ...levels];
+  const broadband = layer.trace("broadband", block, channel);
+  const ys = [...(broadband?.ys ?? []), ...lines.flatMap(([, trace]) => trace.ys), ...bands.flatMap(([, ...edges]) => edges.flat()), ...levels];
   // A spectrum shares the panel.
   const plot = new Plot(own[0].xs, ys, view.timeTitle, view.valueTitle, layer.traces.spectrum ? { height: 170 } : {});
-  if (cell.artifact_stop_ms !== null) plot.rectangle([cell.artifact_start_ms, cell.artifact_stop_ms], plot.ys, NO_DATA);
+  const blankedUntil = Number.isFinite(cell.value("blanked_until_ms")) ? cell.value("blanked_until_ms") : cell.artifact_stop_ms;
+  if (blankedUntil !== null) plot.rectangle([cell.artifact_start_ms, blankedUntil], plot.ys, NO_DATA);
   plot.upright("pulse", 0, INK, "none");
   bands.forEach(([mean, upper, lower], index) => {
     const d = plot.path([...mean.xs, ...[...mean.xs].reverse()], [...upper, ...[...lower].reverse()]);
@@ -30,15 +34,19 @@ function waveformPlot(cell, overlaid) {
     plot.line(isOwn ? "mean" : "overlay", trace.xs, trace.ys, colour, isOwn ? {} : { "stroke-width": 1.1, "stroke-dasharray": index < 7 ? "none" : "4 2" });
     plot.key(colour, `${trace.channel}, ${source.montage}`);
   });
+  if (broadband) {
+    plot.line("broadband", broadband.xs, broadband.ys, INK, { "stroke-width": 1 });
+    plot.key(INK, "unfiltered");
+  }
   if (bands.length) plot.key(`${BLUE}26`, "± SD of the trials");
   for (const y of levels) plot.line("threshold", plot.xs, [y, y], INK, { "stroke-dasharray": "5 4", "stroke-width": 1 });
   if (levels.length) plot.keys.append(`- - ${view.levelTitle} `);
-  for (const { label, time, height, upright } of view.marks) {
-    const x = cell.value(time), y = height ? cell.value(height) : NaN;
+  for (const [index, { label, time, height, upright }] of view.marks.entries()) {
+    const x = cell.value(time), y = height ? cell.value(height) : NaN, colour = MARK_COLOURS[index % MARK_COLOURS.length];
     if (!Number.isFinite(x) || (!upright && x > plot.xs[1])) continue;
-    if (upright) plot.upright("duration", x, RED, "3 3");
-    else plot.add("circle", { class: "peak", cx: plot.x(x), cy: plot.y(Number.isFinite(y) ? y : interpolated(own[0], x)), r: 4.5, fill: "none", stroke: RED, "stroke-width": 2 });
-    plot.keys.append(html("span", { style: `color:${RED}` }, `${upright ? "┆" : "◯"} ${label} `));
+    if (upright) plot.upright("duration", x, colour, "3 3");
+    else plot.add("circle", { class: "peak", "data-measure": time, cx: plot.x(x), cy: plot.y(Number.isFinite(y) ? y : interpolated(own[0], x)), r: 4.5, fill: "none", stroke: colour, "stroke-width": 2 });
+    plot.keys.append(html("span", { style: `color:${colour}` }, `${upright ? "┆" : "◯"} ${label} `));
   }
   return plot.nodes;
 }

@@ -56,7 +56,9 @@ class CohortLoader:
         self.places = pd.concat(places, ignore_index=True)
 
     def load(self, method: AnyMethod, progress: Callable[[float], None]) -> Loaded:
-        gatherers: dict[str, Gatherer] = defaultdict(lambda: Gatherer(method.columns))
+        gatherers: dict[str, Gatherer] = defaultdict(
+            lambda: Gatherer(method.columns, method.pooling)
+        )
         pooling, tables = method.pooling, []
         for index, member in enumerate(self._members):
             progress(index / len(self._members))

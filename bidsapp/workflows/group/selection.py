@@ -90,6 +90,11 @@ def _name_absent(
     missing |= set(config.filters.subjects) - {stored.entities["sub"] for stored in usable}
     if missing:
         notes.warning(f"No results for the subjects {some(missing, most=len(missing))}.")
+    if earlier := {stored.subject for stored in usable if stored.predates_tail_removal}:
+        notes.warning(
+            f"The results of the subjects {some(earlier)} are from a release that left artifact "
+            "tails in, and have no N1 or N2. Run the participant level again for them."
+        )
     if absent := {method for stored in usable for method in stored.methods} - methods().keys():
         notes.skipped(f"Results of {some(absent)} are not pooled: no such method is installed.")
 

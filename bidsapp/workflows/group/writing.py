@@ -45,7 +45,12 @@ def write_group_tables(
     ):
         for name, table, provenance in _outputs(selected, members, extras, run, executor, progress):
             write_table(staged / name, table, provenance)
-            write_matrices(staged, name, table.frame, provenance)
+            write_matrices(
+                staged,
+                name,
+                table.frame.drop(columns=_plain(name, selected), errors="ignore"),
+                provenance,
+            )
             written.append(name)
         if not any(name.endswith("_connections.tsv") for name in written):
             run.notes.warning(f"No response has a parcel at both ends. {HOW_TO_GET_PARCELS}")
@@ -53,6 +58,12 @@ def write_group_tables(
             raise NotApplicableError("There is nothing to pool.")
         write_json(staged / GROUP_RECORD, _record(selection, members, run, written).as_json())
     return written
+
+
+def _plain(name: str, selected: Sequence[AnyMethod]) -> list[str]:
+    """The columns of a table that get no matrix."""
+    owners = (m for m in selected if re.search(f"desc-{group_desc_pattern(m.name)}_", name))
+    return [column for method in owners for column in method.pooling.without_matrix]
 
 
 def _replaced(folder: Path, selected: Sequence[AnyMethod]) -> list[str]:

@@ -1,7 +1,7 @@
 """Cut one block's trials out of a recording."""
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,14 +13,16 @@ from bidsapp.derivatives.stimulation_tables import ArtifactExample
 from bidsapp.inputs.description import Description
 from bidsapp.methods.evoked import between
 from bidsapp.preprocessing import pulses
+from bidsapp.preprocessing.alignment import artifact_offsets, search_reach
 from bidsapp.preprocessing.artifacts.extent import saturated
 from bidsapp.preprocessing.artifacts.removal import clean_trials
 from bidsapp.preprocessing.rest import Span, nearest_spans
+from bidsapp.preprocessing.windows import free_window
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.participant.preparation.timing import witnesses
 
 _WINDOW_S = (1.0, 1.3)
-_REST_S = 25.0
+_REST_S, _REST_FOR_A_TRIAL_S = 25.0, 0.8
 _SAME_PULSE_S = 0.02
 _POLARITY_S = 0.003
 _SATURATION_S = 0.2
@@ -37,6 +39,34 @@ class BlockSignal:
     artifact: ArtifactExample | None = None
 
 
+@dataclass(eq=False)
+class _Cut:
+    """A block's trials while they are being prepared. The later fields are filled in on the way.
+
+    `onsets` are the recording's samples at `onset`, and each pulse came `late` by a fraction of
+    one. `shown` are the channels that show the artifact fairly.
+    """
+
+    block: Block
+    stimulations: list[Stimulation]
+    data_uv: Samples
+    onset: int
+    onsets: Indices
+    late: Floats
+    shown: Mask
+    previous_s: Floats = field(init=False)
+    next_s: Floats = field(init=False)
+    crowded: Mask = field(init=False)
+    valid: Mask = field(init=False)
+
+    @property
+    def used(self) -> list[int]:
+        return [index for index, s in enumerate(self.stimulations) if s.excluded is None]
+
+    def crop(self, start: int, stop: int) -> None:
+        self.data_uv, self.onset = self.data_uv[..., start:stop], self.onset - start
+
+
 class TrialReader:
     def __init__(
         self, signal: Signal, description: Description, rest: list[Span], config: Config
@@ -48,70 +78,27 @@ class TrialReader:
         self._rate_hz = signal.sampling_rate_hz
         self._names = tuple(channel.name for channel in description.channels if channel.is_usable)
         self._before, self._after = (round(span_s * self._rate_hz) for span_s in _WINDOW_S)
+        blocks = config.blocks
+        self._required_s = blocks.required_before_ms / 1000, blocks.required_after_ms / 1000
         self._onsets_s = np.sort([s.onset_s for s in description.stimulations])
 
     def read(self, block: Block, notes: Notes) -> BlockSignal:
-        rate_hz, least = self._rate_hz, self._config.blocks.min_trials
-        declared = np.array([round(s.onset_s * rate_hz) for s in block.stimulations])
-        data_uv = self._cut(declared)
-        shown = np.isin(self._names, witnesses(self._description.channels, block.site))
-        shifts = self._shifts(data_uv, shown, block, notes)
-        for trial in np.flatnonzero(shifts):
-            self._move(data_uv[trial].T, int(declared[trial]), int(shifts[trial]))
-        onsets_s = (declared + shifts) / rate_hz
-        valid, reasons, first, last = self._validity(data_uv, onsets_s, shown, block, notes)
-        stimulations = [
-            replace(s, onset_s=onset_s if shift else s.onset_s, excluded=reason)
-            for s, onset_s, shift, reason in zip(
-                block.stimulations, onsets_s, shifts, reasons, strict=True
-            )
-        ]
-        used = [index for index, reason in enumerate(reasons) if reason is None]
-        if len(used) < least:
+        """The steps from a recording to clean trials, in their order."""
+        cut = self._cut(block)
+        self._align(cut, notes)
+        self._keep_clear_of_other_pulses(cut)
+        self._mark_faults(cut, notes)
+        if len(cut.used) < (least := self._config.blocks.min_trials):
             too_few = f"fewer than {least} usable pulses in the block"
-            dropped = [replace(s, excluded=s.excluded or too_few) for s in stimulations]
+            dropped = [replace(s, excluded=s.excluded or too_few) for s in cut.stimulations]
             return BlockSignal(None, too_few, dropped)
-        if len(used) < len(reasons):
-            data_uv, valid = data_uv[used], valid[used]
-        data_uv, onset = data_uv[..., first:last], self._before - first
-        data_uv[~valid] = 0
-        self._infer_polarity(
-            data_uv[..., : onset + round(_POLARITY_S * rate_hz) + 2],
-            shown,
-            stimulations,
-            used,
-            notes,
-        )
-        gaps_s = self._onsets_s - declared[used, None] / rate_hz
-        gaps_s[np.abs(gaps_s) < _SAME_PULSE_S] = np.nan
-        near = (gaps_s * rate_hz > 1 - onset) & (gaps_s * rate_hz < last - self._before - 1)
-        trials = Trials(
-            data_uv,
-            rate_hz,
-            onset,
-            self._names,
-            valid,
-            artifact_s=(0.0, 0.0),
-            previous_pulse_s=np.where(gaps_s < 0, -gaps_s, np.inf).min(axis=1),
-            next_pulse_s=np.where(gaps_s > 0, gaps_s, np.inf).min(axis=1),
-            rest_uv=self._read_rest(list(onsets_s), valid.sum(axis=0) > 0),
-            mains_hz=self._description.mains_hz,
-            min_trials=least,
-            polarity=np.array([stimulations[index].polarity for index in used], np.int8),
-            seed=zlib.crc32(f"{block.number} {block.site.name}".encode()),
-        )
-        others = [(int(k), onset + round(gaps_s[k, j] * rate_hz)) for k, j in np.argwhere(near)]
-        pulse, around = block.first, between(trials.times_s, *_EXAMPLE_MS)
-        channel = np.where(shown, np.ptp(data_uv[0, :, around], axis=1), -1).argmax()
-        before_uv = data_uv[0, channel, around].copy()
-        trials = clean_trials(
-            trials, pulse.pulse_width_ms, pulse.waveform, self._config.artifact, notes, others
-        )
-        after_uv = trials.data_uv[0, channel, around].copy()
-        example = ArtifactExample(self._names[channel], trials.times_s[around], before_uv, after_uv)
-        return BlockSignal(trials, None, stimulations, example)
+        self._infer_polarity(cut, notes)
+        trials, example = self._remove_artifacts(self._as_trials(cut), cut, notes)
+        return BlockSignal(trials, None, cut.stimulations, example)
 
-    def _cut(self, onsets: Indices) -> Samples:
+    def _cut(self, block: Block) -> _Cut:
+        exact = np.array([s.onset_s * self._rate_hz for s in block.stimulations])
+        onsets = np.rint(exact).astype(int)
         frames_uv = np.empty(
             (len(onsets), self._before + self._after, len(self._names)), np.float32
         )
@@ -119,7 +106,43 @@ class TrialReader:
             frame_uv[:] = self._signal.read(
                 onset - self._before, onset + self._after, self._names
             ).T
-        return frames_uv.swapaxes(1, 2)
+        shown = np.isin(self._names, witnesses(self._description.channels, block.site))
+        return _Cut(
+            block,
+            list(block.stimulations),
+            frames_uv.swapaxes(1, 2),
+            self._before,
+            onsets,
+            exact - onsets,
+            shown,
+        )
+
+    def _align(self, cut: _Cut, notes: Notes) -> None:
+        """Put each pulse's artifact at its trial's onset."""
+        parameters, rate_hz = self._config.pulses, self._rate_hz
+        if rate_hz < pulses.LEAST_RATE_HZ or not parameters.refine_onsets:
+            return
+        reach = search_reach(rate_hz, parameters)
+        around_uv = cut.data_uv[:, cut.shown, cut.onset - reach : cut.onset + reach + 1]
+        if (offsets := artifact_offsets(around_uv, cut.late, rate_hz, parameters)) is None:
+            notes.warning(
+                f"{cut.block.site.name}: most declared onsets have no artifact within "
+                f"{parameters.search_ms:g} ms. They are used as declared; check the events."
+            )
+            return
+        moved = offsets - cut.late
+        if np.abs(moved).max() > 1:
+            notes.inferred(
+                "Onsets were moved to their artifacts; the events table has them as used."
+            )
+        shifts = np.rint(offsets).astype(int)
+        for trial in np.flatnonzero(shifts):
+            self._move(cut.data_uv[trial].T, int(cut.onsets[trial]), int(shifts[trial]))
+        cut.onsets, cut.late = cut.onsets + shifts, offsets - shifts
+        cut.stimulations = [
+            replace(s, onset_s=s.onset_s + by / rate_hz)
+            for s, by in zip(cut.stimulations, moved.tolist(), strict=True)
+        ]
 
     def _move(self, frame_uv: Samples, onset: int, shift: int) -> None:
         """Shift a ``(times, channels)`` window in place, and read only what it lacks."""
@@ -136,51 +159,33 @@ class TrialReader:
                 :, 1
             ]
 
-    def _shifts(self, data_uv: Samples, shown: Mask, block: Block, notes: Notes) -> Indices:
-        """How many samples each pulse's artifact lies from its declared onset."""
-        parameters, rate_hz = self._config.pulses, self._rate_hz
-        shifts = np.zeros(len(data_uv), dtype=int)
-        if rate_hz < pulses.LEAST_RATE_HZ or not parameters.refine_onsets:
-            return shifts
-        search = round(parameters.search_ms * rate_hz / 1000)
-        reach = search + round(0.02 * rate_hz)
-        found = {}
-        for trial, window_uv in enumerate(
-            data_uv[..., self._before - reach : self._before + reach]
-        ):
-            strongest = pulses.find_transients(window_uv[shown], rate_hz, 1.0, parameters.threshold)
-            if strongest and abs(strongest[0].onset_index - reach) <= search:
-                found[trial] = strongest[0]
-        if len(found) > len(data_uv) / 2:
-            alike = pulses.alike(list(found.values()))
-            found = {trial: t for (trial, t), ok in zip(found.items(), alike, strict=True) if ok}
-        if len(found) <= len(data_uv) / 2:
-            notes.warning(
-                f"{block.site.name}: most declared onsets have no artifact within "
-                f"{parameters.search_ms:g} ms. They are used as declared; check the events."
-            )
-            return shifts
-        offsets = [transient.onset_index - reach for transient in found.values()]
-        if np.abs(offsets).max() <= max(parameters.tolerance_ms * rate_hz / 1000, 1):
-            return shifts
-        shifts[:] = round(np.median(offsets))
-        shifts[list(found)] = offsets
-        notes.inferred("Onsets were moved to their artifacts; the events table has them as used.")
-        return shifts
+    def _keep_clear_of_other_pulses(self, cut: _Cut) -> None:
+        """Shorten the window, so that no step of any method sees another pulse."""
+        declared_s = np.array([s.onset_s for s in cut.block.stimulations])
+        actual_s = np.array([s.onset_s for s in cut.stimulations])
+        # Other blocks' onsets are as declared, and are taken to be off as this block's are.
+        others_s = self._onsets_s[~np.isin(self._onsets_s, declared_s)]
+        others_s = others_s + np.median(actual_s - declared_s)
+        gaps_s = np.concatenate([actual_s, others_s]) - actual_s[:, None]
+        gaps_s[np.abs(gaps_s) < _SAME_PULSE_S] = np.nan
+        cut.previous_s = np.where(gaps_s < 0, -gaps_s, np.inf).min(axis=1)
+        cut.next_s = np.where(gaps_s > 0, gaps_s, np.inf).min(axis=1)
+        free = free_window(cut.previous_s, cut.next_s, self._required_s)
+        before, after = (int(min(s, 10.0) * self._rate_hz) for s in (free.before_s, free.after_s))
+        cut.crop(max(cut.onset - before, 0), cut.onset + after + 1)
+        cut.crowded = free.crowded
 
-    def _validity(
-        self,
-        data_uv: Samples,
-        onsets_s: Floats,
-        shown: Mask,
-        block: Block,
-        notes: Notes,
-    ) -> tuple[Mask, list[str | None], int, int]:
-        """Usable trials by channel, why whole trials are not, and the samples that all share."""
-        rate_hz, onset, blocks = self._rate_hz, self._before, self._config.blocks
-        before_s, after_s = blocks.required_before_ms / 1000, blocks.required_after_ms / 1000
-        start, stop = onset - round(before_s * rate_hz), onset + round(after_s * rate_hz) + 1
+    def _mark_faults(self, cut: _Cut, notes: Notes) -> None:
+        """Which trials are usable on each channel, and why whole trials are not."""
+        data_uv, onset, shown, block = cut.data_uv, cut.onset, cut.shown, cut.block
+        rate_hz, (before_s, after_s) = self._rate_hz, self._required_s
+        onsets_s = cut.onsets / rate_hz
+        start, stop = (
+            max(onset - round(before_s * rate_hz), 0),
+            onset + round(after_s * rate_hz) + 1,
+        )
         faults = {"signal missing": ~np.isfinite(data_uv[..., start:stop].sum(axis=-1))}
+        faults["too close to another pulse"] = np.outer(cut.crowded, np.ones(len(shown), bool))
         response_uv = data_uv[..., onset : onset + round(_SATURATION_S * rate_hz)]
         least_s = (
             self._config.artifact.saturation_ms / 1000 + (block.first.pulse_width_ms or 0) / 1000
@@ -207,21 +212,23 @@ class TrialReader:
         for trial in np.flatnonzero((valid & ~np.isfinite(data_uv.sum(axis=-1))).any(axis=1)):
             lacking |= ~np.isfinite(data_uv[trial, valid[trial]]).all(axis=0)
         gaps = np.flatnonzero(lacking)
-        first = int(gaps[gaps < onset].max(initial=-1)) + 1
-        return valid, reasons, first, int(gaps[gaps > onset].min(initial=lacking.size))
+        cut.crop(
+            int(gaps[gaps < onset].max(initial=-1)) + 1,
+            int(gaps[gaps > onset].min(initial=lacking.size)),
+        )
+        cut.data_uv[~valid] = 0
+        cut.valid = valid
+        cut.stimulations = [
+            replace(s, excluded=reason) for s, reason in zip(cut.stimulations, reasons, strict=True)
+        ]
 
-    def _infer_polarity(
-        self,
-        until_artifact_uv: Samples,
-        shown: Mask,
-        stimulations: list[Stimulation],
-        used: list[int],
-        notes: Notes,
-    ) -> None:
+    def _infer_polarity(self, cut: _Cut, notes: Notes) -> None:
+        stimulations, used = cut.stimulations, cut.used
         if self._rate_hz < pulses.LEAST_RATE_HZ or len({s.polarity for s in stimulations}) > 1:
             return
-        n_times = 2 * round(_POLARITY_S * self._rate_hz) + 4
-        signs = pulses.artifact_polarity(until_artifact_uv[:, shown, -n_times:])
+        reach = round(_POLARITY_S * self._rate_hz) + 2
+        around_uv = cut.data_uv[..., max(cut.onset - reach, 0) : cut.onset + reach]
+        signs = pulses.artifact_polarity(around_uv[used][:, cut.shown])
         # The sign of a pulse briefer than a sample depends on timing, so only a regular
         # pattern is believed: strict alternation, or one reversal between two runs.
         flips = np.flatnonzero(np.diff(signs)) if signs is not None else np.array([])
@@ -233,9 +240,43 @@ class TrialReader:
                 polarity = sign * stimulations[index].polarity
                 stimulations[index] = replace(stimulations[index], polarity=polarity)
 
+    def _as_trials(self, cut: _Cut) -> Trials:
+        used = cut.used
+        onsets_s = np.array([cut.stimulations[index].onset_s for index in used])
+        return Trials(
+            cut.data_uv if len(used) == len(cut.valid) else cut.data_uv[used],
+            self._rate_hz,
+            cut.onset,
+            self._names,
+            cut.valid[used],
+            artifact_s=(0.0, 0.0),
+            previous_pulse_s=cut.previous_s[used],
+            next_pulse_s=cut.next_s[used],
+            rest_uv=self._read_rest(onsets_s.tolist(), np.any(cut.valid, axis=0)),
+            mains_hz=self._description.mains_hz,
+            min_trials=self._config.blocks.min_trials,
+            polarity=np.array([cut.stimulations[index].polarity for index in used], np.int8),
+            seed=zlib.crc32(f"{cut.block.number} {cut.block.site.name}".encode()),
+            onsets_s=onsets_s,
+        )
+
+    def _remove_artifacts(
+        self, trials: Trials, cut: _Cut, notes: Notes
+    ) -> tuple[Trials, ArtifactExample]:
+        pulse, around = cut.block.first, between(trials.times_s, *_EXAMPLE_MS)
+        channel = np.where(cut.shown, np.ptp(trials.data_uv[0, :, around], axis=1), -1).argmax()
+        before_uv = trials.data_uv[0, channel, around].copy()
+        parameters, late = self._config.artifact, cut.late[cut.used]
+        trials = clean_trials(trials, pulse.pulse_width_ms, pulse.waveform, parameters, notes, late)
+        after_uv = trials.data_uv[0, channel, around].copy()
+        times_s = trials.times_s[around]
+        return trials, ArtifactExample(self._names[channel], times_s, before_uv, after_uv)
+
     def _read_rest(self, onsets_s: list[float], needed: Mask) -> tuple[Samples, ...]:
+        # A sham block needs room for as many trials as the real one has.
+        wanted_s = max(_REST_S, _REST_FOR_A_TRIAL_S * len(onsets_s))
         stretches = []
-        for start_s, stop_s in nearest_spans(self._rest, onsets_s, _REST_S):
+        for start_s, stop_s in nearest_spans(self._rest, onsets_s, wanted_s):
             start, stop = round(start_s * self._rate_hz), round(stop_s * self._rate_hz)
             stretch_uv = self._signal.read(start, stop, self._names)
             finite = np.isfinite(stretch_uv.sum(axis=1))

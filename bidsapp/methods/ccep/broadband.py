@@ -1,0 +1,146 @@
+"""Measures of the unfiltered average: N1, N2 and windowed RMS, and the trials behind them."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from bidsapp.core.arrays import Floats, Mask, Samples
+from bidsapp.core.signals import Trials
+from bidsapp.core.tables import Column, Table
+from bidsapp.methods.base import Trace
+from bidsapp.methods.ccep.parameters import CcepParameters
+from bidsapp.methods.ccep.peaks import Broadband, Peak, choose_peaks, measure_peak, onset_ms
+from bidsapp.methods.evoked import between, trial_rows
+from bidsapp.preprocessing.filters import decimate, decimation_factor
+from bidsapp.preprocessing.mains import mains_of
+
+RATE_HZ = 1000.0
+_BEFORE_MS, _BEYOND_MS = 310.0, 150.0
+_BASELINE_MS = 60.0
+_SMOOTHING_MS, _SMOOTHING_SHARE = 0.6, 0.03
+_SAVED_RATE_HZ, _SAVED_MS = 500.0, (-200.0, 500.0)
+PEAK_COLUMNS = {
+    "n1_latency_ms": Column("Time of the first prominent peak of the broadband average.", "ms"),
+    "n1_latency_se_ms": Column("Its standard error over the trials.", "ms"),
+    "n1_onset_ms": Column("Where the line through its rising flank meets the baseline.", "ms"),
+    "n1_amplitude_uv": Column("Its height over the baseline, with its sign.", "uV"),
+    "n2_latency_ms": Column("Time of the peak of the main later wave.", "ms"),
+    "n2_amplitude_uv": Column("Its height over the baseline, with its sign.", "uV"),
+}
+RMS_COLUMNS = {
+    "early_rms_uv": Column("RMS of the broadband average in the N1's window.", "uV"),
+    "late_rms_uv": Column("The same from there to the end of the N2's window.", "uV"),
+}
+TRIAL_COLUMNS = {
+    "n1_amplitude_uv": Column("The trial's height at the time of the average's N1.", "uV"),
+    "n2_amplitude_uv": Column("The same at its N2.", "uV"),
+    "averaged": Column("Whether it is in the average, and no outlier.", kind="boolean"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class BroadbandMeasures:
+    columns: dict[str, Floats]
+    trials: Table
+    average: Trace
+
+
+def broadband_window(trials: Trials, parameters: CcepParameters) -> Trials:
+    """The part of the stored channels that is measured, at a rate that keeps every wave whole."""
+    span = between(
+        trials.times_s, -_BEFORE_MS, max(parameters.n2_stop_ms + _BEYOND_MS, _SAVED_MS[1])
+    )
+    factor = decimation_factor(trials.sampling_rate_hz, RATE_HZ)
+    data_uv, onset = decimate(trials.data_uv[..., span], factor, trials.onset_index - span.start)
+    rate_hz = trials.sampling_rate_hz / factor
+    return replace(trials, data_uv=data_uv, onset_index=onset, sampling_rate_hz=rate_hz, rest_uv=())
+
+
+def measure_broadband(
+    trials: Trials, averaged: Mask, detected: Mask, parameters: CcepParameters
+) -> BroadbandMeasures:
+    """`trials` are on the montage, and are changed. `averaged` is ``(trials, channels)``."""
+    times_ms, data_uv = 1000 * trials.times_s, _from_baseline(trials)
+    weights = (averaged / averaged.sum(axis=0)).astype(np.float32)
+    mean_uv = np.einsum("kc,kct->ct", weights, data_uv)
+    known = times_ms > 1000 * trials.artifacts.stop_s[:, None] + 1e-6
+    windows_ms = (parameters.n1_start_ms, parameters.n1_stop_ms, parameters.n2_stop_ms)
+    columns = {name: np.full(len(mean_uv), np.nan) for name in PEAK_COLUMNS}
+    for name, (start_ms, stop_ms) in zip(RMS_COLUMNS, pairwise(windows_ms), strict=True):
+        inside = known & (times_ms >= start_ms) & (times_ms <= stop_ms)
+        with np.errstate(invalid="ignore"):
+            columns[name] = np.sqrt((np.square(mean_uv) * inside).sum(axis=1) / inside.sum(axis=1))
+    channels = np.flatnonzero(detected).tolist()
+    heights_uv = np.full((2, len(channels), len(data_uv)), np.nan)
+    smoothing = _smoothing(trials.sampling_rate_hz, trials.onset_index, times_ms.size)
+    smooth_uv = mean_uv[channels] @ smoothing
+    for row, channel in enumerate(channels):
+        own_uv, used = data_uv[:, channel], averaged[:, channel]
+        noise_uv = _standard_error(
+            own_uv[used, : trials.onset_index], mean_uv[channel, : trials.onset_index]
+        )
+        wave = Broadband(
+            times_ms, mean_uv[channel], smooth_uv[row], noise_uv, int(known[channel].argmax())
+        )
+        for place, hump in enumerate(choose_peaks(wave, parameters)):
+            if hump is None:
+                continue
+            peak = measure_peak(wave, hump)
+            columns[f"n{place + 1}_latency_ms"][channel] = peak.latency_ms
+            columns[f"n{place + 1}_amplitude_uv"][channel] = peak.amplitude_uv
+            heights_uv[place, row] = own_uv[:, peak.samples] @ peak.value_weights
+            if place == 0:
+                columns["n1_latency_se_ms"][channel] = _latency_error_ms(own_uv[used], peak)
+                columns["n1_onset_ms"][channel] = onset_ms(wave, hump)
+    heights_uv[:, ~trials.valid[:, channels].T] = np.nan
+    values = dict(zip(TRIAL_COLUMNS, (*heights_uv, averaged[:, channels].T), strict=True))
+    table = Table(
+        trial_rows(trials, channels, values),
+        "A row for each pulse of each detected response.",
+        TRIAL_COLUMNS,
+    )
+    return BroadbandMeasures(columns, table, _trace(trials, mean_uv))
+
+
+def _from_baseline(trials: Trials) -> Samples:
+    """The trials without their hum, which a regular rhythm keeps in the average, or their offset."""
+    data_uv, rate_hz = trials.data_uv, trials.sampling_rate_hz
+    until = max(
+        trials.onset_index + int(np.floor(np.median(trials.artifacts.start_s) * rate_hz)), 1
+    )
+    data_uv -= mains_of(data_uv, until, rate_hz, trials.mains_hz)
+    first = max(min(until - round(_BASELINE_MS * rate_hz / 1000), until - 5), 0)
+    data_uv -= data_uv[..., first:until].mean(axis=-1, keepdims=True)
+    return data_uv
+
+
+@lru_cache(8)
+def _smoothing(rate_hz: float, onset: int, n_times: int) -> Samples:
+    """Gaussians that widen with time, as waves do. They have no side lobes to pass for peaks."""
+    times_ms = 1000 * (np.arange(n_times) - onset) / rate_hz
+    widths_ms = np.maximum(_SMOOTHING_MS, _SMOOTHING_SHARE * times_ms)
+    distances = np.abs(times_ms[:, None] - times_ms) / widths_ms
+    kernels = np.exp(-0.5 * distances**2) * (distances < 4)
+    return (kernels / kernels.sum(axis=0)).astype(np.float32)
+
+
+def _standard_error(before_uv: Samples, mean_uv: Samples) -> float:
+    """Of the average before the pulse."""
+    if len(before_uv) < 2:
+        return float(mean_uv.std())
+    return float((before_uv - mean_uv).std(axis=1).mean() / np.sqrt(len(before_uv) - 1))
+
+
+def _latency_error_ms(trials_uv: Samples, peak: Peak) -> float:
+    """A trial's slope at the peak, over the average's curvature, is how far it would move it."""
+    shifts_ms = trials_uv[:, peak.samples] @ peak.shift_weights_ms
+    return float(shifts_ms.std(ddof=1) / np.sqrt(shifts_ms.size)) if shifts_ms.size > 1 else np.nan
+
+
+def _trace(trials: Trials, mean_uv: Samples) -> Trace:
+    step = decimation_factor(trials.sampling_rate_hz, _SAVED_RATE_HZ)
+    saved = between(trials.times_s, *_SAVED_MS)
+    x_ms = 1000 * trials.times_s[saved.start], 1000 * step / trials.sampling_rate_hz
+    return Trace(trials.channel_names, mean_uv[:, saved][:, ::step].copy(), x_ms)

@@ -1,0 +1,175 @@
+"""N1 and N2 of one broadband average. docs/ccep.md gives the rules."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from bidsapp.core.arrays import Floats
+from bidsapp.methods.ccep.parameters import CcepParameters
+
+_SIGNS = {"either": (1, -1), "negative": (-1,), "positive": (1,)}
+_HEIGHT_SE, _PROMINENCE_SE = 3.0, 2.0
+_LONE_SE = 2.0
+_LEAST_REACH = 2
+_BESIDE_ARTIFACT_MS, _LEAST_SHARE_BESIDE_IT = 4.0, 0.5
+_FLANK = (0.25, 0.75)
+
+
+@dataclass(frozen=True, eq=False)
+class Broadband:
+    """One channel's average from its baseline, and a smoother copy to choose peaks on.
+
+    `noise_uv` is the standard error of the average without a response. Samples before `clear` are
+    hidden by the artifact.
+    """
+
+    times_ms: Floats
+    mean_uv: Floats
+    smooth_uv: Floats
+    noise_uv: float
+    clear: int
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A hump of the smooth average. `left` and `right` are where it is half as prominent."""
+
+    at: int
+    sign: int
+    height_uv: float
+    prominence_uv: float
+    left: int
+    right: int
+
+    @property
+    def area(self) -> float:
+        return min(self.height_uv, self.prominence_uv) * (self.right - self.left)
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """The top of a polynomial. Its weights give any trial's value, and its shift in time, there."""
+
+    latency_ms: float
+    amplitude_uv: float
+    samples: slice
+    value_weights: Floats
+    shift_weights_ms: Floats
+
+
+def choose_peaks(
+    wave: Broadband, parameters: CcepParameters
+) -> tuple[Candidate | None, Candidate | None]:
+    """The first prominent peak, and the largest wave after it."""
+    humps, times_ms = _candidates(wave, _SIGNS[parameters.peak_sign]), wave.times_ms
+    n1 = _first_prominent(wave, humps, parameters)
+    later = [
+        hump
+        for hump in humps
+        if parameters.n2_start_ms <= times_ms[hump.at] <= parameters.n2_stop_ms
+        and hump.at > (n1.at if n1 else 0)
+        and hump.height_uv >= _HEIGHT_SE * wave.noise_uv
+    ]
+    return n1, max(later, key=lambda hump: hump.area, default=None)
+
+
+def _candidates(wave: Broadband, signs: tuple[int, ...]) -> list[Candidate]:
+    from scipy.signal import find_peaks
+
+    humps, start = [], wave.clear - 1
+    for sign in signs:
+        # A wave rises from the baseline, also where the artifact hides how.
+        values = np.append(0, sign * wave.smooth_uv[wave.clear :])
+        least_uv = _PROMINENCE_SE * wave.noise_uv
+        at, found = find_peaks(
+            values, height=_LONE_SE * wave.noise_uv, prominence=least_uv, width=0
+        )
+        sizes = (found[key] for key in ("peak_heights", "prominences", "left_ips", "right_ips"))
+        humps += [
+            Candidate(
+                start + int(n), sign, height, prominence, start + round(left), start + round(right)
+            )
+            for n, height, prominence, left, right in zip(at, *sizes, strict=True)
+        ]
+    return sorted(humps, key=lambda hump: hump.at)
+
+
+def _first_prominent(
+    wave: Broadband, humps: list[Candidate], parameters: CcepParameters
+) -> Candidate | None:
+    early = [hump for hump in humps if wave.times_ms[hump.at] <= parameters.n1_stop_ms]
+    inside = [hump for hump in early if wave.times_ms[hump.at] >= parameters.n1_start_ms]
+    if not inside:
+        return None
+    largest_uv = max(hump.height_uv for hump in inside)
+    least_uv = parameters.n1_least_share * largest_uv
+    # A little of the artifact may be left just where it ends.
+    doubted_ms = wave.times_ms[wave.clear] + _BESIDE_ARTIFACT_MS
+    clear = [
+        hump
+        for hump in inside
+        if hump.height_uv >= max(least_uv, _HEIGHT_SE * wave.noise_uv)
+        and hump.prominence_uv >= least_uv / 2
+        and (
+            wave.times_ms[hump.at] > doubted_ms
+            or hump.height_uv >= _LEAST_SHARE_BESIDE_IT * largest_uv
+        )
+    ]
+    first = clear[0] if clear else max(inside, key=lambda hump: hump.height_uv)
+    # After a long artifact, a wave that is already under way may be only the end of the N1.
+    is_long = wave.times_ms[wave.clear] > parameters.n1_start_ms + _BESIDE_ARTIFACT_MS
+    is_under_way = abs(wave.smooth_uv[wave.clear]) > _LEAST_SHARE_BESIDE_IT * first.height_uv
+    return None if first.at <= wave.clear or (is_long and is_under_way) else first
+
+
+def measure_peak(wave: Broadband, hump: Candidate) -> Peak:
+    """Fit the top of the unsmoothed average, over as much of it as the noise calls for."""
+    share = np.clip(4 * (wave.noise_uv / min(hump.height_uv, hump.prominence_uv)) ** 0.5, 0.6, 1.2)
+    left, right = (
+        max(round(share * n), _LEAST_REACH) for n in (hump.at - hump.left, hump.right - hump.at)
+    )
+    left, right = min(left, max(2 * right, _LEAST_REACH)), min(right, max(2 * left, _LEAST_REACH))
+    samples = slice(max(hump.at - left, wave.clear), min(hump.at + right + 1, wave.times_ms.size))
+    solve, at_x, on_grid = _polynomial(samples.stop - samples.start)
+    coefficients = solve @ wave.mean_uv[samples]
+    best = int((hump.sign * (on_grid @ coefficients)).argmax())
+    powers, x = np.arange(len(solve)), at_x[best]
+    slope = powers * x ** np.maximum(powers - 1, 0)
+    bend = (powers * (powers - 1) * x ** np.maximum(powers - 2, 0)) @ coefficients
+    first_ms, last_ms = wave.times_ms[[samples.start, samples.stop - 1]]
+    half_ms = (last_ms - first_ms) / 2
+    return Peak(
+        float(first_ms + (x + 1) * half_ms),
+        float(on_grid[best] @ coefficients),
+        samples,
+        on_grid[best] @ solve,
+        slope @ solve * (-half_ms / bend if hump.sign * bend < 0 else np.nan),
+    )
+
+
+@lru_cache(1024)
+def _polynomial(n_samples: int) -> tuple[Floats, Floats, Floats]:
+    """The weights that fit it from -1 to 1, and a fine grid with its powers."""
+    x, grid = np.linspace(-1, 1, n_samples), np.linspace(-0.9, 0.9, 721)
+    n_terms = min(n_samples, 4 if n_samples > 5 else 5)
+    taper = np.sqrt(1 - 0.8 * x**2)
+    solve = np.linalg.pinv(np.vander(x, n_terms, increasing=True) * taper[:, None]) * taper
+    return solve, grid, np.vander(grid, n_terms, increasing=True)
+
+
+def onset_ms(wave: Broadband, hump: Candidate) -> float:
+    """Where the line through the rising flank meets the baseline; NaN inside the artifact."""
+    rising_uv = hump.sign * wave.smooth_uv[wave.clear : hump.at + 1]
+    crossings_ms = []
+    for share in _FLANK:
+        below = np.flatnonzero(rising_uv < share * hump.height_uv)
+        if not below.size:
+            return np.nan
+        pair = slice(below[-1], below[-1] + 2)
+        crossings_ms.append(
+            np.interp(share * hump.height_uv, rising_uv[pair], wave.times_ms[wave.clear :][pair])
+        )
+    low_ms, high_ms = crossings_ms
+    found_ms = low_ms - (high_ms - low_ms) * _FLANK[0] / (_FLANK[1] - _FLANK[0])
+    return float(found_ms) if found_ms >= wave.times_ms[wave.clear - 1] else np.nan

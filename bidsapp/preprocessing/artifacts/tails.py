@@ -1,0 +1,162 @@
+"""Find the slow tail that charge on a contact leaves, without taking a response for it.
+
+A tail is largest as the pulse ends, and is a sum of decays. A response starts from nothing, some
+milliseconds later, and is a few bumps. Both are fitted to the average together, by sparse Bayesian
+learning, in bins that widen with time. Only the tail is subtracted.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples
+
+DECAYS_S = np.geomspace(0.002, 2.0, 13)
+_BEFORE_S = (-0.06, -0.03, -0.015, -0.008, -0.004, -0.002)
+_FIRST_BIN_S, _LAST_BIN_S, _BIN_GROWTH = 0.001, 0.8, 1.16
+# Each width of bump, as a deviation of the logarithm of time, with its earliest peak.
+_BUMPS = ((0.15, 0.0094), (0.35, 0.0127))
+_BUMP_SPACING = 0.8
+_SLOW_NOISE_S = 0.04
+_LEAST_STEP_SD = 2.5
+_FIRST_BIN_DOUBT = 0.3
+_MISFIT_ALONE, _MISFIT = 0.03, 0.1
+_TIMES_STEP_ALONE, _MOST_TIMES_STEP = 6.0, 4.0
+_ROUNDS, _PACE = 6, 0.75
+
+
+def decay_shapes(times_s: Floats) -> Floats:
+    """``(..., decays, times)``, for times of any shape. They are zero before the pulse."""
+    since_s = times_s[..., None, :]
+    return np.where(since_s > 0, np.exp(-np.maximum(since_s, 0) / DECAYS_S[:, None]), 0)
+
+
+def decay_root(same_sign: float) -> Floats:
+    """Turns independent normal values into the decays' sizes in a tail that starts at about 1.
+
+    `same_sign` is the share of their variance that they have in common.
+    """
+    count = DECAYS_S.size
+    covariance = ((1 - same_sign) * np.eye(count) + same_sign / count) / count
+    return np.linalg.cholesky(covariance) * np.where(DECAYS_S > 1, 0.3, 1)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """The bins of a trial, and what the parts of the model look like in them."""
+
+    edges: Indices
+    times_s: Floats
+    averaging: Samples
+    decays: Floats
+    bumps: Floats
+    slow_noise: Floats
+
+    def of(self, data_uv: Samples) -> Floats:
+        return (data_uv[..., self.edges[0] : self.edges[-1]] @ self.averaging).astype(float)
+
+
+@lru_cache(16)
+def tail_bins(rate_hz: float, onset: int, n_times: int) -> Bins:
+    count = np.log(_LAST_BIN_S / _FIRST_BIN_S) / np.log(_BIN_GROWTH)
+    edges_s = [*_BEFORE_S, 0, *(_FIRST_BIN_S * _BIN_GROWTH ** np.arange(int(count) + 1))]
+    edges = np.unique((onset + np.rint(np.array(edges_s) * rate_hz)).clip(0, n_times)).astype(int)
+    samples = np.arange(edges[0], edges[-1])
+    inside = (samples[:, None] >= edges[:-1]) & (samples[:, None] < edges[1:])
+    averaging, times_s = inside / inside.sum(axis=0), (samples - onset) / rate_hz
+    logs = np.log(np.maximum(times_s, 1e-9))
+    bumps = [
+        np.exp(-0.5 * ((logs - centre) / width) ** 2)
+        for width, earliest_s in _BUMPS
+        for centre in np.arange(np.log(earliest_s), logs[-1] + width, _BUMP_SPACING * width)
+    ]
+    middles_s, widths_s = times_s @ averaging, np.diff(edges) / rate_hz
+    slow = np.exp(-np.abs(middles_s[:, None] - middles_s) / _SLOW_NOISE_S)
+    slow += np.diag(0.1 * widths_s / (widths_s + _SLOW_NOISE_S))
+    decays, in_bins = decay_shapes(times_s) @ averaging, np.array(bumps) @ averaging
+    return Bins(edges, middles_s, averaging.astype(np.float32), decays, in_bins, slow)
+
+
+def fit_tails(
+    mean_uv: Floats, white_uv2: Floats, slow_uv2: Floats, known: Mask, bins: Bins
+) -> tuple[Floats, Floats]:
+    """The ``(channels, decays)`` sizes of each tail, and its size as a whole; zero for none.
+
+    `mean_uv` is ``(channels, bins)``, and is clear of the artifact where `known`. The variances are
+    those of its noise.
+    """
+    rows, diagonal = np.arange(len(known)), np.arange(known.shape[1])
+    # The constant lets the baseline lie anywhere.
+    noise = 0.4 * slow_uv2[:, None, None] * (bins.slow_noise + 10)
+    noise[:, diagonal, diagonal] += white_uv2[:, None] / np.diff(bins.edges)
+    first = np.minimum((known & (bins.times_s > 0)).argmax(axis=1), diagonal.size - 2)
+    step_uv, step_sd_uv = _early_level(mean_uv, noise, known, first, bins)
+    tailed = np.flatnonzero(step_uv > _LEAST_STEP_SD * step_sd_uv)
+    mean_uv = np.where(known, mean_uv, 0)
+    step_uv = np.maximum(step_uv, np.abs(mean_uv[rows, first]))
+    # The last of the pulse may be in the first bin, and nothing is known of those before.
+    noise[rows, first, first] += np.square(_FIRST_BIN_DOUBT * np.diff(mean_uv)[rows, first])
+    noise[:, diagonal, diagonal] += ~known * (
+        1e8 * np.square(mean_uv).max(axis=1, keepdims=True) + 1e4
+    )
+    sizes_uv, whole_uv = np.zeros((len(known), DECAYS_S.size)), np.zeros(len(known))
+    sizes_uv[tailed], surprise = _tail_alone(mean_uv[tailed], noise[tailed], step_uv[tailed], bins)
+    whole_uv[tailed], n_known = step_uv[tailed], known[tailed].sum(axis=1)
+    if (more := tailed[surprise > n_known + 2 * np.sqrt(2 * n_known)]).size:
+        sizes_uv[more] = _tail_and_bumps(mean_uv[more], noise[more], step_uv[more], bins)
+    return sizes_uv, whole_uv
+
+
+def _early_level(
+    mean_uv: Floats, noise: Floats, known: Mask, first: Indices, bins: Bins
+) -> tuple[Floats, Floats]:
+    """How far the first bins after the artifact lie from the last before, and the noise in that."""
+    rows = np.arange(len(known))[:, None]
+    # Two parts of opposite signs may cancel in the first bin.
+    first = np.minimum(first[:, None] + [0, 3], known.shape[1] - 1)
+    last = (np.arange(known.shape[1]) * (known & (bins.times_s < 0))).max(axis=1)[:, None]
+    steps_uv = np.abs(mean_uv[rows, first] - mean_uv[rows, last])
+    sd_uv = np.sqrt(
+        noise[rows, first, first] + noise[rows, last, last] - 2 * noise[rows, first, last]
+    )
+    clearest = (steps_uv / sd_uv).argmax(axis=1)[:, None]
+    return steps_uv[rows, clearest][:, 0], sd_uv[rows, clearest][:, 0]
+
+
+def _with_misfit(noise: Floats, mean_uv: Floats, share: float) -> Floats:
+    """No model is exact, and its error grows with the signal."""
+    return noise + np.square(share * mean_uv)[:, None] * np.eye(mean_uv.shape[1])
+
+
+def _tail_alone(
+    mean_uv: Floats, noise: Floats, step_uv: Floats, bins: Bins
+) -> tuple[Floats, Floats]:
+    """The decays that fit with no response, and the chi-square of what they leave."""
+    root = decay_root(0.5)
+    shapes, variance = root.T @ bins.decays, np.square(_TIMES_STEP_ALONE * step_uv)[:, None]
+    covariance = _with_misfit(noise, mean_uv, _MISFIT_ALONE) + variance[..., None] * (
+        shapes.T @ shapes
+    )
+    weighted = np.linalg.solve(covariance, mean_uv[..., None])[..., 0]
+    return variance * (weighted @ shapes.T) @ root.T, (weighted * mean_uv).sum(axis=1)
+
+
+def _tail_and_bumps(mean_uv: Floats, noise: Floats, step_uv: Floats, bins: Bins) -> Floats:
+    """Each bump has a variance of its own, which grows only if it is needed. The decays share one."""
+    root, count, noise = decay_root(0.85), DECAYS_S.size, _with_misfit(noise, mean_uv, _MISFIT)
+    shapes = np.concatenate([root.T @ bins.decays, bins.bumps])
+    of_tail = np.square(2 * step_uv)[:, None]
+    of_bumps = 1e-5 * np.square(mean_uv).max(axis=1, keepdims=True) * np.ones(len(bins.bumps))
+    for _ in range(_ROUNDS):
+        variances = np.hstack([of_tail * np.ones(count), of_bumps])
+        weighted = shapes @ np.linalg.inv(noise + (shapes.T * variances[:, None]) @ shapes)
+        fits = (weighted @ mean_uv[..., None])[..., 0]
+        precisions = np.einsum("csb,sb->cs", weighted, shapes) + 1e-30
+        sizes_uv = of_tail * fits[:, :count] @ root.T
+        of_bumps = of_bumps * (fits**2 / precisions)[:, count:] ** _PACE
+        gain = np.square(fits[:, :count]).sum(axis=1) / precisions[:, :count].sum(axis=1)
+        of_tail = np.minimum(
+            of_tail * gain[:, None] ** _PACE, np.square(_MOST_TIMES_STEP * step_uv)[:, None]
+        )
+    return sizes_uv
