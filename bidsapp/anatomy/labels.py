@@ -61,7 +61,11 @@ def parcel_of(contact: Contact, column: str) -> str | None:
     if contact.label is None or not is_parcel(contact.label):
         return None
     if column not in _ATLAS_OF_COLUMN:
-        return contact.label
+        # Without a side, one name would pool the two hemispheres.
+        lacks_side = contact.hemisphere and split_hemisphere(contact.label)[0] is None
+        return (
+            f"{str(contact.hemisphere).lower()}h_{contact.label}" if lacks_side else contact.label
+        )
     return freesurfer_name(contact.label, contact.hemisphere)
 
 

@@ -23,6 +23,7 @@ from bidsapp.anatomy.columns import (
 from bidsapp.anatomy.labels import (
     atlas_of_column,
     parcel_of,
+    split_hemisphere,
     tissue_of_label,
 )
 from bidsapp.anatomy.native import add_native_anatomy
@@ -89,16 +90,41 @@ def location_table(
         rows.append(row)
     if implant.label_column:
         notes.inferred(f"Parcels were taken from the electrodes column {implant.label_column}.")
+        _say_labels_lack_sides(contacts.values(), implant.label_column, notes)
     frame = add_anatomy(
         pd.DataFrame(rows), entities, with_default_atlas(parameters), notes, is_new=True
     )
     if not parcel_columns(frame):
-        notes.warning(
-            "No contact has a parcel, so there are only contact-level results. "
-            f"{HOW_TO_GET_PARCELS}"
-        )
+        cause = _why_no_parcels(implant, bool(frame[MNI[0]].notna().any()))
+        notes.warning(f"No contact has a parcel, so there are only contact-level results. {cause}")
     description = "Positions and labels of contacts, bipolar channels and sites."
     return Table(frame, description, definitions(frame.columns))
+
+
+def _why_no_parcels(implant: Implant, in_template: bool) -> str:
+    if in_template:
+        return "The template coordinates lie near no parcel: check their space, axes and origin."
+    if implant.coordinates and not implant.why_unplaced:
+        spaces = some(system.space or "one with no name" for system in implant.coordinates)
+        return (
+            f"The coordinates' space is not known to be MNI152 or fsaverage: {spaces}. "
+            "If it is, say so as iEEGCoordinateSystem in coordsystem.json. If not, give "
+            "--transform, --fs-subjects-dir or a column of labels ([inputs] label_column)."
+        )
+    return implant.why_unplaced or HOW_TO_GET_PARCELS
+
+
+def _say_labels_lack_sides(contacts: Iterable[Contact], column: str, notes: Notes) -> None:
+    parcels = {
+        contact.name: parcel_of(contact, column) for contact in contacts if not contact.hemisphere
+    }
+    if lacking := [
+        n for n, parcel in parcels.items() if parcel and not split_hemisphere(parcel)[0]
+    ]:
+        notes.warning(
+            f"Neither the label nor a hemisphere column gives the side of {some(lacking)}. Their "
+            "parcels would pool left and right."
+        )
 
 
 def with_default_atlas(parameters: AnatomyParameters) -> AnatomyParameters:

@@ -61,13 +61,15 @@ class Coordinates:
 class Implant:
     """Every contact named in electrodes.tsv, by a brain channel or by a site.
 
-    `space` is that of the contacts' own positions.
+    `space` is that of the contacts' own positions. `why_unplaced` is given where an electrodes
+    table was found, and places no recorded contact.
     """
 
     contacts: Mapping[str, Contact]
     coordinates: tuple[Coordinates, ...] = ()
     label_column: str | None = None
     space: str | None = None
+    why_unplaced: str | None = None
 
     def midpoint_mm(self, names: Iterable[str]) -> Position | None:
         """The mean position of some contacts, or None unless all have one."""
@@ -94,6 +96,8 @@ class Channel:
         Why the channel is bad, or None for a good one.
     marked
         Its status in channels.tsv.
+    reference
+        The reference that a channel of one contact shares with others, where it is named.
     """
 
     name: str
@@ -101,6 +105,12 @@ class Channel:
     contacts: tuple[str, ...] = ()
     bad: str | None = None
     marked: str | None = None
+    reference: str | None = None
+
+    @property
+    def label(self) -> str:
+        """Its name in results: that of its contacts, without what the recorder added."""
+        return "-".join(self.contacts) or self.name
 
     @property
     def is_usable(self) -> bool:

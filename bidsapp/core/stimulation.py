@@ -1,23 +1,41 @@
 """Stimulations as the events describe them, and the blocks they form."""
 
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import Literal
 
 from bidsapp.core.names import natural_key
 
 StimulationKind = Literal["pulse", "train", "block"]
+UNSURE = "unsure: the text may only mention the contacts, so the artifacts will decide"
+DUPLICATE = "duplicate of the pulse before"
+PAIRED = "one of paired pulses"
+
+
+class Evidence(IntEnum):
+    """How firmly a row says that its site was stimulated."""
+
+    OBSERVED = 0
+    """A note of something else, such as ``spikes on B3-B4``."""
+    MENTIONED = 1
+    """Contacts among words that are not understood."""
+    NAMED = 2
+    """A site, and little else."""
+    STATED = 3
+    """A site with a word for stimulation, or with a current."""
+    DECLARED = 4
+    """A site in a column of its own."""
 
 
 @dataclass(frozen=True)
 class Site:
-    """Two stimulated contacts, in natural order."""
+    """Two stimulated contacts in natural order, or one whose return contact is unknown."""
 
-    contacts: tuple[str, str]
+    contacts: tuple[str, ...]
 
     @classmethod
-    def between(cls, first: str, second: str) -> "Site":
-        low, high = sorted((first, second), key=natural_key)
-        return cls((low, high))
+    def between(cls, *contacts: str) -> "Site":
+        return cls(tuple(sorted(contacts, key=natural_key)))
 
     @property
     def name(self) -> str:
@@ -42,6 +60,12 @@ class Stimulation:
         Whether polarity is declared to alternate from pulse to pulse.
     effects
         Clinical effects as typed. Empty for none observed; None where none are recorded.
+    kind_source
+        A ``guessed`` kind gives way to the signal, and a ``configured`` one never does.
+    wording
+        The words of a row whose site was found in free text. Rows worded alike are of one kind.
+    until_s
+        The onset of a later row that ends it.
     """
 
     onset_s: float
@@ -57,6 +81,18 @@ class Stimulation:
     excluded: str | None = None
     alternating: bool = False
     effects: tuple[str, ...] | None = None
+    evidence: Evidence = Evidence.DECLARED
+    kind_source: Literal["configured", "declared", "guessed"] = "declared"
+    wording: str | None = None
+    until_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Time that was not recorded, after `at_s` of stored signal."""
+
+    at_s: float
+    length_s: float
 
 
 @dataclass(frozen=True)

@@ -1,98 +1,66 @@
 """All that the sidecars, and the signal's header, say of one recording."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 
-from bidsapp.core.errors import BadDataError, StimconnError
+from bidsapp.core.errors import BadDataError
 from bidsapp.core.implant import Channel, Implant
-from bidsapp.core.notes import Notes
+from bidsapp.core.notes import Notes, some
 from bidsapp.core.signals import Signal
-from bidsapp.core.stimulation import BadInterval, Stimulation
-from bidsapp.inputs.channels import read_channels
-from bidsapp.inputs.electrodes import build_implant, electrode_names
+from bidsapp.core.stimulation import BadInterval, Gap, Stimulation
+from bidsapp.inputs.channels import BRAIN_TYPES, match_names, read_channels
+from bidsapp.inputs.electrode_files import electrode_names
+from bidsapp.inputs.electrodes import build_implant, with_contact_names
 from bidsapp.inputs.event_rows import bad_intervals
 from bidsapp.inputs.events import read_stimulations
 from bidsapp.inputs.exclusions import exclude_stimulations
-from bidsapp.inputs.layout import Recording, name_parts
+from bidsapp.inputs.layout import Recording
 from bidsapp.inputs.parameters import InputParameters
-from bidsapp.inputs.sidecars import Sidecars, read_channel_table, read_sidecars
+from bidsapp.inputs.sidecars import Sidecars, read_sidecars
 from bidsapp.inputs.signals.opening import open_signal
-from bidsapp.inputs.signals.windows import MAX_RATE_HZ
+from bidsapp.inputs.signals.rates import Expected
+from bidsapp.inputs.signals.windows import MAX_RATE_HZ, WindowedSignal
 from bidsapp.inputs.sites import ContactNames
+from bidsapp.inputs.spellings import lead_and_number
+from bidsapp.inputs.tables import Row
 
 _RATE_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
 class Description:
-    """`stimulations` has every stimulation row, by onset, the excluded ones too."""
+    """One recording, without its samples.
+
+    Attributes
+    ----------
+    stimulations
+        Every stimulation row, by onset, the excluded ones too.
+    gaps
+        Time that the signal leaves out, and that the onsets may or may not count.
+    why_unstimulated
+        Given where there are no stimulations.
+    """
 
     channels: tuple[Channel, ...]
     implant: Implant
     stimulations: tuple[Stimulation, ...]
     bad_intervals: tuple[BadInterval, ...]
     mains_hz: float | None
+    gaps: tuple[Gap, ...] = ()
+    why_unstimulated: str | None = None
 
 
 def describe_recording(
-    recording: Recording, parameters: InputParameters, notes: Notes, signal: Signal | None = None
+    recording: Recording,
+    parameters: InputParameters,
+    notes: Notes,
+    signal: WindowedSignal | None = None,
 ) -> Description:
     """Read the sidecars. Where they contradict `signal`, its header wins."""
     return describe(read_sidecars(recording, notes), parameters, notes, signal)
-
-
-def describe(
-    sidecars: Sidecars, parameters: InputParameters, notes: Notes, signal: Signal | None = None
-) -> Description:
-    metadata = sidecars.metadata
-    rate_hz = metadata.sampling_rate_hz
-    if signal is not None:
-        if rate_hz and abs(rate_hz / signal.sampling_rate_hz - 1) > _RATE_TOLERANCE:
-            notes.warning(
-                f"The signal's header says {signal.sampling_rate_hz:.7g} Hz and ieeg.json says "
-                f"{rate_hz:.7g} Hz. The header's rate is used."
-            )
-        rate_hz = signal.sampling_rate_hz
-    if rate_hz and rate_hz > MAX_RATE_HZ:
-        raise BadDataError(f"ieeg.json says {rate_hz:g} Hz, over the limit of {MAX_RATE_HZ} Hz.")
-    electrodes = sidecars.electrodes
-    in_electrodes = electrode_names(electrodes)
-    channels, channel_rows = read_channels(
-        sidecars.channels,
-        signal.channel_names if signal else None,
-        in_electrodes,
-        notes,
-    )
-    recorded = {c: channel_rows.get(channel.name) for channel in channels for c in channel.contacts}
-    stimulations: Sequence[Stimulation] = ()
-    intervals: Sequence[BadInterval] = ()
-    if events := sidecars.events:
-        # A name in electrodes.tsv that only respells a channel's is no contact of its own.
-        respelt = ContactNames(recorded, notes)
-        unrecorded = (name for name in in_electrodes if respelt.match(name) is None)
-        contacts = ContactNames((*recorded, *unrecorded), notes)
-        definitions = sidecars.event_definitions
-        intervals = bad_intervals(events, ContactNames((c.name for c in channels), notes), notes)
-        stimulations = exclude_stimulations(
-            read_stimulations(events, definitions, metadata, contacts, rate_hz, parameters, notes),
-            intervals,
-            {c.contacts[0] for c in channels if c.bad and len(c.contacts) == 1},
-            parameters,
-            notes,
-        )
-    stimulated = {contact: None for s in stimulations if s.site for contact in s.site.contacts}
-    implant = build_implant(
-        electrodes,
-        {**stimulated, **recorded},
-        metadata,
-        parameters.label_column,
-        notes,
-        parameters.spike_rate_column,
-    )
-    return Description(channels, implant, tuple(stimulations), tuple(intervals), metadata.mains_hz)
 
 
 @contextmanager
@@ -100,36 +68,134 @@ def open_recording(
     recording: Recording, parameters: InputParameters, notes: Notes
 ) -> Iterator[tuple[Description, Signal]]:
     sidecars = read_sidecars(recording, notes)
-    rows = sidecars.channels.rows if sidecars.channels else ()
-    units = {name: row.text("units") or "" for row in rows if (name := row.text("name"))}
-    with closing(open_signal(recording.path, units, sidecars.metadata.epoch_s, notes)) as signal:
+    listed = sidecars.channels.rows if sidecars.channels else ()
+    rows = {name: row for row in listed if (name := row.text("name"))}
+    units = {name: row.text("units") or "" for name, row in rows.items()}
+    expected = Expected(sidecars.metadata.sampling_rate_hz, partial(_intracranial, rows))
+    epoch_s = sidecars.metadata.epoch_s
+    with closing(open_signal(recording.path, units, epoch_s, notes, expected)) as signal:
         yield describe(sidecars, parameters, notes, signal), signal
 
 
-def redundant_recordings(recordings: Sequence[Recording]) -> dict[Path, str]:
-    """Signal files that repeat another's stimulations, with the reason to skip each.
+def describe(
+    sidecars: Sidecars,
+    parameters: InputParameters,
+    notes: Notes,
+    signal: WindowedSignal | None = None,
+) -> Description:
+    rate_hz = _rate_hz(sidecars.metadata.sampling_rate_hz, signal, notes)
+    channels, channel_rows = read_channels(
+        sidecars.channels,
+        signal.references if signal else None,
+        electrode_names(sidecars.electrodes),
+        notes,
+        [name for name, n in Counter(signal.channel_names if signal else ()).items() if n > 1],
+        sidecars.metadata.bipolar,
+    )
+    electrodes = with_contact_names(sidecars.electrodes, channels, notes)
+    contacts = _contact_names(channels, electrode_names(electrodes), notes)
+    stimulations, intervals = _events(sidecars, channels, contacts, rate_hz, parameters, notes)
+    recorded = {c: channel_rows.get(channel.name) for channel in channels for c in channel.contacts}
+    stimulated = {contact: None for s in stimulations if s.site for contact in s.site.contacts}
+    if recorded:
+        _say_unrecorded(stimulations, recorded, notes)
+    implant = build_implant(
+        electrodes,
+        {**stimulated, **recorded},
+        sidecars.metadata,
+        parameters.label_column,
+        notes,
+        parameters.spike_rate_column,
+    )
+    return Description(
+        channels,
+        implant,
+        stimulations,
+        intervals,
+        sidecars.metadata.mains_hz,
+        signal.gaps if signal else (),
+        None if stimulations else _why_unstimulated(sidecars, parameters),
+    )
 
-    Recordings that differ only in ``acq`` or format and share an events file are one recording
-    stored twice. The referential one is kept, as any montage can be made from it.
-    """
-    twins = defaultdict(list)
-    for recording in recordings:
-        shared = tuple(item for item in name_parts(recording.path.name).items() if item[0] != "acq")
-        events = recording.sidecars("events.tsv")
-        if events:
-            twins[shared, events[-1]].append(recording)
-    reasons = {}
-    for sharing in twins.values():
-        if len(sharing) > 1:
-            kept, *others = sorted(sharing, key=_share_bipolar)
-            for other in others:
-                reasons[other.path] = f"{kept.path.name} holds the same stimulations"
-    return reasons
+
+def _intracranial(rows: dict[str, Row], stored: Sequence[str]) -> set[str]:
+    return {
+        name
+        for name, listed in match_names(rows, stored).items()
+        if (rows[listed].text("type") or "").upper() in BRAIN_TYPES
+    }
 
 
-def _share_bipolar(recording: Recording) -> float:
-    with suppress(StimconnError):
-        channels, _ = read_channels(read_channel_table(recording, Notes()), None, (), Notes())
-        if channels:
-            return sum(len(channel.contacts) == 2 for channel in channels) / len(channels)
-    return 1.0
+def _rate_hz(declared_hz: float | None, signal: Signal | None, notes: Notes) -> float | None:
+    if signal is None:
+        if declared_hz and declared_hz > MAX_RATE_HZ:
+            raise BadDataError(
+                f"ieeg.json says {declared_hz:g} Hz, over the limit of {MAX_RATE_HZ} Hz."
+            )
+        return declared_hz
+    if declared_hz and abs(declared_hz / signal.sampling_rate_hz - 1) > _RATE_TOLERANCE:
+        notes.warning(
+            f"The signal's header says {signal.sampling_rate_hz:.7g} Hz and ieeg.json says "
+            f"{declared_hz:.7g} Hz. The header's rate is used."
+        )
+    return signal.sampling_rate_hz
+
+
+def _contact_names(
+    channels: Sequence[Channel], in_electrodes: Collection[str], notes: Notes
+) -> ContactNames:
+    recorded = ContactNames((c for channel in channels for c in channel.contacts), notes)
+    # A name in electrodes.tsv that only respells a channel's is no contact of its own.
+    unrecorded = (name for name in in_electrodes if recorded.match(name) is None)
+    # In the events, A1-G2 is a pair, even where it is the name of A1's channel too.
+    aliases = {
+        channel.name: channel.contacts[0]
+        for channel in channels
+        if len(channel.contacts) == 1 and channel.reference not in (*recorded.names, *in_electrodes)
+    }
+    return ContactNames((*recorded.names, *unrecorded), notes, aliases)
+
+
+def _events(
+    sidecars: Sidecars,
+    channels: Sequence[Channel],
+    contacts: ContactNames,
+    rate_hz: float | None,
+    parameters: InputParameters,
+    notes: Notes,
+) -> tuple[tuple[Stimulation, ...], tuple[BadInterval, ...]]:
+    events, definitions = sidecars.events, sidecars.event_definitions
+    if events is None:
+        return (), ()
+    intervals = bad_intervals(events, definitions, channels, notes)
+    stimulations = read_stimulations(
+        events, definitions, sidecars.metadata, contacts, rate_hz, parameters, notes
+    )
+    bad = {c.contacts[0] for c in channels if c.bad and len(c.contacts) == 1}
+    return exclude_stimulations(stimulations, intervals, bad, parameters, notes), tuple(intervals)
+
+
+def _say_unrecorded(
+    stimulations: Sequence[Stimulation], recorded: Collection[str], notes: Notes
+) -> None:
+    sites = {s.site for s in stimulations if s.site and not s.excluded}
+    if unrecorded := {contact for site in sites for contact in site.contacts} - set(recorded):
+        leads = {lead_and_number(contact)[0] for contact in recorded}
+        on_recorded_leads = all(lead_and_number(contact)[0] in leads for contact in unrecorded)
+        (notes.inferred if on_recorded_leads else notes.warning)(
+            f"These stimulated contacts match no channel, and were taken as not recorded: "
+            f"{some(unrecorded)}. A channel that records one under another name would be analysed "
+            "as a response, so rename it."
+        )
+
+
+def _why_unstimulated(sidecars: Sidecars, parameters: InputParameters) -> str:
+    if sidecars.events is None:
+        reason = "no events.tsv applies to it"
+    elif parameters.select_column:
+        reason = f"[inputs] selects no row of its events by the column {parameters.select_column}"
+    else:
+        reason = "its events hold no stimulation"
+    if not sidecars.metadata.stimulated:
+        return reason
+    return f"{reason}, though stimulation is declared; pulses need events that name their site"

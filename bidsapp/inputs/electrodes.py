@@ -1,34 +1,34 @@
-"""electrodes.tsv and coordsystem.json to an implant."""
+"""Electrodes tables to an implant."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, cast, get_args
+from dataclasses import replace
+from itertools import product
+from typing import cast, get_args
 
-from bidsapp.core.entities import entities_of
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.implant import (
+    Channel,
     Contact,
     Coordinates,
     ElectrodeType,
     Hemisphere,
     Implant,
-    Position,
     Tissue,
     is_template,
 )
-from bidsapp.core.names import split_number
 from bidsapp.core.notes import Notes, some
-from bidsapp.inputs.layout import Recording
+from bidsapp.inputs import zones
+from bidsapp.inputs.electrode_files import ElectrodesFile, electrode_names
 from bidsapp.inputs.metadata import RecordingMetadata
+from bidsapp.inputs.positions import read_positions_mm
 from bidsapp.inputs.quantities import mapped_column
-from bidsapp.inputs.signals.windows import MAX_CHANNELS
 from bidsapp.inputs.sites import ContactNames
-from bidsapp.inputs.tables import Row, TextTable, read_text_table
-from bidsapp.inputs.text import read_json
+from bidsapp.inputs.spellings import bare_name, lead_and_number
+from bidsapp.inputs.tables import Row, TextTable, column_key
 
-_MILLIMETRES = {"m": 1000.0, "cm": 10.0, "mm": 1.0}
+_MNI_COLUMNS = ("mni_{}", "{}_mni", "mni.{}", "mni{}", "mni152_{}", "{}_mni152")
 _LABEL_COLUMNS = (
     *("destrieux_label_text", "ind.region", "dkt_label_text", "parcel", "region"),
     *("anatomical_label", "anatomy", "anat", "label"),
@@ -43,38 +43,30 @@ _SPIKE_COLUMNS = ("spike_rate", "spike_rate_per_min", "spikes_per_min", "spikera
 _GRID = re.compile(r"([^\s;,\[\]]+)\s*\[(\d{1,3})x(\d{1,3})\]")
 
 
-@dataclass(frozen=True)
-class ElectrodesFile:
-    table: TextTable
-    space: str | None
-    millimetres_per_unit: float | None
-
-
-def read_electrodes(recording: Recording, notes: Notes) -> list[ElectrodesFile]:
-    """The nearest electrodes table in each space."""
-    paths = recording.sidecars("electrodes.tsv", free=("space",))
-    systems = recording.sidecars("coordsystem.json", free=("space",))
-    files = []
-    for label, path in {entities_of(path.name).get("space"): path for path in paths}.items():
-        system: dict[str, Any] = {}
-        for sidecar in systems:
-            if entities_of(sidecar.name).get("space") == label:
-                system |= read_json(sidecar, notes)
-        declared = str(system.get("iEEGCoordinateSystem") or "Other")
-        space = label if declared.lower() in ("other", "n/a") else declared
-        units = str(system.get("iEEGCoordinateUnits") or "n/a").lower()
-        if units == "n/a":
-            notes.inferred(f"{path.name} has no declared unit; its coordinates were read as mm.")
-            units = "mm"
-        elif units not in _MILLIMETRES:
-            notes.skipped(f"The coordinates of {path.name} are in {units}, and give no distances.")
-        table = read_text_table(path, "name", notes, MAX_CHANNELS)
-        files.append(ElectrodesFile(table, space, _MILLIMETRES.get(units)))
-    return files
-
-
-def electrode_names(files: Iterable[ElectrodesFile]) -> set[str]:
-    return {name for file in files for row in file.table.rows if (name := row.text("name"))}
+def with_contact_names(
+    files: Iterable[ElectrodesFile], channels: Sequence[Channel], notes: Notes
+) -> list[ElectrodesFile]:
+    """The tables with each contact under its own name, where they copy its channel's."""
+    contact_of = {c.name: c.contacts[0] for c in channels if len(c.contacts) == 1}
+    pairs = {c.name for c in channels if len(c.contacts) == 2 and "-" in c.name}
+    renamed = []
+    for file in files:
+        written = electrode_names([file])
+        if placed := written & pairs:
+            notes.warning(
+                f"{file.table.name} has rows for bipolar channels, which are not used: a row must "
+                f"place one contact. They are {some(placed, most=4)}."
+            )
+        names = {name: contact_of.get(name) or bare_name(name) for name in written - pairs}
+        counts = Counter(names.values())
+        names = {name: new if counts[new] == 1 else name for name, new in names.items()}
+        rows = tuple(
+            replace(row, cells=row.cells | {"name": names[row.cells["name"]]})
+            for row in file.table.rows
+            if row.text("name") in names
+        )
+        renamed.append(replace(file, table=replace(file.table, rows=rows)))
+    return renamed
 
 
 def build_implant(
@@ -87,11 +79,7 @@ def build_implant(
 ) -> Implant:
     """Describe the contacts that `channel_rows` names, and the others that have coordinates."""
     rows_by_file = [_rows_by_contact(file.table, set(channel_rows), notes) for file in files]
-    coordinates = tuple(
-        Coordinates(file.space, positions)
-        for file, rows in zip(files, rows_by_file, strict=True)
-        if (positions := _positions_mm(rows, file.millimetres_per_unit))
-    )
+    coordinates = _coordinates(files, rows_by_file, notes)
     # Warping to a template distorts distances, so a native space goes first.
     chosen = min(
         coordinates, key=lambda c: (is_template(c.space), -len(c.positions_mm)), default=None
@@ -101,21 +89,24 @@ def build_implant(
         notes.inferred(f"Distances are measured in the space {chosen.space or 'without a name'}.")
     if unplaced := [name for name in channel_rows if name not in positions_mm]:
         notes.warning(f"No coordinates, and so no distances, for {some(unplaced)}.")
+    why_unplaced = None
+    if files and unplaced and len(unplaced) == len(channel_rows):
+        notes.warning(why_unplaced := _why_unplaced(files[0], rows_by_file[0], unplaced))
     if label_column and files:
         tables = [file.table for file in files]
-        having = next((t for t in tables if label_column.lower() in t.columns), tables[0])
+        having = next((t for t in tables if column_key(label_column) in t.columns), tables[0])
         label_column = mapped_column(having, label_column)
     else:
         present = {column for file in files for column in file.table.columns}
         label_column = next((column for column in _LABEL_COLUMNS if column in present), None)
     layouts = _GRID.findall(metadata.electrode_groups)
     grid_columns = {lead: int(columns) for lead, rows, columns in layouts if int(rows) > 1}
-    spike_columns = (spike_rate_column.lower(),) if spike_rate_column else _SPIKE_COLUMNS
+    spike_columns = (column_key(spike_rate_column),) if spike_rate_column else _SPIKE_COLUMNS
     contacts = {}
     for name in dict.fromkeys((*channel_rows, *positions_mm)):
         cells = {k: v for rows in rows_by_file if name in rows for k, v in rows[name].cells.items()}
         row = Row("electrodes.tsv", 0, cells)
-        lead, number = split_number(name)
+        lead, number = lead_and_number(name)
         contacts[name] = Contact(
             name,
             lead,
@@ -125,15 +116,26 @@ def build_implant(
             position_mm=positions_mm.get(name),
             hemisphere=_hemisphere(row, name, coordinates),
             tissue=_tissue(row, notes),
-            seizure_onset=row.flag("soz") or "soz" in cells.get("seizure_zone", "").lower(),
-            irritative=row.flag("iz") or "irritative" in cells.get("seizure_zone", "").lower(),
+            seizure_onset=zones.SEIZURE_ONSET.holds(row),
+            irritative=zones.IRRITATIVE.holds(row),
             label=row.text(label_column),
-            epileptogenic=row.flag("ez", "epileptogenic"),
+            epileptogenic=zones.EPILEPTOGENIC.holds(row),
             spike_rate=_spike_rate(rows_by_file, name, channel_rows.get(name), spike_columns),
         )
     if spike_rate_column and all(contact.spike_rate is None for contact in contacts.values()):
         raise BadDataError(f"No electrodes or channels table has rates in {spike_rate_column!r}.")
-    return Implant(contacts, coordinates, label_column, chosen.space if chosen else None)
+    return Implant(
+        contacts, coordinates, label_column, chosen.space if chosen else None, why_unplaced
+    )
+
+
+def _why_unplaced(file: ElectrodesFile, rows: Mapping[str, Row], contacts: list[str]) -> str:
+    if rows and not rows.keys() & contacts:
+        return (
+            f"The names in {file.table.name} ({some(rows, most=3)}) match none of the "
+            f"contacts ({some(contacts, most=3)})."
+        )
+    return f"{file.table.name} has no coordinates that can be used, in x, y and z."
 
 
 def _spike_rate(
@@ -166,16 +168,22 @@ def _rows_by_contact(table: TextTable, contacts: set[str], notes: Notes) -> dict
     return rows
 
 
-def _positions_mm(rows: Mapping[str, Row], scale: float | None) -> dict[str, Position]:
-    positions = {}
-    for name, row in rows.items():
-        x, y, z = (row.number(axis) for axis in "xyz")
-        # The exact origin is a placeholder for an unknown position.
-        if scale and x is not None and y is not None and z is not None and (x or y or z):
-            positions[name] = (x * scale, y * scale, z * scale)
-    if any(abs(value) > 1e4 for position in positions.values() for value in position):
-        raise BadDataError(f"{row.file_name} has coordinates over 10 m: check their unit.")
-    return positions
+def _coordinates(
+    files: Sequence[ElectrodesFile], rows_by_file: Sequence[Mapping[str, Row]], notes: Notes
+) -> tuple[Coordinates, ...]:
+    tables = list(zip(files, rows_by_file, strict=True))
+    found = [
+        Coordinates(file.space, positions)
+        for file, rows in tables
+        if (positions := read_positions_mm(rows, "xyz", file.unit, file.table.name, notes))
+    ]
+    for (file, rows), form in product(tables, _MNI_COLUMNS):
+        axes = [form.format(axis) for axis in "xyz"]
+        if not any(is_template(c.space) for c in found) and set(axes) <= set(file.table.columns):
+            notes.inferred(f"The columns {', '.join(axes)} were read as MNI152 coordinates.")
+            positions = read_positions_mm(rows, axes, "mm", file.table.name, notes)
+            found += [Coordinates("MNI152", positions)] if positions else []
+    return tuple(found)
 
 
 def _electrode_type(row: Row, channel: Row | None) -> ElectrodeType | None:

@@ -2,31 +2,33 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from bidsapp.core.errors import BadDataError
-from bidsapp.core.notes import Notes
-from bidsapp.core.stimulation import Site, Stimulation, StimulationKind
-from bidsapp.inputs.event_rows import find_site_columns, select_rows
+from bidsapp.core.notes import Notes, some
+from bidsapp.core.stimulation import PAIRED, UNSURE, Evidence, Site, Stimulation
+from bidsapp.inputs.effects import read_effects
 from bidsapp.inputs.metadata import ColumnDefinition, RecordingMetadata
 from bidsapp.inputs.parameters import InputParameters
-from bidsapp.inputs.quantities import (
-    CURRENT,
-    DURATION,
-    FREQUENCY,
-    PULSE_WIDTH,
-    mapped_column,
-    read_quantity,
-)
-from bidsapp.inputs.sites import ContactNames, list_items
-from bidsapp.inputs.tables import Row, TextTable, parse_number
+from bidsapp.inputs.quantities import CURRENT, DURATION, FREQUENCY, PULSE_WIDTH, read_quantity
+from bidsapp.inputs.row_sites import SitedRow, sited_rows
+from bidsapp.inputs.sites import ContactNames
+from bidsapp.inputs.tables import TextTable, parse_number
 from bidsapp.inputs.time_base import choose_onsets
 
-_EFFECT_COLUMNS = ("effect", "effects", "clinical_effect", "symptom", "symptoms")
+_FIELDS = {
+    "current_ma": CURRENT,
+    "frequency_hz": FREQUENCY,
+    "pulse_width_ms": PULSE_WIDTH,
+    "duration_s": DURATION,
+}
 _LONGEST_PULSE_S = 0.01
 _SHORTEST_BLOCK_S = 1.5
+_LEAST_REPEATS = 3
+_PAIRED = re.compile(r"(?<![a-z])(?<!no[nt].)(paired|double[ _-]pulse)", re.IGNORECASE)
+_ALTERNATING = re.compile(r"(?<!non)(?<!no[nt][ -])(?<!\bno )alternating", re.IGNORECASE)
 
 
 def read_stimulations(
@@ -38,58 +40,35 @@ def read_stimulations(
     parameters: InputParameters,
     notes: Notes,
 ) -> list[Stimulation]:
-    """One record for each stimulation row, by onset.
-
-    `definitions` is events.json and `metadata` is ieeg.json.
-    """
-    site_columns = find_site_columns(table, parameters)
-    rows = select_rows(table, site_columns, parameters, notes)
-    if not rows:
+    """One record for each stimulation row, by onset. `definitions` is events.json."""
+    sited = sited_rows(table, definitions, contacts, metadata.stimulated, parameters, notes)
+    if not sited:
         return []
-    currents_ma, frequencies_hz, widths_ms, durations_s = (
-        read_quantity(q, getattr(parameters, q.name), table, rows, definitions, notes)
-        for q in (CURRENT, FREQUENCY, PULSE_WIDTH, DURATION)
-    )
-    onsets = choose_onsets(table, rows, rate_hz, parameters.time_base, notes)
-    sites = _SiteReader(site_columns, contacts, parameters)
-    effect_column = mapped_column(table, parameters.effect_column) or table.find(_EFFECT_COLUMNS)
-    prefix = parameters.effect_flag_prefix.lower()
-    flags = {name: name.removeprefix(prefix) for name in table.columns if name.startswith(prefix)}
-    prose = metadata.stimulation_prose
-    alternating = bool(re.search(r"(?<!non-)(?<!non )alternating", prose, re.IGNORECASE))
-    stimulations = []
-    for index, row in enumerate(rows):
-        site, polarity, problem = sites.read(row)
-        onset_s, alternative_onset_s = onsets[index]
-        duration_s = max(row.number("duration") or 0.0, 0.0) or None
-        if duration_s and duration_s <= _LONGEST_PULSE_S and widths_ms[index] is None:
-            notes.inferred("The pulse width was taken from the duration column.")
-            widths_ms[index] = round(1000 * duration_s, 9)
-        stimulations.append(
-            Stimulation(
-                math.nan if onset_s is None else onset_s,
-                "pulse",
-                site,
-                polarity,
-                duration_s=durations_s[index] or duration_s,
-                current_ma=currents_ma[index],
-                frequency_hz=frequencies_hz[index],
-                pulse_width_ms=widths_ms[index],
-                waveform=_waveform(row.text("electrical_stimulation_type") or ""),
-                alternative_onset_s=alternative_onset_s,
-                excluded="no onset" if onset_s is None else problem or _status(row),
-                alternating=alternating,
-                effects=_effects(row, effect_column, flags),
-            )
+    rows, texts = [s.row for s in sited], [s.text for s in sited]
+    values = {
+        field: read_quantity(
+            quantity,
+            getattr(parameters, quantity.name),
+            table,
+            rows,
+            definitions,
+            notes,
+            texts,
+            [s.annotation.parameters.get(field) if s.annotation else None for s in sited],
         )
-    stimulations = _fill_from_prose(stimulations, prose, notes)
-    if any(s.current_ma is None and not s.excluded for s in stimulations):
-        notes.warning("Some stimulations have no current. [inputs.current] can supply it.")
-    counts = [parse_number(row.text("n_pulses") or "") for row in rows]
-    stimulations = [
-        replace(stimulation, kind=parameters.kind or _kind(stimulation, count, parameters))
-        for stimulation, count in zip(stimulations, counts, strict=True)
-    ]
+        for field, quantity in _FIELDS.items()
+    }
+    onsets = choose_onsets(table, rows, rate_hz, parameters.time_base, notes)
+    effects = read_effects(table, sited, definitions, parameters)
+    alternating = bool(_ALTERNATING.search(metadata.stimulation_prose))
+    stimulations = []
+    for at, one in enumerate(sited):
+        fields = _with_duration({name: v[at] for name, v in values.items()}, one, rate_hz, notes)
+        fields["alternating"] = alternating or bool(_ALTERNATING.search(one.text))
+        stimulations.append(_stimulation(one, fields | {"effects": effects[at]}, *onsets[at]))
+    stimulations = _fill_from_prose(stimulations, metadata.stimulation_prose, notes)
+    stimulations = _with_kinds(stimulations, sited, metadata.stimulated, parameters)
+    _say_how_read(stimulations, sited, notes)
     return sorted(stimulations, key=_time_order)
 
 
@@ -99,58 +78,48 @@ def _time_order(stimulation: Stimulation) -> tuple[float, str, str]:
     return onset_s, stimulation.site.name if stimulation.site else "", stimulation.excluded or ""
 
 
-class _SiteReader:
-    """Gives a row's site, polarity and what is wrong with it, working out each spelling once."""
-
-    def __init__(
-        self, columns: Sequence[str], contacts: ContactNames, parameters: InputParameters
-    ) -> None:
-        self._columns = columns
-        self._contacts = contacts
-        self._parameters = parameters
-        self._seen: dict[tuple[str, ...], tuple[Site | None, int, str | None]] = {}
-
-    def read(self, row: Row) -> tuple[Site | None, int, str | None]:
-        cells = tuple(row.text(column) or "" for column in self._columns)
-        if cells not in self._seen:
-            try:
-                pair = self._pair(cells)
-            except BadDataError as error:
-                self._seen[cells] = None, 1, str(error)
-            else:
-                site = Site.between(*pair)
-                self._seen[cells] = site, 1 if site.contacts == pair else -1, None
-        return self._seen[cells]
-
-    def _pair(self, cells: tuple[str, ...]) -> tuple[str, str]:
-        if not any(cells):
-            if self._parameters.site is None:
-                raise BadDataError("no site")
-            return self._contacts.split(self._parameters.site)
-        if len(cells) == 2:
-            poles = [list_items(cell) if cell else [] for cell in cells]
-            if any(len(pole) != 1 for pole in poles):
-                raise BadDataError(f"the site has {sum(map(len, poles))} contacts, not one a pole")
-            return self._contacts.pair(poles[0][0], poles[1][0])
-        if self._parameters.site_pattern is None:
-            return self._contacts.split(cells[0])
-        match = re.search(self._parameters.site_pattern, cells[0])
-        if not match or len(match.groups()) != 2 or not all(match.groups()):
-            raise BadDataError(f"site_pattern finds no two contacts in {cells[0]!r}")
-        return self._contacts.pair(match[1], match[2])
+def _stimulation(
+    sited: SitedRow, values: Mapping[str, Any], onset_s: float | None, other_onset_s: float | None
+) -> Stimulation:
+    site = Site.between(*sited.contacts) if sited.contacts else None
+    annotation, status = sited.annotation, (sited.row.text("status") or "good").lower()
+    evidence = annotation.evidence if annotation else Evidence.DECLARED
+    problem = sited.problem or (None if status == "good" else f"status {status}")
+    kinds = (sited.text, *map(sited.row.text, ("trial_type", "electrical_stimulation_type")))
+    if problem is None and any(_PAIRED.search(text) for text in kinds if text):
+        problem = f"{PAIRED}, by its own text"
+    if problem is None and evidence < Evidence.NAMED:
+        problem = UNSURE
+    waveform_text = sited.row.text("electrical_stimulation_type") or sited.text
+    return Stimulation(
+        math.nan if onset_s is None else onset_s,
+        "pulse",
+        site,
+        -1 if site and site.contacts != sited.contacts else 1,
+        **values,
+        waveform=_waveform(waveform_text),
+        alternative_onset_s=other_onset_s,
+        excluded="no onset" if onset_s is None else problem,
+        evidence=evidence,
+        wording=annotation.wording if annotation else None,
+        until_s=sited.until_s,
+    )
 
 
-def _effects(row: Row, column: str | None, flags: Mapping[str, str]) -> tuple[str, ...] | None:
-    if not any(map(row.text, (column, *flags))):
-        return None
-    terms = [term.strip() for term in re.split("[;,]", row.text(column) or "")]
-    terms += [term for flag, term in flags.items() if row.flag(flag)]
-    return tuple(term for term in terms if term.lower() not in ("", "none", "no", "no effect"))
-
-
-def _status(row: Row) -> str | None:
-    status = (row.text("status") or "good").lower()
-    return None if status == "good" else f"status {status}"
+def _with_duration(
+    fields: dict[str, Any], sited: SitedRow, rate_hz: float | None, notes: Notes
+) -> dict[str, Any]:
+    """With what the duration column gives: the width of a pulse, or the length of the row."""
+    duration_s = max(sited.row.number("duration") or 0.0, 0.0) or None
+    if duration_s and duration_s <= _LONGEST_PULSE_S:
+        # Recorders give an annotation the length of one sample.
+        is_one_sample = sited.annotation and rate_hz and abs(duration_s * rate_hz - 1) < 0.05
+        if fields["pulse_width_ms"] is None and not is_one_sample:
+            notes.inferred("The pulse width was taken from the duration column.")
+            fields = fields | {"pulse_width_ms": round(1000 * duration_s, 9)}
+        if sited.annotation:
+            return fields
+    return fields | {"duration_s": fields["duration_s"] or duration_s}
 
 
 def _waveform(text: str) -> str | None:
@@ -180,14 +149,58 @@ def _fill_from_prose(
     return [replace(stimulation, **used) for stimulation in stimulations]
 
 
-def _kind(
-    stimulation: Stimulation, n_pulses: float | None, parameters: InputParameters
-) -> StimulationKind:
-    duration_s, frequency_hz = stimulation.duration_s, stimulation.frequency_hz
-    if n_pulses == 1 or (duration_s and duration_s <= _LONGEST_PULSE_S):
-        return "pulse"
-    if frequency_hz and frequency_hz >= parameters.train_frequency_hz:
-        return "train"
+def _with_kinds(
+    stimulations: Sequence[Stimulation],
+    sited: Sequence[SitedRow],
+    stimulated: bool,
+    parameters: InputParameters,
+) -> list[Stimulation]:
+    n_alike = Counter((s.site, s.current_ma, s.wording) for s in stimulations)
+    result = []
+    for s, one in zip(stimulations, sited, strict=True):
+        repeated = n_alike[s.site, s.current_ma, s.wording] >= _LEAST_REPEATS
+        if s.evidence == Evidence.NAMED and repeated and stimulated and len(one.contacts) > 1:
+            s = replace(s, evidence=Evidence.STATED)
+        if parameters.kind:
+            result.append(replace(s, kind=parameters.kind, kind_source="configured"))
+        else:
+            n_pulses = parse_number(one.row.text("n_pulses") or "")
+            result.append(_with_kind(s, n_pulses, repeated, parameters.train_frequency_hz))
+    return result
+
+
+def _with_kind(
+    s: Stimulation, n_pulses: float | None, repeated: bool, train_frequency_hz: float
+) -> Stimulation:
+    if n_pulses == 1 or (s.duration_s and s.duration_s <= _LONGEST_PULSE_S):
+        return s
+    if s.frequency_hz and s.frequency_hz >= train_frequency_hz:
+        return replace(s, kind="train")
     # A row that lasts long enough for several pulses is searched for them.
-    shortest_block_s = _SHORTEST_BLOCK_S / max(frequency_hz or 1.0, 1.0)
-    return "block" if (n_pulses or 0) > 1 or (duration_s or 0) > shortest_block_s else "pulse"
+    shortest_block_s = _SHORTEST_BLOCK_S / max(s.frequency_hz or 1.0, 1.0)
+    if (n_pulses or 0) > 1 or (s.duration_s or 0) > shortest_block_s:
+        return replace(s, kind="block")
+    opens_block = s.wording is not None and not repeated and (s.until_s or s.frequency_hz)
+    return replace(s, kind="block" if opens_block else "pulse", kind_source="guessed")
+
+
+def _say_how_read(
+    stimulations: Sequence[Stimulation], sited: Sequence[SitedRow], notes: Notes
+) -> None:
+    used = [
+        (s, one) for s, one in zip(stimulations, sited, strict=True) if not s.excluded and s.site
+    ]
+    if in_text := [one for _, one in used if one.annotation]:
+        one = in_text[0]
+        notes.inferred(
+            f"The sites of {len(in_text)} rows were read from the events' text, as "
+            f"{'-'.join(one.contacts)} from {one.text!r}. The artifacts decide whether such a row "
+            "marks a pulse, a series of pulses, a train or nothing."
+        )
+    if lone := {one.contacts[0] for _, one in used if len(one.contacts) == 1}:
+        notes.warning(
+            f"These sites name one contact, so the return contact is unknown: {some(lone)}. Their "
+            "neighbours on the lead are not analysed, and distances count from the one contact."
+        )
+    if any(s.current_ma is None for s, _ in used):
+        notes.warning("Some stimulations have no current. [inputs.current] can supply it.")

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -39,15 +39,23 @@ class Folders:
     """Lists each folder once, for all the recordings that share it."""
 
     def __init__(self) -> None:
+        self._below: dict[Path, list[Path]] = {}
         self._listed: dict[Path, dict[str, list[tuple[str, dict[str, str]]]]] = {}
+
+    def below(self, subject: Path) -> list[Path]:
+        """The session and datatype folders of a subject."""
+        if subject not in self._below:
+            found = (*subject.glob("*"), *subject.glob("ses-*/*"))
+            self._below[subject] = sorted(filter(Path.is_dir, found))
+        return self._below[subject]
 
     def files(self, folder: Path, ending: str) -> list[tuple[str, dict[str, str]]]:
         """The names with this suffix and extension, with their parts; the most general first."""
         if folder not in self._listed:
             by_ending = defaultdict(list)
             for name in sorted(os.listdir(folder), key=lambda name: (name.count("_"), name)):
-                if not name.startswith(".") and name.endswith((".tsv", ".json")):
-                    by_ending[name.rpartition("_")[2]].append((name, name_parts(name)))
+                if not name.startswith(".") and name.lower().endswith((".tsv", ".json")):
+                    by_ending[name.rpartition("_")[2].lower()].append((name, name_parts(name)))
             self._listed[folder] = by_ending
         return self._listed[folder].get(ending, [])
 
@@ -62,7 +70,7 @@ class Recording:
 
     @property
     def stem(self) -> str:
-        return self.path.stem.removesuffix("_ieeg")
+        return self.path.stem.rpartition("_")[0] or self.path.stem
 
     @property
     def entities(self) -> dict[str, str]:
@@ -74,16 +82,40 @@ class Recording:
         A file applies where the recording has all of its entities, but for those in `free`.
         """
         own = name_parts(self.path.name)
-        relative = self.path.parent.relative_to(self.root)
         return [
-            self.root / folder / name
-            for folder in (*reversed(relative.parents), relative)
-            for name, parts in self.folders.files(self.root / folder, ending)
+            folder / name
+            for folder, name, parts in self._inherited(ending)
             if all(
                 key in free or (key in own and _same_label(key, own[key], label))
                 for key, label in parts.items()
             )
         ]
+
+    def sidecars_of_session(self, ending: str) -> list[Path]:
+        """Those of this subject and session, whatever else their names say."""
+        own = self.entities
+        return [
+            folder / name
+            for folder, name, parts in self._inherited(ending)
+            if all(parts[key] == own.get(key, parts[key]) for key in parts.keys() & {"sub", "ses"})
+            and ("sub" in parts or folder != self.root)
+        ]
+
+    def sidecars_elsewhere(self, ending: str) -> list[Path]:
+        """The subject's files in folders from which the recording inherits nothing."""
+        subject = self.root / self.path.relative_to(self.root).parts[0]
+        return [
+            folder / name
+            for folder in self.folders.below(subject)
+            if folder not in self.path.parents
+            for name, _ in self.folders.files(folder, ending)
+        ]
+
+    def _inherited(self, ending: str) -> Iterator[tuple[Path, str, dict[str, str]]]:
+        relative = self.path.parent.relative_to(self.root)
+        for folder in (self.root / part for part in (*reversed(relative.parents), relative)):
+            for name, parts in self.folders.files(folder, ending):
+                yield folder, name, parts
 
     def table_path(self, suffix: str) -> Path | None:
         """The nearest table with this suffix. Tables are not merged."""
@@ -109,8 +141,14 @@ class Recording:
         spatial = ("electrodes.tsv", "coordsystem.json")
         return [
             *(path for ending in endings for path in self.sidecars(ending)),
-            *(path for ending in spatial for path in self.sidecars(ending, free=("space",))),
+            *(path for ending in spatial for path in self._spatial(ending)),
         ]
+
+    def _spatial(self, ending: str) -> list[Path]:
+        inherited = self.sidecars(ending, free=("space",))
+        spaces = {entities_of(path.name).get("space") for path in inherited}
+        others = self.sidecars_of_session(ending)
+        return inherited + [p for p in others if entities_of(p.name).get("space") not in spaces]
 
 
 def name_parts(name: str) -> dict[str, str]:
@@ -120,14 +158,20 @@ def name_parts(name: str) -> dict[str, str]:
     return entities | dict.fromkeys(words, "")
 
 
+def is_recording(path: Path) -> bool:
+    """By its name, in any case."""
+    readable = path.suffix.lower() in (*SIGNAL_EXTENSIONS, ".bdf")
+    return readable and path.stem.lower().endswith("_ieeg")
+
+
 def find_recordings(root: Path, filters: Filters) -> list[Recording]:
     """The selected recordings, in order of name. Links count, even before they are downloaded."""
     # mne_bids.find_matching_paths drops dangling links, .mefd folders and unknown entities.
     paths = [
         path
         for folder in (*root.glob("sub-*/ieeg"), *root.glob("sub-*/ses-*/ieeg"))
-        for path in folder.glob("sub-*_ieeg.*")
-        if path.suffix in (*SIGNAL_EXTENSIONS, ".bdf") and filters.accepts(entities_of(path.name))
+        for path in folder.glob("sub-*_*")
+        if is_recording(path) and filters.accepts(entities_of(path.name))
     ]
     folders = Folders()
     return [Recording(root, path, folders) for path in sorted(paths)]

@@ -1,9 +1,12 @@
 """What is used of ieeg.json and events.json."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bidsapp.inputs.tables import parse_number
+from bidsapp.inputs.tables import column_key, parse_number
+
+_BIPOLAR = re.compile(r"bipolar( montage| reference| derivations?)?\.?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,8 @@ class RecordingMetadata:
     epoch_s: float | None = None
     stimulation_prose: str = ""
     electrode_groups: str = ""
+    stimulated: bool = False
+    bipolar: bool = False
 
     @classmethod
     def from_json(cls, content: Mapping[str, object]) -> "RecordingMetadata":
@@ -25,6 +30,8 @@ class RecordingMetadata:
             _positive(content.get("EpochLength")) if epoched else None,
             str(content.get("ElectricalStimulationParameters", "")),
             str(content.get("iEEGElectrodeGroups", "")),
+            str(content.get("ElectricalStimulation")).lower() in ("true", "yes", "1"),
+            bool(_BIPOLAR.fullmatch(str(content.get("iEEGReference")))),
         )
 
 
@@ -34,6 +41,12 @@ class ColumnDefinition:
 
     description: str = ""
     units: str = ""
+    delimiter: str = ""
+
+    def items(self, cell: str, usual_delimiters: str) -> list[str]:
+        """The items of a cell that holds a list. A declared delimiter is the only one."""
+        pattern = re.escape(self.delimiter) or f"[{re.escape(usual_delimiters)}]"
+        return [item.strip() for item in re.split(pattern, cell) if item.strip()]
 
 
 def column_definitions(content: Mapping[str, object]) -> dict[str, ColumnDefinition]:
@@ -42,11 +55,11 @@ def column_definitions(content: Mapping[str, object]) -> dict[str, ColumnDefinit
     for column, entry in content.items():
         if isinstance(entry, dict):
             fields = {key.lower(): str(value) for key, value in entry.items()}
-            definitions[column.lower()] = ColumnDefinition(
-                fields.get("description", ""), fields.get("units", "")
+            definitions[column_key(column)] = ColumnDefinition(
+                *(fields.get(key, "") for key in ("description", "units", "delimiter"))
             )
         elif isinstance(entry, str):
-            definitions[column.lower()] = ColumnDefinition(entry)
+            definitions[column_key(column)] = ColumnDefinition(entry)
     return definitions
 
 

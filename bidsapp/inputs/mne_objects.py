@@ -1,25 +1,22 @@
 """MNE's objects, read by the same code as a BIDS recording."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bidsapp.core.errors import BadDataError
 from bidsapp.core.implant import Channel, Implant
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Signal
 from bidsapp.inputs.channels import read_channels
 from bidsapp.inputs.description import Description, describe
-from bidsapp.inputs.electrodes import ElectrodesFile
+from bidsapp.inputs.electrode_files import ElectrodesFile
 from bidsapp.inputs.metadata import RecordingMetadata
 from bidsapp.inputs.parameters import InputParameters
 from bidsapp.inputs.sidecars import Sidecars
 from bidsapp.inputs.signals.mne_raw import raw_source
 from bidsapp.inputs.signals.windows import WindowedSignal
-from bidsapp.inputs.sites import ContactNames
 from bidsapp.inputs.tables import TextTable, table_of
 
 if TYPE_CHECKING:
@@ -55,7 +52,12 @@ def _sidecars(info: "mne.Info", notes: Notes) -> Sidecars:
     ]
     table = table_of("The channels", channels)
     electrodes = _electrodes(info, read_channels(table, None, (), Notes())[0], notes)
-    return Sidecars(RecordingMetadata(info["sfreq"], info["line_freq"]), table, electrodes, None)
+    return Sidecars(
+        RecordingMetadata(info["sfreq"], info["line_freq"], stimulated=True),
+        table,
+        electrodes,
+        None,
+    )
 
 
 def _electrodes(
@@ -78,13 +80,12 @@ def _electrodes(
             row = {"name": channel.contacts[0], **dict(zip("xyz", position_m, strict=True))}
             by_frame.setdefault(entry["coord_frame"], []).append(row)
     return tuple(
-        ElectrodesFile(table_of("The montage", rows), spaces.get(frame), 1000.0)
+        ElectrodesFile(table_of("The montage", rows), spaces.get(frame), "m")
         for frame, rows in by_frame.items()
     )
 
 
 def _events(raw: "mne.io.BaseRaw") -> TextTable:
-    contacts = ContactNames(raw.ch_names, Notes())
     rows = []
     for annotation in raw.annotations:
         row = {
@@ -93,8 +94,5 @@ def _events(raw: "mne.io.BaseRaw") -> TextTable:
             "trial_type": annotation["description"],
             "channel": ",".join(annotation.get("ch_names", ())),
         }
-        with suppress(BadDataError):
-            contacts.split(annotation["description"])
-            row["stim_site"] = annotation["description"]
         rows.append({**row, **annotation.get("extras", {})})
     return table_of("The annotations", rows)

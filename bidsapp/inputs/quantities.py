@@ -3,13 +3,14 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from statistics import median
 
 from bidsapp.core.errors import BadDataError, UsageError
 from bidsapp.core.notes import Notes
 from bidsapp.inputs.metadata import ColumnDefinition
 from bidsapp.inputs.parameters import QuantityMapping
-from bidsapp.inputs.tables import Row, TextTable, parse_number, plain
+from bidsapp.inputs.tables import Row, TextTable, column_key, parse_number, plain
 
 _WITH_UNIT = re.compile(r"([-+0-9.,]+(?:[eE][-+]?\d+)?)\s*([A-Za-zµ]*)")
 _NUMBER_IN_PROSE = r"(?<![\w.,-])(\d+(?:\.\d+)?)\s*"
@@ -97,34 +98,51 @@ def read_quantity(
     rows: Sequence[Row],
     definitions: Mapping[str, ColumnDefinition],
     notes: Notes,
+    site_texts: Sequence[str],
+    in_texts: Sequence[float | None],
 ) -> list[float | None]:
-    """A quantity for each of `rows`, in stimconn's unit; None where absent or zero."""
-    column = mapped_column(table, mapping.column) or quantity.find_column(table)
+    """A quantity for each of `rows`, in stimconn's unit; None where absent or zero.
+
+    `site_texts` hold the rows' sites, and `in_texts` is what those say of this quantity.
+    """
+    column = mapped_column(table, mapping.column)
+    if mapping.pattern is None:
+        column = column or quantity.find_column(table)
     parsed: list[tuple[float, float | None] | None] = []
-    for row in rows:
+    parse = cache(quantity.parse)
+    for row, site_text in zip(rows, site_texts, strict=True):
         text = row.text(column)
+        if mapping.pattern is not None:
+            text = captured(mapping.pattern, text if column else site_text)
         try:
-            parsed.append(quantity.parse(text) if text else None)
+            parsed.append(parse(text) if text else None)
         except BadDataError as error:
-            raise row.error(f"{column}: {error}") from error
+            raise row.error(f"{column or 'pattern'}: {error}") from error
     bare = [abs(cell[0]) for cell in parsed if cell and cell[0] and cell[1] is None]
     scale = 1.0
-    if column and bare:
-        scale = _bare_scale(quantity, mapping, column, median(bare), definitions, notes)
+    if bare:
+        name = column or quantity.name
+        scale = _bare_scale(quantity, mapping, name, median(bare), definitions, notes)
     fallback = _configured_value(quantity, mapping)
     return [
-        round(abs(cell[0]) * (cell[1] or scale), 9) if cell and cell[0] else fallback
-        for cell in parsed
+        round(abs(cell[0]) * (cell[1] or scale), 9) if cell and cell[0] else in_text or fallback
+        for cell, in_text in zip(parsed, in_texts, strict=True)
     ]
 
 
+def captured(pattern: str, text: str | None) -> str | None:
+    """What a pattern's groups hold, or all that it matches where it has none."""
+    match = re.search(pattern, text or "")
+    return "".join(filter(None, match.groups() or [match[0]])) if match else None
+
+
 def mapped_column(table: TextTable, name: str | None) -> str | None:
-    if name is not None and name.lower() not in table.columns:
+    if name is not None and column_key(name) not in table.columns:
         raise BadDataError(
             f"{table.name} has no column {name!r}, which [inputs] names. "
             f"It has {', '.join(table.columns)}."
         )
-    return name and name.lower()
+    return name and column_key(name)
 
 
 def _configured_value(quantity: Quantity, mapping: QuantityMapping) -> float | None:

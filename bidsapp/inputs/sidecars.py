@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from bidsapp.core.notes import Notes
-from bidsapp.inputs.electrodes import ElectrodesFile, read_electrodes
+from bidsapp.inputs.electrode_files import ElectrodesFile, read_electrodes
 from bidsapp.inputs.layout import Recording
 from bidsapp.inputs.metadata import ColumnDefinition, RecordingMetadata, column_definitions
 from bidsapp.inputs.signals.windows import MAX_CHANNELS

@@ -1,7 +1,5 @@
 """BIDS tables as people save them, read as text."""
 
-import csv
-import io
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -18,13 +16,20 @@ _TYPOGRAPHY = str.maketrans(
 )
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _LINES_SEARCHED_FOR_HEADER = 20
+_KEYS_OF_BIDS_TABLES = ("onset", "name")
+_MOST_LINES_IN_A_CELL = 20
 MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 200_000, 2_000, 4_000_000
-_TRUE = frozenset({"1", "1.0", "yes", "y", "true"})
+_TRUE = frozenset({"1", "1.0", "yes", "y", "true", "x"})
 
 
 def plain(text: str) -> str:
     """Text with typographic dashes and primes, and the Greek mu, in one spelling."""
-    return (text if text.isascii() else text.translate(_TYPOGRAPHY)).strip()
+    return (text if text.isascii() else text.translate(_TYPOGRAPHY)).strip().strip("\0 ")
+
+
+def column_key(name: str) -> str:
+    """``Trial Type`` is ``trial_type``."""
+    return name.lower().replace(" ", "_")
 
 
 def parse_number(text: str) -> float | None:
@@ -76,7 +81,10 @@ class TextTable:
 def table_of(name: str, records: Sequence[Mapping[str, object]]) -> TextTable:
     """A table of values that are already in memory. None is a missing value."""
     texts = [
-        {key.lower(): "" if value is None else plain(str(value)) for key, value in record.items()}
+        {
+            column_key(key): "" if value is None else plain(str(value))
+            for key, value in record.items()
+        }
         for record in records
     ]
     rows = (
@@ -101,8 +109,10 @@ def parse_table(text: str, name: str, key: str, notes: Notes) -> TextTable:
         raise BadDataError(f"{name} is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells.")
     if header_line > 1 or separator != "\t":
         notes.inferred(f"{name} has its header on line {header_line}, separated by {separator!r}.")
-    records = _records(text, name, separator, header_line)
+    records = _records(text, separator, header_line)
     columns = [cell.lower() for cell in next(records)[1]]
+    if key in _KEYS_OF_BIDS_TABLES:
+        columns = [column_key(column) for column in columns]
     if len(columns) > MAX_COLUMNS:
         raise BadDataError(
             f"{name}, line {header_line}: over the limit of {MAX_COLUMNS:,} columns."
@@ -135,14 +145,40 @@ def _find_header(text: str, name: str, key: str) -> tuple[int, str]:
     raise BadDataError(f"{name}, line 1: no header with the column {key!r}.")
 
 
-def _records(
-    text: str, name: str, separator: str, first_line: int
-) -> Iterator[tuple[int, list[str]]]:
-    body = text.split("\n", first_line - 1)[-1]
-    reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True, strict=True)
-    try:
-        for cells in reader:
-            yield first_line - 1 + reader.line_num, [plain(cell) for cell in cells]
-    except csv.Error as error:
-        line = first_line - 1 + reader.line_num
-        raise BadDataError(f"{name}, line {line}: bad quotes or cell ({error}).") from error
+def _records(text: str, separator: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
+    """The cells of each line. A quote that closes no cell is text, and takes no other line."""
+    lines = text.split("\n")
+    width = len(_quoted_cells(lines[first_line - 1], separator))
+    at = first_line - 1
+    while at < len(lines):
+        cells, n_lines = lines[at].split(separator), 1
+        if '"' in lines[at]:
+            quoted = _quoted_cells(lines[at], separator)
+            # Two ditto marks in one line look like the quotes of one cell.
+            is_ditto = len(cells) == width and sum(cell.strip() == '"' for cell in cells) > 1
+            if len(quoted) == width or not is_ditto:
+                cells = quoted
+            if lines[at].count('"') % 2:
+                cells, n_lines = _wrapped(lines, at, separator, width) or (cells, 1)
+        yield at + 1, [plain(cell) for cell in cells]
+        at += n_lines
+
+
+def _quoted_cells(line: str, separator: str) -> list[str]:
+    cell = rf'{separator}(?: *"((?:[^"]|"")*+)" *(?={separator}|\Z)|([^{separator}]*))'
+    found = re.findall(cell, separator + line)
+    return [bare or quoted.replace('""', '"') for quoted, bare in found]
+
+
+def _wrapped(lines: list[str], at: int, separator: str, width: int) -> tuple[list[str], int] | None:
+    """A spreadsheet's cell with line breaks, where no line that it takes could be a row itself."""
+    for last in range(at + 1, min(at + _MOST_LINES_IN_A_CELL, len(lines))):
+        if lines[last].count(separator) + 1 >= width:
+            return None
+        if '"' in lines[last]:
+            cells = _quoted_cells("\n".join(lines[at : last + 1]), separator)
+            closed = len(cells) == width and any(c.count("\n") == last - at for c in cells)
+            return (cells, last + 1 - at) if closed else None
+        if separator in lines[last]:
+            return None
+    return None

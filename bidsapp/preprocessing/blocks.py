@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pydantic import Field
 
 from bidsapp.core.parameters import Parameters
-from bidsapp.core.stimulation import Block, Site, Stimulation
+from bidsapp.core.stimulation import UNSURE, Block, Site, Stimulation
 
 
 class BlockParameters(Parameters):
@@ -30,7 +30,7 @@ def group_blocks(stimulations: Sequence[Stimulation], parameters: BlockParameter
     last_other_s: dict[Site, float] = {}
     previous: Stimulation | None = None
     for s in stimulations:
-        if s.site is None:
+        if s.site is None or s.excluded == UNSURE:
             continue
         if previous and previous.site != s.site:
             last_other_s[s.site] = previous.onset_s

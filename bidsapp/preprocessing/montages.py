@@ -97,7 +97,7 @@ class ChannelLayout:
         self.implant = implant
         self.parameters = parameters
         self.stored_names = tuple(channel.name for channel in channels if channel.is_usable)
-        in_order = sorted(channels, key=lambda channel: natural_key(channel.name))
+        in_order = sorted(channels, key=lambda channel: natural_key(channel.label))
         self.channels = {channel.name: channel for channel in in_order if channel.contacts}
         self.channel_of = {
             channel.contacts[0]: name
@@ -107,10 +107,21 @@ class ChannelLayout:
         self.neighbours = find_neighbours(
             implant, parameters.gap_ratio, notes if self.channel_of else Notes()
         )
+        self.has_several_references = not self.share_reference(*self.channels)
+        usable = {contact for contact, n in self.channel_of.items() if self.channels[n].is_usable}
+        # The odd contact that ends a lead does not make a bipolar recording referential.
+        self.is_bipolar = len(self.channel_of) < len(self.channels) and not any(
+            usable.issuperset(pair) for pair in self.neighbours.along
+        )
+
+    def share_reference(self, *names: str) -> bool:
+        """Whether the reference cancels between these channels, as far as is known."""
+        references = (self.channels[name].reference for name in names)
+        return len({reference.lower() for reference in references if reference}) < 2
 
     def bipolar(self) -> list[_Derivation]:
         stored = [
-            _Derivation(name, channel.contacts, name)
+            _Derivation(channel.label, channel.contacts, name)
             for name, channel in self.channels.items()
             if len(channel.contacts) == 2
         ]
@@ -132,14 +143,14 @@ class ChannelLayout:
         for contact, name in self.channel_of.items():
             needed = 4 if contact in self.neighbours.on_grid else 2
             reason = None if len(around[contact]) == needed else f"fewer than {needed} neighbours"
-            derivations.append(_Derivation(name, (contact,), name, around[contact], reason))
+            derivations.append(_Derivation(contact, (contact,), name, around[contact], reason))
         return derivations
 
     def locations(self) -> dict[str, tuple[str, ...]]:
         """The contacts behind every name that a montage's channel can have."""
         return {
             **{name: (name,) for name in sorted(self.implant.contacts, key=natural_key)},
-            **{name: channel.contacts for name, channel in self.channels.items()},
+            **{channel.label: channel.contacts for channel in self.channels.values()},
             **{derivation.name: derivation.contacts for derivation in self.bipolar()},
         }
 
@@ -170,6 +181,7 @@ class SiteMontages:
         self._layout = layout
         self._notes = notes
         self._data = data
+        self._possible_returns = self._beside_lone_contact()
         self._built: dict[str, Montage] = {}
         self.requested = self._build_requested(names)
 
@@ -179,8 +191,15 @@ class SiteMontages:
             self._built[name] = self._assemble(name, self._derivations(name))
         return self._built[name]
 
+    def _beside_lone_contact(self) -> set[str]:
+        """A site that is named by one contact often stands for that contact and its neighbour."""
+        if len(self.site.contacts) > 1:
+            return set()
+        pairs = (pair for pair in self._layout.neighbours.along if self.site.contacts[0] in pair)
+        return {contact for pair in pairs for contact in pair} - set(self.site.contacts)
+
     def _build_requested(self, names: Sequence[str]) -> tuple[Montage, ...]:
-        if not self._layout.channel_of and not set(names) <= {"bipolar", "recorded"}:
+        if self._layout.is_bipolar and not set(names) <= {"bipolar", "recorded"}:
             self._notes.inferred("The channels are stored as bipolar, and are used as stored.")
             names = [name if name == "recorded" else "bipolar" for name in names]
         montages, reasons = [], []
@@ -200,10 +219,10 @@ class SiteMontages:
     def _derivations(self, name: str) -> list[_Derivation]:
         layout = self._layout
         if name == "recorded":
-            return [_Derivation(n, channel.contacts, n) for n, channel in layout.channels.items()]
+            return [_Derivation(c.label, c.contacts, n) for n, c in layout.channels.items()]
         if name == "bipolar":
             return layout.bipolar()
-        if not layout.channel_of:
+        if layout.is_bipolar:
             raise NotApplicableError("the channels are stored as bipolar")
         if name == "laplacian":
             return layout.laplacian()
@@ -214,11 +233,14 @@ class SiteMontages:
 
     def _against(self, reference: list[str], channel_of: Mapping[str, str]) -> list[_Derivation]:
         least = self._layout.parameters.min_reference_channels
-        reason = None if len(reference) >= least else f"fewer than {least} reference channels"
-        return [
-            _Derivation(name, (contact,), name, reference, reason)
-            for contact, name in channel_of.items()
-        ]
+        layout, derivations = self._layout, []
+        alike: dict[str | None, list[str]] = {}
+        for contact, name in channel_of.items():
+            if (own := layout.channels[name].reference) not in alike:
+                alike[own] = [other for other in reference if layout.share_reference(name, other)]
+            reason = None if len(alike[own]) >= least else f"fewer than {least} reference channels"
+            derivations.append(_Derivation(contact, (contact,), name, alike[own], reason))
+        return derivations
 
     def _unstimulated(self) -> list[str]:
         """Referential channels that are good, not stimulated, and usable in every trial."""
@@ -232,7 +254,7 @@ class SiteMontages:
         return [
             name
             for contact, name in layout.channel_of.items()
-            if name in whole and contact not in self.site.contacts
+            if name in whole and contact not in (*self.site.contacts, *self._possible_returns)
         ]
 
     def _quiet(self) -> list[str]:
@@ -260,7 +282,7 @@ class SiteMontages:
         derivations = []
         for contact, name in channel_of.items():
             if side[name] is None:
-                derivations.append(_Derivation(name, (contact,), name, (), "hemisphere unknown"))
+                derivations.append(_Derivation(contact, (contact,), name, (), "hemisphere unknown"))
             else:
                 reference = [other for other in quiet if side[other] == side[name]]
                 derivations += self._against(reference, {contact: name})
@@ -287,20 +309,39 @@ class SiteMontages:
         position_mm = self.implant.midpoint_mm(contacts)
         return math.dist(site_mm, position_mm) if site_mm and position_mm else math.nan
 
+    def _unusable(self, channel: Channel) -> str | None:
+        if set(channel.contacts) & set(self.site.contacts):
+            return "stimulated contact"
+        if self._possible_returns.intersection(channel.contacts):
+            return "may be the return contact"
+        return f"bad channel {channel.label}" if channel.bad else None
+
+    def _reference_fault(self, derivation: _Derivation) -> str | None:
+        layout = self._layout
+        if not derivation.reference:
+            stimulated = layout.channels[derivation.source].reference in self.site.contacts
+            return "its reference is stimulated" if stimulated else None
+        if layout.has_several_references and not layout.share_reference(
+            derivation.source, *derivation.reference
+        ):
+            return "its contacts were recorded against different references"
+        return None
+
     def _assemble(self, name: str, derivations: list[_Derivation]) -> Montage:
         if not derivations:
             raise NotApplicableError("no two recorded contacts are neighbours")
         column = {stored: index for index, stored in enumerate(self._layout.stored_names)}
         unusable = {
-            channel.name: "stimulated contact" if stimulated else f"bad channel {channel.name}"
+            channel.name: fault
             for channel in self._layout.channels.values()
-            if (stimulated := set(channel.contacts) & set(self.site.contacts)) or channel.bad
+            if (fault := self._unusable(channel))
         }
         weights = np.zeros((len(derivations), len(column)), dtype=np.float32)
         excluded = []
         for row, derivation in enumerate(derivations):
             used = (derivation.source, *derivation.reference)
             reason = next((unusable[n] for n in used if n in unusable), derivation.impossible)
+            reason = reason or self._reference_fault(derivation)
             excluded.append(reason)
             if reason is None:
                 for stored in derivation.reference:

@@ -58,10 +58,8 @@ def test_an_inherited_unit_stands(describe):
     assert describe(*lines, definitions={"stim_current": {"Units": "uA"}})[0].current_ma == 0.02
 
 
-def test_free_text_needs_a_mapping_and_works_with_one(describe):
+def test_a_mapping_selects_rows_and_cuts_out_their_sites(describe):
     lines = "onset|duration|trial_type", "5|20|SPES A1 A2", "50|1|eyes open"
-    with pytest.raises(BadDataError, match="site_columns"):
-        describe(*lines)
     (block,) = describe(
         *lines,
         select_column="trial_type",

@@ -22,25 +22,28 @@ CLEAN = "name\tx\tunits\nB'1\t1.5\tµV\nA-2\tn/a\tµV\n"
         ("C03-C4", ("C03", "C4")),
         ("['A1', 'A2']", ("A1", "A2")),
         ("A1-2", ("A1", "A2")),
+        ("POL A1-POL A2", ("A1", "A2")),
+        ("A1", ("A1",)),
+        ("A1-Ref", ("A1",)),
     ],
 )
 def test_sites_resolve(text, pair):
     assert NAMES.split(text) == pair
 
 
-@pytest.mark.parametrize("text", ["-", "A1-A1", "c003-C4", "A1", "left-right"])
+@pytest.mark.parametrize("text", ["-", "A1-A1", "c003-C4", "Z1", "A1 2 3", "left-right"])
 def test_unclear_sites_are_refused(text):
     with pytest.raises(BadDataError):
         NAMES.split(text)
 
 
 @given(st.text("AB'C-_ [],0123", max_size=12))
-def test_a_site_is_two_contacts_or_our_error(text):
+def test_a_site_has_distinct_contacts_or_our_error(text):
     try:
-        first, second = NAMES.split(text)
+        contacts = NAMES.split(text)
     except BadDataError:
         return
-    assert first != second
+    assert len(set(contacts)) == len(contacts) <= 2
 
 
 @given(st.text("0123456789.,e-+ mµuAs", max_size=10) | st.text(max_size=6))
@@ -62,6 +65,27 @@ def test_a_table_has_only_its_columns_or_our_error(body):
         assert all(row.cells.keys() <= {"name", "x"} for row in parsed.rows)
 
 
+@pytest.mark.parametrize(
+    ("notes", "expected"),
+    [
+        (['"', "b", '"'], None),
+        (['"it tingles" she said', '5" lead', '"open'], None),
+        (['"a\tb"', '"say ""hi"""', '"two\nlines"'], ["a\tb", 'say "hi"', "two\nlines"]),
+    ],
+)
+def test_quotes_lose_no_rows(notes, expected):
+    text = "onset\tnotes\n" + "".join(f"{n}\t{note}\n" for n, note in enumerate(notes))
+    rows = parse_table(text, "t.tsv", "onset", Notes()).rows
+    assert [(r.number("onset"), r.text("notes")) for r in rows] == list(
+        enumerate(expected or notes)
+    )
+
+
+def test_two_ditto_marks_in_a_line_are_two_cells():
+    (row,) = parse_table('a\tb\tonset\n"\t"\t3', "t.tsv", "onset", Notes()).rows
+    assert row.number("onset") == 3
+
+
 def test_prose_gives_a_value_only_where_it_is_the_only_one():
     prose = "43.2 Hz, 200 microsecond pulses, trains of 5 s, 500 μA"
     assert (CURRENT.in_prose(prose), PULSE_WIDTH.in_prose(prose)) == (0.5, 0.2)
@@ -78,7 +102,9 @@ def test_prose_gives_a_value_only_where_it_is_the_only_one():
         CLEAN.replace("\t", ";").replace("1.5", "1,5").encode(),
         CLEAN.replace("\t", ",").replace("1.5", '"1,5"').encode(),
         (
-            "My table\n\n" + CLEAN.replace("name", " Name ").replace("n/a", "NaN") + "\t\t\n"
+            "My table\n\n"
+            + CLEAN.replace("name", " Name ").replace("'1", "'1\0").replace("n/a", "NaN")
+            + "\t\t\n"
         ).encode(),
         CLEAN.replace("'", "’").replace("-", "–").replace("µ", "μ").replace("n/a", "").encode(),
     ],

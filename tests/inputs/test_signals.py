@@ -1,4 +1,5 @@
 from contextlib import closing
+from datetime import UTC, datetime
 
 import mef3io
 import mne
@@ -11,8 +12,10 @@ from scipy.io import savemat
 
 from bidsapp.core.errors import BadDataError, MissingInputError
 from bidsapp.core.notes import Notes
+from bidsapp.core.stimulation import Gap
 from bidsapp.inputs.layout import SIGNAL_EXTENSIONS
 from bidsapp.inputs.signals.opening import open_signal
+from bidsapp.inputs.signals.rates import Expected
 from bidsapp.simulate.formats import write_signal
 
 DATA_UV = np.random.default_rng(0).normal(0, 50, (2000, 3)).astype(np.float32)
@@ -55,12 +58,73 @@ def test_edf_with_a_blank_unit_and_a_slower_channel(tmp_path):
     assert_allclose(found_uv[0], DATA_UV[10:1500, 1], atol=0.01)
 
 
-def test_edf_with_a_gap_is_refused(tmp_path):
+def test_edf_with_a_gap_has_a_break_there(tmp_path):
     Edf([EdfSignal(np.arange(40.0), 10, label="A")], annotations=[]).write(tmp_path / "a.edf")
     content = (tmp_path / "a.edf").read_bytes().replace(b"EDF+C", b"EDF+D")
     (tmp_path / "a.edf").write_bytes(content.replace(b"+3\x14", b"+9\x14"))
-    with pytest.raises(BadDataError, match="after 3 s of data comes a gap of 6 s"):
-        read(tmp_path / "a.edf", 0, 1, ["A"])
+    with closing(open_signal(tmp_path / "a.edf", {}, None, Notes())) as signal:
+        assert signal.gaps == (Gap(3, 6),)
+        assert np.flatnonzero(np.isnan(signal.read(0, 40, ["A"]))).tolist() == [30]
+
+
+@pytest.mark.parametrize("slow_hz", [10, 250])
+def test_edf_whose_slow_channels_outnumber_the_contacts(tmp_path, slow_hz):
+    signals = [EdfSignal(np.arange(4.0 * slow_hz), slow_hz, label=f"DC{n}") for n in range(9)]
+    signals += [EdfSignal(DATA_UV[:, n].astype(float), 500, label=NAMES[n]) for n in range(3)]
+    Edf(signals).write(tmp_path / "a.edf")
+    expected = Expected(intracranial=lambda names: NAMES) if slow_hz == 250 else None
+    with closing(open_signal(tmp_path / "a.edf", {}, None, Notes(), expected)) as signal:
+        assert_allclose(signal.read(0, 2000, NAMES), DATA_UV.T, atol=0.01)
+
+
+def test_edf_with_a_blank_range_loses_only_that_channel(tmp_path):
+    write_signal(path := tmp_path / "a.edf", [DATA_UV], NAMES, 500)
+    content = bytearray(path.read_bytes())
+    content[256 + 3 * 104 : 256 + 3 * 104 + 8] = b" " * 8
+    path.write_bytes(content)
+    with closing(open_signal(path, {}, None, notes := Notes())) as signal:
+        assert_allclose(signal.read(0, 2000, signal.channel_names), DATA_UV.T[1:], atol=0.01)
+    assert "no range to scale them by: B2" in str(list(notes))
+
+
+@pytest.mark.parametrize(
+    ("interval_us", "declared_hz", "rate_hz"),
+    [("488", 2048, 2048), ("977", 1024, 1024), ("976.56", 1024, 1024), ("1000", 1024, 1000)],
+)
+def test_a_rounded_sampling_interval_gives_way(tmp_path, interval_us, declared_hz, rate_hz):
+    write_signal(path := tmp_path / "a.vhdr", [DATA_UV], NAMES, 500)
+    path.write_text(path.read_text().replace("=2000.0", f"={interval_us}"))
+    with closing(open_signal(path, {}, None, Notes(), Expected(declared_hz))) as signal:
+        assert signal.sampling_rate_hz == rate_hz
+
+
+def test_a_copied_header_reads_the_data_of_its_own_name(tmp_path):
+    write_signal(tmp_path / "a.vhdr", [DATA_UV], NAMES, 500)
+    (tmp_path / "b.VHDR").write_bytes((tmp_path / "a.vhdr").read_bytes())
+    (3 * DATA_UV).tofile(tmp_path / "b.EEG")
+    with closing(open_signal(tmp_path / "b.VHDR", {}, None, notes := Notes())) as signal:
+        assert_allclose(signal.read(0, 9, NAMES), 3 * DATA_UV[:9].T)
+    assert [note.kind for note in notes] == ["warning"]
+
+
+def test_nwb_without_names_and_with_a_gap(tmp_path):
+    nwb = pynwb.NWBFile("planted", "a", datetime(2000, 1, 1, tzinfo=UTC))
+    group = nwb.create_electrode_group("leads", "", "brain", nwb.create_device("amplifier"))
+    for _ in NAMES:
+        nwb.add_electrode(group=group, location="brain")
+    region = nwb.create_electrode_table_region([0, 1, 2], "all")
+    times_s = np.arange(2000) / 500 + 7 * (np.arange(2000) >= 1500)
+    series = pynwb.ecephys.ElectricalSeries(
+        "x", DATA_UV, region, timestamps=times_s, conversion=1e-6
+    )
+    nwb.add_acquisition(series)
+    with pynwb.NWBHDF5IO(tmp_path / "a.nwb", "w") as file:
+        file.write(nwb)
+    with closing(
+        open_signal(tmp_path / "a.nwb", dict.fromkeys(NAMES, ""), None, Notes())
+    ) as signal:
+        assert_allclose(signal.read(0, 9, ["A9"])[0], DATA_UV[:9, 2], rtol=1e-5)
+        assert (signal.sampling_rate_hz, signal.gaps) == (500, (Gap(3, pytest.approx(7)),))
 
 
 def test_vectorized_brainvision_with_a_resolution_reads_as_in_mne(tmp_path):

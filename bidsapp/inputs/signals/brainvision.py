@@ -15,6 +15,7 @@ from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes
 from bidsapp.inputs.signals.companions import companion
 from bidsapp.inputs.signals.mne_raw import raw_source
+from bidsapp.inputs.signals.rates import Expected, rate_of_interval
 from bidsapp.inputs.signals.windows import BinaryFile, Source
 from bidsapp.inputs.text import read_text, require_file
 
@@ -22,7 +23,7 @@ _DTYPES = {"IEEE_FLOAT_32": "f4", "INT_16": "i2", "UINT_16": "u2", "INT_32": "i4
 Sections = dict[str, dict[str, str]]
 
 
-def open_source(path: Path, notes: Notes) -> Source:
+def open_source(path: Path, expected: Expected, notes: Notes) -> Source:
     header = _sections(path)
     common = header["common infos"]
     # Name, reference, resolution and unit; the last three may be left out.
@@ -33,21 +34,27 @@ def open_source(path: Path, notes: Notes) -> Source:
     resolutions = np.array([float(field[2] or 1) for field in fields])
     breaks = _segment_starts(companion(path, common.get("markerfile", ""), ".vmrk", Notes()))
     is_text = common.get("dataformat", "").upper() == "ASCII"
-    data_path = companion(path, common["datafile"], ".eeg", notes)
+    data_path = companion(path, common["datafile"], _data_extension(path), notes)
     source = _text(path, header, data_path) if is_text else _binary(path, header, data_path, notes)
     return replace(
         source,
         names=[field[0].replace("\\1", ",") for field in fields],
         units=[field[3] or "µV" for field in fields],
+        references=[field[1].replace("\\1", ",") for field in fields],
+        rate_hz=rate_of_interval(common["samplinginterval"], expected, notes),
         gains=resolutions * source.gains,
         breaks=breaks,
     )
 
 
+def _data_extension(path: Path) -> str:
+    is_dat = path.with_suffix(".dat").exists() and not path.with_suffix(".eeg").exists()
+    return ".dat" if is_dat else ".eeg"
+
+
 def _binary(path: Path, header: Sections, data_path: Path, notes: Notes) -> Source:
     common, binary = header["common infos"], header["binary infos"]
     n_channels = int(common["numberofchannels"])
-    rate_hz = round(1e6 / float(common["samplinginterval"]), 6)
     order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
     data = BinaryFile(data_path, order + _DTYPES[binary["binaryformat"].upper()])
     n_samples, spare = divmod(data.n_values, n_channels)
@@ -63,7 +70,7 @@ def _binary(path: Path, header: Sections, data_path: Path, notes: Notes) -> Sour
             return np.stack([data.values(row * n_samples + start, stop - start) for row in rows])
         return data.multiplexed(n_channels, start, stop, rows)
 
-    return Source((), (), rate_hz, n_samples, read, data.close)
+    return Source((), (), 1e6 / float(common["samplinginterval"]), n_samples, read, data.close)
 
 
 def _text(path: Path, header: Sections, data_path: Path) -> Source:

@@ -4,7 +4,6 @@ MNE reads the samples of BDF. With EDF it takes several times as long over the w
 (benchmarks/readers.py); it also takes a blank unit for volts, and does not see gaps.
 """
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
@@ -15,8 +14,11 @@ from numpy.typing import NDArray
 
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes, some
+from bidsapp.core.stimulation import Gap
 from bidsapp.inputs.signals.mne_raw import raw_source
+from bidsapp.inputs.signals.rates import Expected, at_contacts_rate
 from bidsapp.inputs.signals.windows import BinaryFile, Source
+from bidsapp.inputs.tables import parse_number
 
 _FIELD_BYTES = {
     "label": 16,
@@ -55,17 +57,22 @@ class _Header:
         return 256 * (len(self.labels) + 1)
 
 
-def open_source(path: Path, notes: Notes) -> Source:
+def open_source(path: Path, expected: Expected, notes: Notes) -> Source:
     header = _read_header(path, notes)
     signals = [index for index, label in enumerate(header.labels) if label not in _ANNOTATIONS]
-    per_record = Counter(header.counts[index] for index in signals).most_common(1)[0][0]
-    if others := [header.labels[i] for i in signals if header.counts[i] != per_record]:
-        notes.skipped(f"Channels sampled at another rate than most are left out: {some(others)}.")
-    signals = [index for index in signals if header.counts[index] == per_record]
-    if header.discontinuous:
-        _refuse_gaps(path, header, per_record)
+    if unscaled := [index for index in signals if _ranges(header, index) is None]:
+        names = some(header.labels[index] for index in unscaled)
+        notes.skipped(f"Left out, as the header gives them no range to scale them by: {names}.")
+    signals = [index for index in signals if index not in unscaled]
+    if not signals:
+        raise BadDataError(f"{path.name} has no channel with a physical and a digital range.")
+    labels = [header.labels[index] for index in signals]
+    rates_hz = [header.counts[index] / header.record_s for index in signals]
+    signals = [signals[at] for at in at_contacts_rate(labels, rates_hz, expected, notes)]
+    gaps = _gaps(path, header, header.counts[signals[0]]) if header.discontinuous else []
     return replace(
         (_edf if header.sample_bytes == 2 else _bdf)(path, header, signals),
+        gaps=gaps,
         names=[header.labels[index] for index in signals],
         units=[_text(header.fields["unit"][index]) for index in signals],
     )
@@ -100,8 +107,20 @@ def _read_header(path: Path, notes: Notes) -> _Header:
     )
 
 
-def _refuse_gaps(path: Path, header: _Header, per_record: int) -> None:
-    clock = next(index for index, label in enumerate(header.labels) if label in _ANNOTATIONS)
+def _ranges(header: _Header, signal: int) -> tuple[float, ...] | None:
+    """The physical and the digital extremes, unless they are blank or span nothing."""
+    names = ("physical_min", "physical_max", "digital_min", "digital_max")
+    found = [parse_number(_text(header.fields[name][signal])) for name in names]
+    values = tuple(value for value in found if value is not None)
+    return (
+        values if len(values) == 4 and values[0] != values[1] and values[2] != values[3] else None
+    )
+
+
+def _gaps(path: Path, header: _Header, per_record: int) -> list[Gap]:
+    clock = next((at for at, label in enumerate(header.labels) if label in _ANNOTATIONS), None)
+    if clock is None:
+        raise BadDataError(f"{path.name} is marked discontinuous, but has no times for its parts.")
     times_s = np.empty(header.n_records)
     with path.open("rb") as file:
         for record in range(header.n_records):
@@ -109,23 +128,17 @@ def _refuse_gaps(path: Path, header: _Header, per_record: int) -> None:
             file.seek(header.n_bytes + first * header.sample_bytes)
             stamp = file.read(header.counts[clock] * header.sample_bytes)
             times_s[record] = float(stamp.partition(b"\x14")[0])
-    record_s = header.record_s
-    gaps = np.flatnonzero(np.abs(np.diff(times_s) - record_s) > record_s / per_record)
-    if gaps.size:
-        raise BadDataError(
-            f"{path.name} is discontinuous: after {(gaps[0] + 1) * record_s:g} s of data comes "
-            f"a gap of {np.diff(times_s)[gaps[0]] - record_s:g} s, and onsets may or may not "
-            "count it. Split the recording into runs at its gaps."
-        )
+    lengths_s = np.diff(times_s) - header.record_s
+    return [
+        Gap(float((record + 1) * header.record_s), float(lengths_s[record]))
+        for record in np.flatnonzero(np.abs(lengths_s) > header.record_s / per_record)
+    ]
 
 
 def _edf(path: Path, header: _Header, signals: list[int]) -> Source:
     per_record, record_size = header.counts[signals[0]], header.record_size
-    low, high, digital_low, digital_high = (
-        np.array([float(_text(header.fields[name][i]).replace(",", ".")) for i in signals])
-        for name in ("physical_min", "physical_max", "digital_min", "digital_max")
-    )
-    gains = (high - low) / np.maximum(digital_high - digital_low, 1)
+    low, high, digital_low, digital_high = np.array([_ranges(header, i) for i in signals]).T
+    gains = (high - low) / (digital_high - digital_low)
     data = BinaryFile(path, "<i2", header.n_bytes)
 
     def read(start: int, stop: int, rows: list[int]) -> NDArray[Any]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from bidsapp.core.notes import Notes
 from bidsapp.inputs.signals.companions import companion
+from bidsapp.inputs.signals.rates import Expected
 from bidsapp.inputs.signals.windows import BinaryFile, Source
 
 _FIELDS = ("EEG", "srate", "nbchan", "pnts", "trials", "chanlocs", "event")
@@ -20,7 +21,7 @@ _MAT_ARRAY = 14
 _MAT_FLOATS = {7: "<f4", 9: "<f8"}
 
 
-def open_source(path: Path, notes: Notes) -> Source:
+def open_source(path: Path, expected: Expected, notes: Notes) -> Source:
     from pymatreader import read_mat
 
     eeg = read_mat(path, variable_names=_FIELDS)

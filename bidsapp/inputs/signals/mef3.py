@@ -4,7 +4,6 @@ MNE reads it through pymef, which copies the patient's name and has crashed on r
 """
 
 import threading
-from collections import Counter
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidsapp.core.errors import BadDataError, MissingInputError
-from bidsapp.core.notes import Notes, some
+from bidsapp.core.notes import Notes
+from bidsapp.inputs.signals.rates import Expected, at_contacts_rate
 from bidsapp.inputs.signals.windows import Source
 from bidsapp.inputs.text import require_file
 
@@ -22,7 +22,7 @@ _KEPT_BYTES = 80 * 2**20
 _LEAST_CHUNK = 256
 
 
-def open_source(path: Path, notes: Notes) -> Source:
+def open_source(path: Path, expected: Expected, notes: Notes) -> Source:
     files = list(path.glob("*.timd/*.segd/*"))
     if not files:
         raise MissingInputError(f"{path.name} holds no channels. Has its data been downloaded?")
@@ -33,11 +33,9 @@ def open_source(path: Path, notes: Notes) -> Source:
         infos = {name: reader.info(name) for name in reader.channels}
     except mef3io.PasswordError as error:
         raise BadDataError(f"{path.name} is encrypted. Export it without a password.") from error
-    rates_hz = {name: info["sampling_frequency"] for name, info in infos.items()}
-    rate_hz = Counter(rates_hz.values()).most_common(1)[0][0]
-    if others := [name for name in infos if rates_hz[name] != rate_hz]:
-        notes.skipped(f"Channels sampled at another rate than most are left out: {some(others)}.")
-    names = [name for name in infos if rates_hz[name] == rate_hz]
+    rates_hz = [info["sampling_frequency"] for info in infos.values()]
+    kept = at_contacts_rate(list(infos), rates_hz, expected, notes)
+    names, rate_hz = [list(infos)[index] for index in kept], rates_hz[kept[0]]
     start_us = min(infos[name]["start_time"] for name in names)
     stop_us = max(infos[name]["end_time"] for name in names)
     n_samples = round((stop_us - start_us) * rate_hz / 1e6)

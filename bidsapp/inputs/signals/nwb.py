@@ -10,13 +10,16 @@ from pynwb.ecephys import ElectricalSeries
 
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes
+from bidsapp.core.stimulation import Gap
+from bidsapp.inputs.signals.rates import Expected
 from bidsapp.inputs.signals.windows import Source
 
 _NAME_COLUMNS = ("channel_name", "label", "name", "electrode_name", "origchannel_name")
 _STAMPS_AT_ONCE = 2**20
+_MOST_GAPS = 1000
 
 
-def open_source(path: Path, notes: Notes) -> Source:
+def open_source(path: Path, expected: Expected, notes: Notes) -> Source:
     with ExitStack() as stack:
         acquired = stack.enter_context(NWBHDF5IO(path, "r")).read().acquisition.values()
         # LFP and FilteredEphys containers hold their series one level down.
@@ -32,16 +35,16 @@ def open_source(path: Path, notes: Notes) -> Source:
                 f"Of {len(found)} electrical series, the largest is read: {series.name}."
             )
         electrodes = series.electrodes.table
-        column = next((name for name in _NAME_COLUMNS if name in electrodes.colnames), None)
-        if column is None:
-            notes.inferred("The NWB electrodes have no names, so their ids name the channels.")
+        column = _name_column(electrodes, expected)
         labels = electrodes[column].data[:] if column else electrodes.id.data[:]
-        names = [labels[index] for index in series.electrodes.data[:]]
+        rate_hz, gaps = (series.rate, []) if series.rate else _timing(series.timestamps)
         by_channel = 1.0 if series.channel_conversion is None else series.channel_conversion[:]
         return Source(
-            names=[name.decode() if isinstance(name, bytes) else str(name) for name in names],
-            units=["V"] * len(names),
-            rate_hz=float(series.rate or _regular_rate_hz(series.timestamps, path)),
+            names=[_text(labels[index]) for index in series.electrodes.data[:]],
+            named=column is not None,
+            units=["V"] * len(series.electrodes.data),
+            rate_hz=float(rate_hz),
+            gaps=gaps,
             n_samples=len(series.data),
             read=lambda start, stop, rows: (
                 series.data[start:stop].reshape(stop - start, -1).T[rows]
@@ -52,14 +55,32 @@ def open_source(path: Path, notes: Notes) -> Source:
         )
 
 
-def _regular_rate_hz(timestamps: Any, path: Path) -> float:
-    step_s = np.median(np.diff(timestamps[:_STAMPS_AT_ONCE]))
+def _name_column(electrodes: Any, expected: Expected) -> str | None:
+    """A column of the usual names, or else any in which channels.tsv's contacts stand."""
+    if usual := next((name for name in _NAME_COLUMNS if name in electrodes.colnames), None):
+        return usual
+    for column in electrodes.colnames:
+        values = list(electrodes[column].data[:])
+        if all(isinstance(value, str | bytes) for value in values):
+            names = [_text(value) for value in values]
+            if len(set(names)) == len(names) and expected.intracranial(names):
+                return str(column)
+    return None
+
+
+def _text(value: object) -> str:
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def _timing(timestamps: Any) -> tuple[float, list[Gap]]:
+    step_s = float(np.median(np.diff(timestamps[:_STAMPS_AT_ONCE])))
+    jumps_s: dict[int, float] = {}
     for start in range(0, len(timestamps) - 1, _STAMPS_AT_ONCE):
-        steps_s = np.diff(timestamps[start : start + _STAMPS_AT_ONCE + 1])
-        gaps = np.flatnonzero(np.abs(steps_s - step_s) > step_s / 2)
-        if gaps.size:
-            raise BadDataError(
-                f"{path.name} is discontinuous: sample {start + gaps[0]} is followed by a gap of "
-                f"{steps_s[gaps[0]]:g} s. Split the recording into runs at its gaps."
-            )
-    return round((len(timestamps) - 1) / float(timestamps[-1] - timestamps[0]), 6)
+        beyond_s = np.diff(timestamps[start : start + _STAMPS_AT_ONCE + 1]) - step_s
+        for at in np.flatnonzero(np.abs(beyond_s) > step_s / 2):
+            jumps_s[start + int(at) + 1] = float(beyond_s[at])
+        if len(jumps_s) > _MOST_GAPS:
+            raise BadDataError("The NWB series is sampled irregularly. Resample it.")
+    recorded_s = float(timestamps[-1] - timestamps[0]) - sum(jumps_s.values())
+    rate_hz = round((len(timestamps) - 1) / recorded_s, 6)
+    return rate_hz, [Gap(at / rate_hz, length_s) for at, length_s in jumps_s.items()]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bidsapp.core.errors import BadDataError, StimconnError
 from bidsapp.core.notes import Notes
+from bidsapp.inputs.signals.rates import Expected
 from bidsapp.inputs.signals.windows import Source, WindowedSignal
 from bidsapp.inputs.text import require_file
 
@@ -21,7 +22,11 @@ _MODULES = {
 
 
 def open_signal(
-    path: Path, declared_units: Mapping[str, str], epoch_s: float | None, notes: Notes
+    path: Path,
+    declared_units: Mapping[str, str],
+    epoch_s: float | None,
+    notes: Notes,
+    expected: Expected | None = None,
 ) -> WindowedSignal:
     """Open a recording.
 
@@ -29,9 +34,9 @@ def open_signal(
     known unit, or no names.
     """
     require_file(path)
-    module = importlib.import_module(f"{__package__}.{_MODULES[path.suffix]}")
+    module = importlib.import_module(f"{__package__}.{_MODULES[path.suffix.lower()]}")
     try:
-        source: Source = module.open_source(path, notes)
+        source: Source = module.open_source(path, expected or Expected(), notes)
     except StimconnError:
         raise
     except Exception as error:  # Each format's library has errors of its own.
@@ -46,7 +51,8 @@ def open_signal(
 
 
 def _named_by_table(source: Source, path: Path, listed: list[str], notes: Notes) -> Source:
-    if set(listed) & set(source.names):
+    if not listed or set(source.names) <= set(listed):
+        notes.inferred(f"{path.name} does not name its channels, so their numbers stand for names.")
         return source
     if len(listed) != len(source.names):
         raise BadDataError(
@@ -61,5 +67,6 @@ def signal_files(path: Path) -> list[Path]:
     """The files that hold a recording."""
     if path.is_dir():
         return sorted(file for file in path.rglob("*") if file.is_file())
-    companions = (path.with_suffix(extension) for extension in (".eeg", ".vmrk", ".fdt"))
+    extensions = (".eeg", ".vmrk", ".fdt", ".dat", ".EEG", ".VMRK", ".FDT")
+    companions = (path.with_suffix(extension) for extension in extensions)
     return [file for file in (path, *companions) if file.exists()]

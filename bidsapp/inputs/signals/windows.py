@@ -12,6 +12,8 @@ from numpy.typing import DTypeLike, NDArray
 from bidsapp.core.arrays import Floats, Samples
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes, some
+from bidsapp.core.stimulation import Gap
+from bidsapp.inputs.sites import ContactNames
 from bidsapp.inputs.tables import plain
 from bidsapp.inputs.text import require_file
 
@@ -44,6 +46,10 @@ class Source:
         Samples that do not follow on from the one before.
     named
         False where the file gives its channels no names, and `names` only numbers them.
+    references
+        That of each channel, where the header has a field for it.
+    gaps
+        The breaks whose length is known.
     """
 
     names: Sequence[str]
@@ -56,6 +62,8 @@ class Source:
     offsets: Sequence[float] | NDArray[Any] | float = 0.0
     breaks: Sequence[int] = ()
     named: bool = True
+    references: Sequence[str] = ()
+    gaps: Sequence[Gap] = ()
 
 
 class BinaryFile:
@@ -107,6 +115,9 @@ class WindowedSignal:
         if epoch_s and epoch_s < _SHORTEST_EPOCH_S:
             raise BadDataError(f"EpochLength is {epoch_s:g} s, too short to hold a trial.")
         self.channel_names = tuple(map(plain, source.names))
+        self.references: dict[str, str | None] = dict.fromkeys(self.channel_names)
+        self.references |= zip(self.channel_names, source.references, strict=False)
+        self.gaps = tuple(source.gaps)
         self.sampling_rate_hz = source.rate_hz
         self.n_samples = source.n_samples
         self.close = source.close
@@ -116,7 +127,8 @@ class WindowedSignal:
         self._gains = (scales * source.gains).astype(np.float32)
         self._offsets = (scales * source.offsets).astype(np.float32)
         epoch_samples = round((epoch_s or 0) * source.rate_hz) or source.n_samples
-        breaks = {*source.breaks, *range(0, source.n_samples, epoch_samples)} - {0}
+        at_gaps = (round(gap.at_s * source.rate_hz) for gap in source.gaps)
+        breaks = {*source.breaks, *at_gaps, *range(0, source.n_samples, epoch_samples)} - {0}
         self._breaks = np.array(sorted(breaks), dtype=int)
         if breaks:
             notes.inferred(f"The recording has {len(breaks)} breaks; no trial may span one.")
@@ -147,8 +159,9 @@ def _microvolts_per_unit(
 ) -> Floats:
     scales, contradicted = [], []
     from_table, unknown = list[str](), list[str]()
+    listed = ContactNames(declared, notes)
     for name, unit in zip(names, units, strict=True):
-        in_header, in_table = _scale(unit), _scale(declared.get(name, ""))
+        in_header, in_table = _scale(unit), _scale(declared.get(listed.match(name) or "", ""))
         if in_header and in_table and in_header != in_table:
             contradicted.append(name)
         elif not in_header:

@@ -26,12 +26,19 @@ def plan_recordings(recordings: Sequence[Recording], run: Run) -> Tally:
             progress(done)
             notes = Notes()
             try:
-                stimulations = describe_recording(recording, run.config.inputs, notes).stimulations
+                description = describe_recording(recording, run.config.inputs, notes)
             except StimconnError as error:
                 run.messages.error(f"{recording.stem}: {error}")
                 tally.failures[recording.stem] = error.exit_code
             else:
-                run.messages.say(f"{recording.stem}: {_plan(stimulations, run.config, notes)}")
+                stimulations, reason = description.stimulations, description.why_unstimulated
+                plan = (
+                    f"0 stimulation rows: {reason}"
+                    if reason
+                    else _plan(stimulations, run.config, notes)
+                )
+                run.messages.say(f"{recording.stem}: {plan}")
+                tally.skipped += [reason] if reason else []
                 rows += [(recording.stem, stimulation) for stimulation in stimulations]
                 if stimulations and (events := recording.table_path("events")):
                     sources.append(f"bids:raw:{events.relative_to(recording.root).as_posix()}")

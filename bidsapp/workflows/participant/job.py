@@ -88,8 +88,8 @@ def _process(job: Job, progress: Callable[[float], None], notes: Notes, spool: S
         (job.folder / names.failure_name(recording.stem)).unlink(missing_ok=True)
         return Outcome(standing.earlier, up_to_date=True)
     # Sidecars are enough to pass over a recording at rest, whose signal may not be downloaded.
-    if not describe_recording(recording, config.inputs, Notes()).stimulations:
-        record = job.record("skipped", "its events hold no stimulation")
+    if reason := describe_recording(recording, config.inputs, Notes()).why_unstimulated:
+        record = job.record("skipped", reason)
         with _replacing(job, standing) as staged:
             write_json(staged / names.record_name(recording.stem), record.as_json())
         return Outcome(record)
@@ -151,6 +151,7 @@ def _publish(job: Job, standing: _Standing, analysis: Analysis, notes: Notes) ->
         reason = None if None in reasons else "; ".join(map(str, reasons))
         record = job.record("skipped" if reason else "complete", reason).model_copy(
             update={
+                "reason": reason or _why_all_excluded(analysis),
                 "fingerprint": standing.fingerprint,
                 "sources": provenance.sources,
                 "sampling_rate_hz": analysis.sampling_rate_hz,
@@ -163,3 +164,11 @@ def _publish(job: Job, standing: _Standing, analysis: Analysis, notes: Notes) ->
         )
         write_json(staged / names.record_name(stem), record.as_json())
     return record
+
+
+def _why_all_excluded(analysis: Analysis) -> str | None:
+    tables = (outcome.tables for outcome in analysis.methods.values() if not outcome.reason)
+    excluded = [table["responses"].frame.excluded for table in tables]
+    if not excluded or any(reasons.isna().any() for reasons in excluded):
+        return None
+    return f"every channel was excluded ({excluded[0].mode()[0]})"

@@ -1,6 +1,5 @@
 """Hand each recording to a worker, and say what became of it."""
 
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +8,7 @@ from bidsapp.core.errors import BadDataError, ExitCode
 from bidsapp.core.notes import Notes
 from bidsapp.derivatives import names
 from bidsapp.derivatives.atomic import write_json
+from bidsapp.derivatives.records import MethodRecord, Record
 from bidsapp.execution.executor import Executor
 from bidsapp.execution.workers import Crash
 from bidsapp.inputs.layout import Recording
@@ -81,20 +81,29 @@ def _tell(outcome: Outcome, run: Run) -> None:
 
 def _sum_up(outcomes: Sequence[Outcome], run: Run) -> Tally:
     records = [outcome.record for outcome in outcomes]
-    counts = Counter(record.status for record in records)
-    run.messages.say(
-        f"Recordings: {counts['complete']} analysed, {counts['skipped']} skipped, "
-        f"{counts['failed']} failed."
-    )
-    for record in records:
-        if record.status == "failed":
-            run.messages.error(f"{record.stem}: {record.reason}")
-        elif record.status == "skipped":
-            run.messages.say(f"  skipped {record.stem}: {record.reason}")
-    n_blocks = sum(
-        part.n_blocks
+    failed = [record for record in records if record.status == "failed"]
+    n_blocks = {r.stem: sum(part.n_blocks for part in _selected(r, run)) for r in records}
+    skipped = {
+        record.stem: _why_no_result(record, run)
         for record in records
-        for name, part in record.methods.items()
-        if name in run.config.selected_methods
+        if record.status != "failed" and not n_blocks[record.stem]
+    }
+    run.messages.say(
+        f"Recordings: {len(records) - len(skipped) - len(failed)} analysed, "
+        f"{len(skipped)} skipped, {len(failed)} failed."
     )
-    return Tally(n_blocks, {o.record.stem: o.exit_code for o in outcomes if o.exit_code})
+    for record in failed:
+        run.messages.error(f"{record.stem}: {record.reason}")
+    for stem, reason in skipped.items():
+        run.messages.say(f"  skipped {stem}: {reason}")
+    failures = {o.record.stem: o.exit_code for o in outcomes if o.exit_code}
+    return Tally(sum(n_blocks.values()), failures, list(skipped.values()))
+
+
+def _selected(record: Record, run: Run) -> list[MethodRecord]:
+    return [part for name, part in record.methods.items() if name in run.config.selected_methods]
+
+
+def _why_no_result(record: Record, run: Run) -> str:
+    reasons = [part.reason or record.reason for part in _selected(record, run)] or [record.reason]
+    return "; ".join(dict.fromkeys(reason or "every channel was excluded" for reason in reasons))

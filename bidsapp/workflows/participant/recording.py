@@ -24,7 +24,10 @@ from bidsapp.preprocessing.montages import ChannelLayout, SiteMontages
 from bidsapp.preprocessing.rest import rest_spans
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.participant.outcomes import Attempt, MethodOutcome, gather
-from bidsapp.workflows.participant.preparation.screening import screen_channels
+from bidsapp.workflows.participant.preparation.screening import (
+    require_usable_channels,
+    screen_channels,
+)
 from bidsapp.workflows.participant.preparation.spikes import with_spike_rates
 from bidsapp.workflows.participant.preparation.timing import settle_timing
 from bidsapp.workflows.participant.preparation.trains import read_train
@@ -65,9 +68,8 @@ def analyse_recording(
     spool: Spool | None = None,
 ) -> Analysis:
     """With a `spool`, waveforms and traces are left on it, for ``np.asarray`` to read."""
-    if not any(channel.is_usable for channel in description.channels):
-        raise BadDataError("No good channel has the type SEEG, ECOG or DBS.")
-    description = settle_timing(signal, description, config.pulses, notes)
+    require_usable_channels(description.channels)
+    description = settle_timing(signal, description, config.pulses, notes, config.inputs)
     duration_s = signal.n_samples / signal.sampling_rate_hz
     rest = rest_spans(description.stimulations, description.bad_intervals, duration_s)
     channels, channel_table = screen_channels(signal, description, rest, config.bad_channels, notes)
@@ -77,7 +79,7 @@ def analyse_recording(
     layout = ChannelLayout(channels, description.implant, config.montage, notes)
     blocks = group_blocks(description.stimulations, config.blocks)
     places = layout.locations() | {block.site.name: block.site.contacts for block in blocks}
-    subdural = {c.name for c in channels if c.type == "ECOG"}
+    subdural = {c.label for c in channels if c.type == "ECOG"}
     reader, place_notes = TrialReader(signal, description, rest, config), Notes()
 
     def analyse(block: Block) -> _BlockOutcome:
@@ -89,7 +91,7 @@ def analyse_recording(
         return _analyse_block(block, read, layout, config, methods, spool, own_notes)
 
     def locate() -> Table:
-        on_cortex = {name for c in channels if c.name in subdural for name in c.contacts}
+        on_cortex = {name for c in channels if c.label in subdural for name in c.contacts}
         table = location_table(
             description.implant, places, config.anatomy, place_notes, entities, on_cortex
         )
@@ -101,7 +103,7 @@ def analyse_recording(
     tables = _stimulation_tables(description, outcomes, notes)
     return Analysis(
         {"channels": channel_table, **tables, "locations": locations},
-        {method.name: _gather(method, config, outcomes) for method in methods},
+        {method.name: _gather(method, config, description, outcomes) for method in methods},
         {name for name, contacts in places.items() if subdural & {name, *contacts}},
         signal.sampling_rate_hz,
     )
@@ -170,7 +172,28 @@ def _stimulation_tables(
     }
 
 
-def _gather(method: AnyMethod, config: Config, outcomes: Sequence[_BlockOutcome]) -> MethodOutcome:
+def _gather(
+    method: AnyMethod, config: Config, description: Description, outcomes: Sequence[_BlockOutcome]
+) -> MethodOutcome:
     suited = [o for o in outcomes if o.block.first.kind == method.applies_to]
     attempts = [(o.block, o.attempts[method.name]) for o in suited if not o.excluded]
-    return gather(method, config.of(method), attempts, [o.excluded for o in suited if o.excluded])
+    unusable = [o.excluded for o in suited if o.excluded]
+    if not suited:
+        unusable = [_why_no_blocks(method, description, [o.block for o in outcomes])]
+    return gather(method, config.of(method), attempts, unusable)
+
+
+def _why_no_blocks(method: AnyMethod, description: Description, blocks: Sequence[Block]) -> str:
+    wants_trains = method.applies_to == "train"
+    rows = [s for s in description.stimulations if (s.kind == "train") == wants_trains]
+    if rows:
+        reason = Counter(s.excluded for s in rows).most_common(1)[0][0]
+        return f"no usable {method.applies_to}s ({reason})"
+    if blocks:
+        return f"no usable {method.applies_to}s: the recording has {blocks[0].first.kind}s only"
+    if description.stimulations:
+        return f"no usable {method.applies_to}s"
+    return (
+        description.why_unstimulated
+        or "no stimulation artifacts follow the rows that name contacts"
+    )

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bidsapp.core.errors import BadDataError
 from bidsapp.core.implant import Channel
 from bidsapp.core.names import natural_key
 from bidsapp.core.notes import Notes, some
@@ -32,6 +33,20 @@ _COLUMNS = {
     "finding": Column("What screening found wrong, whether or not it was acted on.", kind="text"),
     **FEATURE_COLUMNS,
 }
+
+
+def require_usable_channels(channels: Sequence[Channel]) -> None:
+    if any(channel.is_usable for channel in channels):
+        return
+    if reasons := {channel.bad for channel in channels if channel.contacts and channel.bad}:
+        raise BadDataError(f"Every intracranial channel is bad: {some(reasons, most=3)}.")
+    if any(channel.marked or channel.type != "MISC" for channel in channels):
+        types = some({channel.type for channel in channels})
+        raise BadDataError(f"No channel has the type SEEG, ECOG or DBS. Their types are {types}.")
+    raise BadDataError(
+        "No channel of the signal is listed with the type SEEG, ECOG or DBS. The signal has "
+        f"{some(channel.name for channel in channels)}."
+    )
 
 
 def screen_channels(
@@ -84,7 +99,7 @@ def _measure(
 ) -> pd.DataFrame:
     rate_hz = signal.sampling_rate_hz
     brain = sorted(
-        (c for c in description.channels if c.contacts), key=lambda c: natural_key(c.name)
+        (c for c in description.channels if c.contacts), key=lambda c: natural_key(c.label)
     )
     names = [channel.name for channel in brain]
     places = np.unique(np.linspace(0, len(rest) - 1, min(_N_WINDOWS, len(rest))).astype(int))

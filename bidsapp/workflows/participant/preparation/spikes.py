@@ -59,4 +59,5 @@ def _detect(
         notes.skipped(
             f"No spike rates: they need {_LEAST_SEARCHED_S:g} s of rest at {LEAST_RATE_HZ:g} Hz."
         )
-    return {names[i]: 60 * counts[i] / searched_s[i] for i in np.flatnonzero(enough)}
+    labels = [channel.label for channel in description.channels if channel.is_usable]
+    return {labels[i]: 60 * counts[i] / searched_s[i] for i in np.flatnonzero(enough)}

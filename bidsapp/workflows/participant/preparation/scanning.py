@@ -1,0 +1,164 @@
+"""Look in a recording for the artifacts of stimulation."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from bidsapp.core.arrays import Indices
+from bidsapp.core.implant import Channel
+from bidsapp.core.signals import Signal
+from bidsapp.core.stimulation import Site
+from bidsapp.inputs.spellings import lead_and_number
+from bidsapp.preprocessing import pulses, series
+from bidsapp.preprocessing.pulses import PulseParameters, Transient
+from bidsapp.preprocessing.rest import Span
+
+_CHUNK_S = 8.0
+_MARGIN_S = 0.5
+_TWIN_SPACING_S = 0.008
+_LEAST_TWIN_CHANNELS = 3
+_LONGEST_TRAIN_S = 60.0
+_NEAR_CONTACTS = 2
+_N_SAMPLES = 7
+
+
+@dataclass(frozen=True)
+class Glance:
+    """Whether an artifact lies at an onset, and how long after it each repeat of it comes."""
+
+    has_artifact: bool = False
+    repeats_s: tuple[float, ...] = ()
+
+
+def witnesses(channels: Sequence[Channel], site: Site | None) -> list[str]:
+    """Channels that show an artifact fairly: stimulated ones saturate, or are switched off."""
+    stimulated = set(site.contacts if site else ())
+    usable = [channel for channel in channels if channel.is_usable]
+    return [c.name for c in [c for c in usable if not stimulated & set(c.contacts)] or usable]
+
+
+class Scanner:
+    """`sees` is False where the sampling rate is too low to show artifacts."""
+
+    def __init__(
+        self,
+        signal: Signal,
+        channels: Sequence[Channel],
+        parameters: PulseParameters,
+        train_frequency_hz: float,
+    ) -> None:
+        self.parameters = parameters
+        self.train_frequency_hz = train_frequency_hz
+        self.rate_hz = signal.sampling_rate_hz
+        self.end_s = signal.n_samples / self.rate_hz
+        self.sees = self.rate_hz >= pulses.LEAST_RATE_HZ
+        self._signal = signal
+        self._channels = channels
+
+    def glance(self, site: Site | None, onset_s: float, reach_s: float = 0.1) -> Glance:
+        """Repeats are sought for `reach_s`."""
+        if not (self.sees and 0 <= onset_s < self.end_s):
+            return Glance()
+        search_s, names = self.parameters.search_ms / 1000, self._witnesses(site)
+        start = round((onset_s - search_s - _MARGIN_S) * self.rate_hz)
+        window_uv = self._signal.read(
+            start, round((onset_s + search_s + reach_s) * self.rate_hz), names
+        )
+        found = pulses.find_transients(
+            window_uv, self.rate_hz, _TWIN_SPACING_S, self.parameters.threshold
+        )
+        at_s = {t: (start + t.onset_index) / self.rate_hz for t in found}
+        near = [t for t in found if abs(at_s[t] - onset_s) <= search_s]
+        if not near:
+            return Glance()
+        strongest = max(near, key=lambda transient: transient.strength)
+        twins_s = [at_s[t] for t in found if t is strongest or series.are_twins(t, strongest)]
+        twins_s = [twin_s for twin_s in twins_s if twin_s >= onset_s - search_s]
+        repeats_s = [s - twins_s[0] for s in twins_s[1:] if s - twins_s[0] <= reach_s]
+        return Glance(True, tuple(repeats_s) if len(names) >= _LEAST_TWIN_CHANNELS else ())
+
+    def is_one_artifact(self, site: Site | None, onset_s: float, interval_s: float) -> bool:
+        """Whether an artifact lies at the onset, and nothing like it `interval_s` later."""
+        found = self.transients(site, onset_s - _MARGIN_S, onset_s + _MARGIN_S, interval_s / 2)
+        if not found:
+            return False
+        strongest = max(found, key=lambda transient: transient.strength)
+        apart_s = [
+            abs(transient.onset_index - strongest.onset_index) / self.rate_hz
+            for transient in found
+            if transient.strength > strongest.strength / 3
+        ]
+        return all(gap_s < interval_s / 2 or gap_s > 1.5 * interval_s for gap_s in apart_s)
+
+    def transients(
+        self, site: Site | None, start_s: float, stop_s: float, spacing_s: float
+    ) -> list[Transient]:
+        """With onsets that count from the start of the recording."""
+        names, margin, found = self._witnesses(site), round(_MARGIN_S * self.rate_hz), []
+        for first, last in self._chunks(start_s, stop_s):
+            window_uv = self._signal.read(first - margin, last + margin, names)
+            for transient in pulses.find_transients(
+                window_uv, self.rate_hz, spacing_s, self.parameters.threshold
+            ):
+                if first <= (at := first - margin + transient.onset_index) < last:
+                    found.append(replace(transient, onset_index=at))
+        return found
+
+    def trains(self, site: Site | None, start_s: float, stop_s: float) -> list[Span]:
+        """Those that start before `stop_s`, each to its end."""
+        names, trains = self._witnesses(site), []
+        for beyond_s in (1.0, _LONGEST_TRAIN_S):
+            chunks = list(self._chunks(start_s, stop_s + beyond_s))
+            if not chunks:
+                break
+            sharpness_uv = np.concatenate(
+                [
+                    pulses.sharpness(self._signal.read(first - 2, last, names)).mean(axis=0)[2:]
+                    for first, last in chunks
+                ]
+            )
+            found = series.find_trains(sharpness_uv, self.rate_hz, self.train_frequency_hz)
+            spans = (np.array(found).reshape(-1, 2) + chunks[0][0]) / self.rate_hz
+            trains = [(first_s, last_s) for first_s, last_s in spans.tolist() if first_s < stop_s]
+            if not trains or trains[-1][1] < stop_s + beyond_s - _MARGIN_S:
+                break
+        return trains
+
+    def trigger_edges(self, start_s: float, stop_s: float) -> Iterator[tuple[str, Indices]]:
+        """For each trigger channel, the samples at which it rises."""
+        start, stop = max(round(start_s * self.rate_hz), 0), round(stop_s * self.rate_hz)
+        for name in (channel.name for channel in self._channels if channel.type == "TRIG"):
+            if stop > start:
+                yield name, start + pulses.trigger_edges(self._signal.read(start, stop, [name])[0])
+
+    def is_beside(self, site: Site, transients: Sequence[Transient]) -> bool:
+        """Whether they are largest next to the site, as its own artifacts would be."""
+        largest = np.median([transient.pattern for transient in transients], axis=0).argmax()
+        name = self._witnesses(site)[largest]
+        channel = next(channel for channel in self._channels if channel.name == name)
+        return any(
+            lead == own_lead and abs((number or 0) - (own_number or 0)) <= _NEAR_CONTACTS
+            for lead, number in map(lead_and_number, channel.contacts)
+            for own_lead, own_number in map(lead_and_number, site.contacts)
+        )
+
+    def _witnesses(self, site: Site | None) -> list[str]:
+        names = witnesses(self._channels, site)
+        return [name for name in names if name in self._usual] or names
+
+    @cached_property
+    def _usual(self) -> set[str]:
+        """Channels are screened only later, and one odd input would outweigh all the others."""
+        names, length = witnesses(self._channels, None), round(_MARGIN_S * self.rate_hz)
+        starts = np.linspace(0, max(self._signal.n_samples - length, 0), _N_SAMPLES).astype(int)
+        data_uv = np.hstack([self._signal.read(at, at + length, names) for at in starts.tolist()])
+        return set(compress(names, series.of_usual_background(data_uv)))
+
+    def _chunks(self, start_s: float, stop_s: float) -> Iterator[tuple[int, int]]:
+        start, stop = (round(s * self.rate_hz) for s in (max(start_s, 0), min(stop_s, self.end_s)))
+        chunk = round(_CHUNK_S * self.rate_hz)
+        for first in range(start, stop, chunk) if self.sees else ():
+            yield first, min(first + chunk, stop)
