@@ -108,8 +108,8 @@ def _why_no_parcels(implant: Implant, in_template: bool) -> str:
         spaces = some(system.space or "one with no name" for system in implant.coordinates)
         return (
             f"The coordinates' space is not known to be MNI152 or fsaverage: {spaces}. "
-            "If it is, say so as iEEGCoordinateSystem in coordsystem.json. If not, give "
-            "--transform, --fs-subjects-dir or a column of labels ([inputs] label_column)."
+            "If it is, say so as iEEGCoordinateSystem in coordsystem.json. To get parcels "
+            "otherwise, give --transform, --fs-subjects-dir or [inputs] label_column."
         )
     return implant.why_unplaced or HOW_TO_GET_PARCELS
 

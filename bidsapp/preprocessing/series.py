@@ -12,6 +12,8 @@ LEAST_PULSES = 3
 _SHORTEST_TRAIN_S = 0.3
 _LEAST_TRAIN_PULSES = 5
 _LOUD_RATIO = 3.0
+_LEAST_BACKGROUND_UV = 1.0
+_LEAST_ABRUPTNESS = 0.75
 _PEAK_SHARE = 0.15
 _LEAST_AUTOCORRELATION = 0.4
 _MOST_PATTERNS = 4
@@ -24,8 +26,7 @@ _MOST_MISSED = 3
 # Stray transients in recordings with no stimulation reach about half of this.
 _CLEAR_STRENGTH = 50.0
 _ODD_BACKGROUND_RATIO = 10.0
-_LEAST_TWIN_SIMILARITY = 0.95
-_TWIN_SIZE_RATIO = 2.0
+_LEAST_TWIN_SIMILARITY = 0.9
 
 
 def find_trains(sharpness_uv: Floats, rate_hz: float, lowest_hz: float) -> list[tuple[int, int]]:
@@ -37,7 +38,7 @@ def find_trains(sharpness_uv: Floats, rate_hz: float, lowest_hz: float) -> list[
     peaks_uv = sharpness_uv[: sharpness_uv.size // period * period].reshape(-1, period).max(axis=1)
     if not peaks_uv.any():
         return []
-    quiet_uv = np.quantile(peaks_uv[peaks_uv > 0], 0.1)
+    quiet_uv = max(np.quantile(peaks_uv[peaks_uv > 0], 0.1), _LEAST_BACKGROUND_UV)
     trains = []
     for rough in _runs(np.flatnonzero(sharpness_uv > _LOUD_RATIO * quiet_uv), period):
         if rough[-1] - rough[0] < _SHORTEST_TRAIN_S * rate_hz:
@@ -140,10 +141,18 @@ def of_usual_background(data_uv: Samples) -> Mask:
     )
 
 
-def are_twins(one: Transient, other: Transient) -> bool:
-    """Whether both are the same pulse. A response or a relay's click differs across channels."""
+def is_abrupt(around_uv: Samples) -> bool:
+    """Whether it turns within a sample or two, as an artifact does and no response can."""
+    steps_uv = np.diff(np.nan_to_num(around_uv))
+    turns_uv = np.abs(np.diff(steps_uv)).max(axis=1, initial=0)
+    largest = turns_uv.argmax()
+    return bool(turns_uv[largest] > _LEAST_ABRUPTNESS * np.abs(steps_uv[largest]).max(initial=0))
+
+
+def are_twins(one: Transient, other: Transient, size_ratio: float = _SIZE_RATIO) -> bool:
+    """Whether both are the same pulse. Its size varies with where the samples fall on it."""
     sizes = np.linalg.norm(one.pattern), np.linalg.norm(other.pattern)
     return bool(
         one.pattern @ other.pattern >= _LEAST_TWIN_SIMILARITY * sizes[0] * sizes[1]
-        and max(sizes) <= _TWIN_SIZE_RATIO * min(sizes)
+        and max(sizes) <= size_ratio * min(sizes)
     )

@@ -175,6 +175,23 @@ def test_a_train_among_a_sites_single_pulses():
     assert [s.kind for s in found] == ["pulse"] * 8 + ["train"]
 
 
+@pytest.mark.parametrize("length_s", [0.03, 0.6])
+def test_a_ringing_response_with_no_artifact_is_neither_a_pair_nor_a_train(length_s):
+    data_uv = signal_of().read(0, 60_000, CONTACTS) / 100
+    wave_uv = 300 * np.sin(2 * np.pi * 70 * np.arange(0, length_s, 0.001))
+    for at in FIRST:
+        data_uv[:, 1000 * at + 10 :][:, : wave_uv.size] += wave_uv * np.hanning(wave_uv.size)
+    found, _ = settled(sited("B3-B4", FIRST, duration=0.001), signal_from(data_uv, 1000, CONTACTS))
+    assert blocks_of(found) == [BOTH[0]]
+
+
+def test_a_relays_click_after_each_pulse_is_no_second_pulse():
+    data_uv = signal_of(BOTH[0]).read(0, 60_000, CONTACTS)
+    data_uv[:, 15:] += 0.3 * data_uv[:, :-15]
+    found, _ = settled(sited("B3-B4", FIRST, duration=0.001), signal_from(data_uv, 1000, CONTACTS))
+    assert blocks_of(found) == [BOTH[0]]
+
+
 def test_a_trigger_channel_times_pulses_that_leave_no_artifact():
     data_uv = np.vstack([signal_of().read(0, 60_000, CONTACTS), np.zeros(60_000)])
     for at in FIRST:

@@ -115,7 +115,7 @@ def test_nwb_without_names_and_with_a_gap(tmp_path):
     region = nwb.create_electrode_table_region([0, 1, 2], "all")
     times_s = np.arange(2000) / 500 + 7 * (np.arange(2000) >= 1500)
     series = pynwb.ecephys.ElectricalSeries(
-        "x", DATA_UV, region, timestamps=times_s, conversion=1e-6
+        name="x", data=DATA_UV, electrodes=region, timestamps=times_s, conversion=1e-6
     )
     nwb.add_acquisition(series)
     with pynwb.NWBHDF5IO(tmp_path / "a.nwb", "w") as file:

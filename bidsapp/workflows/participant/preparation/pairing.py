@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from functools import cache
+from itertools import compress, pairwise
 
 from bidsapp.core.notes import Notes
 from bidsapp.core.stimulation import DUPLICATE, PAIRED, Stimulation
@@ -14,9 +15,10 @@ from bidsapp.preprocessing.pairs import (
     paired_pulses,
     paired_reason,
 )
-from bidsapp.workflows.participant.preparation.scanning import Scanner
+from bidsapp.workflows.participant.preparation.scanning import Glance, Scanner
 
 _RESOLVED_S = 0.009
+_BURST = "a burst of several pulses"
 
 
 def settle_pairs(
@@ -45,11 +47,16 @@ def _logged_twice(
 ) -> dict[int, str | None]:
     """Rows that look like a close pair are one pulse where the signal has one artifact."""
     paired = [i for i, s in enumerate(stimulations) if PAIRED in (s.excluded or "")]
-    reasons: dict[int, str | None] = {}
+    close = defaultdict(list)
     for first, second in pairwise(paired):
-        s = stimulations[first]
-        interval_s = stimulations[second].onset_s - s.onset_s
-        if interval_s < duplicate_s and scanner.is_one_artifact(s.site, s.onset_s, interval_s):
+        interval_s = stimulations[second].onset_s - stimulations[first].onset_s
+        if interval_s < duplicate_s:
+            close[stimulations[first].site].append((first, second, interval_s))
+    reasons: dict[int, str | None] = {}
+    for site, pairs in close.items():
+        alone = [scanner.is_one_artifact(site, stimulations[i].onset_s, s) for i, _, s in pairs]
+        # One of two pulses may fall between samples, so a site's pairs are judged together.
+        for first, second, _ in compress(pairs, alone) if sum(alone) > 0.75 * len(pairs) else ():
             reasons |= {first: None, second: DUPLICATE}
     return reasons
 
@@ -59,18 +66,30 @@ def _paired_in_signal(
 ) -> dict[int, str]:
     """Pulses whose artifact repeats, though the events have one row. Two stand for the rest."""
 
-    def reason(index: int) -> str | None:
+    @cache
+    def glance(index: int) -> Glance:
         s = stimulations[index]
         later_s = (o.onset_s - s.onset_s for o in stimulations[index + 1 : index + 4])
         pause_s = next((gap_s for gap_s in later_s if gap_s > 0.02), math.inf)
         # The series may go on unmarked after its last row.
         earlier_s = s.onset_s - stimulations[index - 1].onset_s if index else math.inf
         reach_s = min(LONGEST_INTERVAL_S, pause_s / PAUSE_RATIO, max(earlier_s, 0.1) / PAUSE_RATIO)
-        repeats_s = scanner.glance(s.site, s.onset_s, reach_s).repeats_s
-        if not repeats_s or repeats_s[0] < _RESOLVED_S:
-            return None
-        return paired_reason(repeats_s[0]) if len(repeats_s) == 1 else "a burst of several pulses"
+        found = scanner.glance(s.site, s.onset_s, reach_s)
+        return found if found.repeats_s and found.repeats_s[0] >= _RESOLVED_S else Glance()
 
-    if not any(map(reason, {group[0], group[-1]})):
+    if not any(glance(index).repeats_s for index in (group[0], group[-1])):
         return {}
-    return {index: found for index in group if (found := reason(index))}
+    repeated = {index: found for index in group if (found := glance(index)).repeats_s}
+    if sum(found.repeats_in_full for found in repeated.values()) < len(repeated) / 4:
+        return {}
+    reasons = {
+        index: paired_reason(found.repeats_s[0]) if len(found.repeats_s) == 1 else _BURST
+        for index, found in repeated.items()
+    }
+    # Among paired pulses, one whose repeat fell between samples is no single pulse.
+    for at, index in enumerate(group):
+        around = [other for other in group[max(at - 2, 0) : at + 3] if other != index]
+        paired = [reasons[other] for other in around if other in repeated]
+        if len(paired) > len(around) / 2:
+            reasons.setdefault(index, paired[0])
+    return reasons

@@ -19,6 +19,7 @@ from bidsapp.preprocessing.rest import Span
 _CHUNK_S = 8.0
 _MARGIN_S = 0.5
 _TWIN_SPACING_S = 0.008
+_FULL_SIZE_RATIO = 1.5
 _LEAST_TWIN_CHANNELS = 3
 _LONGEST_TRAIN_S = 60.0
 _NEAR_CONTACTS = 2
@@ -27,10 +28,14 @@ _N_SAMPLES = 7
 
 @dataclass(frozen=True)
 class Glance:
-    """Whether an artifact lies at an onset, and how long after it each repeat of it comes."""
+    """Whether an artifact lies at an onset, and how long after it each repeat of it comes.
+
+    `repeats_in_full` is False where the repeats are much smaller or larger, as a relay's click is.
+    """
 
     has_artifact: bool = False
     repeats_s: tuple[float, ...] = ()
+    repeats_in_full: bool = False
 
 
 def witnesses(channels: Sequence[Channel], site: Site | None) -> list[str]:
@@ -75,10 +80,22 @@ class Scanner:
         if not near:
             return Glance()
         strongest = max(near, key=lambda transient: transient.strength)
-        twins_s = [at_s[t] for t in found if t is strongest or series.are_twins(t, strongest)]
-        twins_s = [twin_s for twin_s in twins_s if twin_s >= onset_s - search_s]
-        repeats_s = [s - twins_s[0] for s in twins_s[1:] if s - twins_s[0] <= reach_s]
-        return Glance(True, tuple(repeats_s) if len(names) >= _LEAST_TWIN_CHANNELS else ())
+        span = max(round(_TWIN_SPACING_S * self.rate_hz), 4)
+        twins = [
+            t
+            for t in found
+            if at_s[t] >= onset_s - search_s
+            and series.are_twins(t, strongest)
+            and series.is_abrupt(window_uv[:, t.onset_index - 2 : t.onset_index + span])
+        ]
+        repeats = [t for t in twins[1:] if at_s[t] - at_s[twins[0]] <= reach_s]
+        if len(names) < _LEAST_TWIN_CHANNELS:
+            return Glance(True)
+        return Glance(
+            True,
+            tuple(at_s[t] - at_s[twins[0]] for t in repeats),
+            any(series.are_twins(t, twins[0], _FULL_SIZE_RATIO) for t in repeats),
+        )
 
     def is_one_artifact(self, site: Site | None, onset_s: float, interval_s: float) -> bool:
         """Whether an artifact lies at the onset, and nothing like it `interval_s` later."""
