@@ -62,8 +62,9 @@ def assert_same_responses(output, clean):
     strong = expected.amplitude_z > 15
     assert strong.sum() >= 3
     assert found.detected[strong].all()
-    for column, tolerance in (("peak_latency_ms", 1.1), ("amplitude_uv", 5)):
-        np.testing.assert_allclose(found[column][strong], expected[column][strong], atol=tolerance)
+    found, expected = found[strong], expected[strong]
+    np.testing.assert_allclose(found.peak_latency_ms, expected.peak_latency_ms, atol=1.1)
+    np.testing.assert_allclose(found.amplitude_uv, expected.amplitude_uv, rtol=0.05)
 
 
 def decorated_names(folder):
