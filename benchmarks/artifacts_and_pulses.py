@@ -12,7 +12,8 @@ from common import DATA, analyse, results
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
 from bidsapp.inputs.signals.opening import open_signal
-from bidsapp.preprocessing.artifacts.removal import ArtifactParameters, clean_trials
+from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
+from bidsapp.preprocessing.artifacts.removal import clean_trials
 from bidsapp.simulate.bids import write_recording, write_rows
 from bidsapp.simulate.cohort import random_scene
 from bidsapp.simulate.scene import Response, Scene
@@ -33,7 +34,8 @@ def cut(scene: Scene) -> Trials:
 def as_trials(trials_uv: np.ndarray, rate_hz: float, onset: int) -> Trials:
     far_s = np.full(len(trials_uv), np.inf)
     valid = np.ones(trials_uv.shape[:2], bool)
-    return Trials(trials_uv, rate_hz, onset, (), valid, (0, 0), far_s, far_s)
+    names = tuple(map(str, range(valid.shape[1])))
+    return Trials(trials_uv, rate_hz, onset, names, valid, (0, 0), far_s, far_s)
 
 
 def removal() -> pd.DataFrame:

@@ -50,16 +50,10 @@ def scores(rows: pd.DataFrame) -> dict[str, float]:
     detected, significant = (
         rows[name].fillna(False).astype(bool) for name in ("detected", "significant")
     )
-    errors = (large.n1_latency_ms - large.true_ms).abs() / large.n1_latency_se_ms
+    in_time, in_size = timing(large, large.n1_latency_ms, large.n1_amplitude_uv)
     shares = {
-        **dict(
-            zip(
-                ("n1 ms", "n1 uV"),
-                timing(large, large.n1_latency_ms, large.n1_amplitude_uv),
-                strict=True,
-            )
-        ),
-        "in 2 se": (errors <= 2).mean(),
+        "n1 ms": in_time,
+        "n1 uV": in_size,
         "n2 ms": ((large.n2_latency_ms - large.slow_ms).abs() <= 20).mean(),
         "found": detected[real].mean(),
         "false": 1 - real[detected].mean(),
@@ -70,9 +64,7 @@ def scores(rows: pd.DataFrame) -> dict[str, float]:
         "sig false": 1 - real[significant].mean(),
     }
     if "peer_ms" in rows:
-        shares |= dict(
-            zip(("ER ms", "ER uV"), timing(large, large.peer_ms, large.peer_uv), strict=True)
-        )
+        shares["ER ms"], shares["ER uV"] = timing(large, large.peer_ms, large.peer_uv)
     return {"large": len(large), **{name: round(100 * share, 1) for name, share in shares.items()}}
 
 

@@ -34,6 +34,7 @@ from bidsapp.core.implant import Contact, Implant
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.tables import Table
 
+_NEAR_NO_PARCEL = "The template coordinates lie near no parcel: check their space, axes and origin."
 HOW_TO_GET_PARCELS = (
     "To get parcels, give electrodes.tsv in MNI152 or fsaverage, a column of labels ([inputs] "
     "label_column), --fs-subjects-dir or --transform."
@@ -95,15 +96,24 @@ def location_table(
         pd.DataFrame(rows), entities, with_default_atlas(parameters), notes, is_new=True
     )
     if not parcel_columns(frame):
-        cause = _why_no_parcels(implant, bool(frame[MNI[0]].notna().any()))
+        cause = _why_no_parcels(implant, frame)
         notes.warning(f"No contact has a parcel, so there are only contact-level results. {cause}")
     description = "Positions and labels of contacts, bipolar channels and sites."
     return Table(frame, description, definitions(frame.columns))
 
 
-def _why_no_parcels(implant: Implant, in_template: bool) -> str:
-    if in_template:
-        return "The template coordinates lie near no parcel: check their space, axes and origin."
+def how_to_get_parcels(locations: pd.DataFrame) -> str:
+    """What to tell the owner of a table of locations that has no parcels."""
+    return _NEAR_NO_PARCEL if _is_in_template(locations) else HOW_TO_GET_PARCELS
+
+
+def _is_in_template(locations: pd.DataFrame) -> bool:
+    return MNI[0] in locations and bool(locations[MNI[0]].notna().any())
+
+
+def _why_no_parcels(implant: Implant, locations: pd.DataFrame) -> str:
+    if _is_in_template(locations):
+        return _NEAR_NO_PARCEL
     if implant.coordinates and not implant.why_unplaced:
         spaces = some(system.space or "one with no name" for system in implant.coordinates)
         return (

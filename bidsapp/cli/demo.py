@@ -44,8 +44,8 @@ def _run(folder: Path, messages: Messages) -> int:
             how="left",
         )
     found = found.rename(columns={"probability_detected": "ccep"})
-    messages.say("\nThe share of responses detected by each method, and the CCEP's latency")
-    shown = [*keys, "ccep", "crp", "gamma", "ccsr", "peak_latency_ms", "planted_ms"]
+    messages.say("\nThe share of responses detected by each method, and the N1's latency")
+    shown = [*keys, "ccep", "crp", "gamma", "ccsr", "n1_latency_ms", "planted_ms"]
     messages.say(found[shown].round(2).to_string(index=False, na_rep="-"))
     for title, suffix, value in (
         ("Threshold of each effect, mA", "thresholdmap", "threshold_ma"),

@@ -44,7 +44,7 @@ class Artifacts:
     settled_s
         The last sample at which ringing, though too small to replace, may be above the noise.
     tail_uv
-        The size of the slow tail that was subtracted. Its shape is never known exactly.
+        The size of the slow tail. Its shape is never known exactly, so tests allow for more.
     """
 
     start_s: Floats
@@ -53,7 +53,7 @@ class Artifacts:
     tail_uv: Floats
 
     def mixed(self, weights: Samples) -> "Artifacts":
-        """Those of ``(channels, these channels)`` weighted sums. In an average one counts little."""
+        """Those of ``(channels, these channels)`` weighted sums. In a mean, one counts little."""
         sizes = np.abs(weights)
 
         def latest(times_s: Floats) -> Floats:

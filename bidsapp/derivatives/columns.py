@@ -11,7 +11,7 @@ SHARED_COLUMNS = {
     "recording": _text("The recording's file name, without _ieeg and the extension."),
     "block": Column("Number of the block within its recording.", kind="integer"),
     "kind": _text("pulse, train, or block for a row that stands for many single pulses."),
-    "stim_site": _text("The two stimulated contacts, in natural order."),
+    "stim_site": _text("The stimulated contacts, in natural order: two, or a lone one."),
     "contact_1": _text("The first contact."),
     "contact_2": _text("The second contact."),
     "onset_s": Column("Onset, from the first stored sample.", "s"),

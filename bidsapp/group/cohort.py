@@ -77,7 +77,7 @@ class Gatherer:
         self._shams = bytearray()
 
     def add(self, responses: pd.DataFrame, more: Mapping[str, NDArray[Any]]) -> None:
-        """Every part needs the same verdicts, distances and `more`. An older one may lack features."""
+        """Every part needs the same verdicts, distances and `more`. Old ones may lack features."""
         columns = {
             name: responses[name].to_numpy(np.float32, na_value=np.nan)
             for name in (*VERDICTS, *DISTANCES, *self._features)

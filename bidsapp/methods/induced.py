@@ -14,6 +14,8 @@ from bidsapp.preprocessing.filters import mains_gain
 
 Analytic = NDArray[np.complex64]
 ENVELOPE_RATE_HZ = 400.0
+# How far the band's filter carries what is left of an artifact.
+FILTER_SPREAD_S = 0.008
 _TAPER_S = 0.08
 _REACH_S = (1.0, 0.6)
 _SHAM_STEP_MS = 25.0

@@ -63,7 +63,7 @@ def _typical(errors: Floats) -> float:
 
 
 def _edges_and_centres(parts_uv: Samples) -> Floats:
-    """Each trial's last sample before its artifact is well under way, and the centre of its energy."""
+    """Each trial's last sample before its artifact rises, and the centre of its energy."""
     steps_uv = np.diff(np.nan_to_num(parts_uv))
     # The artifact has one pattern over the channels, in which responses hardly show.
     rough_uv = np.diff(steps_uv, 2).swapaxes(1, 2).reshape(-1, parts_uv.shape[1])

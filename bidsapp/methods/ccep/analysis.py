@@ -87,7 +87,7 @@ def _measure(
     if (shams := sham_verdicts(trials, parameters)) is None:
         notes.skipped(
             "Some blocks have no sham verdicts, and so add nothing to the group's p-values. Shams "
-            f"need unstimulated signal: {LEAST_REST_S:g} s or more, and about half a second a pulse."
+            f"need unstimulated signal: {LEAST_REST_S:g} s or more, and about 0.5 s a pulse."
         )
     else:
         tables["shams"] = sham_table(list(trials.channel_names), shams)

@@ -105,7 +105,7 @@ def measure_broadband(
 
 
 def _from_baseline(trials: Trials) -> Samples:
-    """The trials without their hum, which a regular rhythm keeps in the average, or their offset."""
+    """The trials less their offset, and less the hum that a regular rhythm keeps in a mean."""
     data_uv, rate_hz = trials.data_uv, trials.sampling_rate_hz
     until = max(
         trials.onset_index + int(np.floor(np.median(trials.artifacts.start_s) * rate_hz)), 1

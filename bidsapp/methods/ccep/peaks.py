@@ -11,6 +11,7 @@ from bidsapp.methods.ccep.parameters import CcepParameters
 _SIGNS = {"either": (1, -1), "negative": (-1,), "positive": (1,)}
 _HEIGHT_SE, _PROMINENCE_SE = 3.0, 2.0
 _LONE_SE = 2.0
+_JUST_BEFORE_MS = -5.0
 _LEAST_REACH = 2
 _BESIDE_ARTIFACT_MS, _LEAST_SHARE_BESIDE_IT = 4.0, 0.5
 _FLANK = (0.25, 0.75)
@@ -42,10 +43,6 @@ class Candidate:
     left: int
     right: int
 
-    @property
-    def area(self) -> float:
-        return min(self.height_uv, self.prominence_uv) * (self.right - self.left)
-
 
 @dataclass(frozen=True, eq=False)
 class Peak:
@@ -71,16 +68,23 @@ def choose_peaks(
         and hump.at > (n1.at if n1 else 0)
         and hump.height_uv >= _HEIGHT_SE * wave.noise_uv
     ]
-    return n1, max(later, key=lambda hump: hump.area, default=None)
+    return n1, max(later, key=lambda hump: _weight(hump, times_ms), default=None)
+
+
+def _weight(hump: Candidate, times_ms: Floats) -> float:
+    """Its area on a logarithmic time axis: waves widen with time, and so do slow drifts."""
+    width_ms = times_ms[hump.right] - times_ms[hump.left]
+    return float(min(hump.height_uv, hump.prominence_uv) * width_ms / times_ms[hump.at])
 
 
 def _candidates(wave: Broadband, signs: tuple[int, ...]) -> list[Candidate]:
     from scipy.signal import find_peaks
 
     humps, start = [], wave.clear - 1
+    before_uv = np.interp(_JUST_BEFORE_MS, wave.times_ms, wave.smooth_uv)
     for sign in signs:
-        # A wave rises from the baseline, also where the artifact hides how.
-        values = np.append(0, sign * wave.smooth_uv[wave.clear :])
+        # A wave rises from the baseline, or from where the trace already was, even unseen.
+        values = np.append(max(sign * before_uv, 0), sign * wave.smooth_uv[wave.clear :])
         least_uv = _PROMINENCE_SE * wave.noise_uv
         at, found = find_peaks(
             values, height=_LONE_SE * wave.noise_uv, prominence=least_uv, width=0

@@ -26,7 +26,7 @@ from bidsapp.methods.evoked import (
     referenced,
     require_window,
 )
-from bidsapp.methods.induced import analytic_band, induced_p_values
+from bidsapp.methods.induced import FILTER_SPREAD_S, analytic_band, induced_p_values
 from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
 from bidsapp.preprocessing.filters import band_pass
 from bidsapp.preprocessing.montages import SiteMontages
@@ -130,7 +130,7 @@ def _p_values(block: Referenced, parameters: CcsrParameters, notes: Notes) -> Fl
         times_s,
         trials,
         [(parameters.start_ms, parameters.stop_ms)],
-        trials.artifacts.settled_s,
+        trials.artifacts.settled_s + FILTER_SPREAD_S,
     )
     return np.minimum(2 * np.fmin(evoked, induced), 1)
 

@@ -23,6 +23,7 @@ from bidsapp.methods.gamma.parameters import GammaParameters
 from bidsapp.methods.gamma.snr import shifted_snr
 from bidsapp.methods.induced import (
     ENVELOPE_RATE_HZ,
+    FILTER_SPREAD_S,
     analytic_band,
     induced_p_values,
     without_evoked,
@@ -35,7 +36,6 @@ _ORDER = 8
 _LEAST_SAMPLES_PER_CYCLE = 2.3
 _BASELINE_MS = 200
 _PERMUTED_MS = 500
-_FILTER_SPREAD_MS = 8
 _LEAST_SHARE_OF_PEAK = 0.15
 COLUMNS = {
     "snr": Column("Variance of the envelope in the window, over the mean variance in its bins."),
@@ -101,7 +101,7 @@ def _measure(block: Referenced, parameters: GammaParameters) -> Result:
     trials = block.trials
     analytic, times_s = analytic_band(trials, (parameters.low_hz, parameters.high_hz), _ORDER)
     stop_ms = parameters.start_ms + parameters.n_bins * parameters.bin_ms
-    known_from_s = trials.artifacts.stop_s + _FILTER_SPREAD_MS / 1000
+    known_from_s = trials.artifacts.stop_s + FILTER_SPREAD_S
     start_ms = min(max(parameters.start_ms, 1000 * np.median(known_from_s)), stop_ms - 5)
     edges_ms = np.linspace(start_ms, stop_ms, 5)
     windows_ms = [(edges_ms[a], edges_ms[b]) for a, b in ((0, 1), (0, 2), (1, 3), (2, 4), (0, 4))]

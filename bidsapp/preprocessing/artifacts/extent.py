@@ -17,6 +17,7 @@ _SHARPEST_WAVE_S = 0.0013
 _WAVE_S = 0.012
 _TIMES_NOISE, _SETTLED_TIMES_NOISE = 3.0, 2.0
 _SHARE_OF_BACKGROUND = 0.25
+_SHARE_THAT_VARIES = 0.25
 _MOST_GROWTH = 1.5
 _LEAST_RAIL_UV = 300.0
 
@@ -62,19 +63,28 @@ def measure_reach(
     outward_uv: Samples, valid: Mask, background: Background, rate_hz: float, most: int
 ) -> Reach:
     """`outward_uv` is ``(trials, channels, times)``, and runs away from the pulse, either way."""
-    errors_uv = _over_trials(_prediction_errors(outward_uv, rate_hz), valid)
-    most = max(min(most, errors_uv.shape[1] - _samples(_WAVE_S, rate_hz) - 2), 0)
+    errors_uv = _prediction_errors(outward_uv, rate_hz)
+    most = max(min(most, errors_uv.shape[-1] - _samples(_WAVE_S, rate_hz) - 2), 0)
     # A sharp response is hard to predict too, but only by a share of its own size.
     of_wave_uv = _error_of_wave(rate_hz) * _wave_sizes(outward_uv, valid, rate_hz)
-    errors_uv = errors_uv[:, : of_wave_uv.shape[1]]
-    is_artifact = (errors_uv > of_wave_uv[:, : errors_uv.shape[1]]) & _is_fading(errors_uv, rate_hz)
-    errors_uv = errors_uv * is_artifact
-    noise_uv = background.noise_uv[:, None]
+    errors_uv = errors_uv[..., : of_wave_uv.shape[1]]
+    of_wave_uv, noise_uv = of_wave_uv[:, : errors_uv.shape[-1]], background.noise_uv[:, None]
+
+    def length(sizes_uv: Floats, level_uv: Floats) -> Indices:
+        return _first_calm((sizes_uv > level_uv) & _is_fading(sizes_uv, rate_hz), rate_hz)
+
+    whole_uv = _over_trials(errors_uv, valid)
     level_uv = np.maximum(
         _TIMES_NOISE * noise_uv, _SHARE_OF_BACKGROUND * background.size_uv[:, None]
     )
-    covered = _first_calm(errors_uv > level_uv, rate_hz)
-    ringing = _first_calm(errors_uv > _SETTLED_TIMES_NOISE * noise_uv, rate_hz)
+    covered = length(whole_uv, np.maximum(of_wave_uv, level_uv))
+    faint_uv = _SETTLED_TIMES_NOISE * noise_uv
+    ringing = length(whole_uv, np.maximum(of_wave_uv, faint_uv))
+    # What differs from trial to trial passes for induced activity, and a wave differs little.
+    mean_uv = (errors_uv * valid[..., None]).sum(axis=0) / np.maximum(valid.sum(axis=0), 1)[:, None]
+    varying_uv = np.sqrt(np.maximum(np.square(whole_uv) - np.square(mean_uv), 0))
+    varying = length(varying_uv, np.maximum(_SHARE_THAT_VARIES * of_wave_uv, faint_uv))
+    ringing = np.maximum(ringing, varying)
     return Reach(np.minimum(covered, most), np.minimum(ringing, most), covered > most)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from bidsapp.core.arrays import Samples
+from bidsapp.core.arrays import Indices, Mask, Samples
 
 _LOWEST_HZ = 140.0
 _LEAST_LEFT_AFTER_A_CYCLE = 0.2
@@ -17,10 +17,11 @@ _SETTLING_SAMPLES = 2
 _MOST_POLES = 10
 _LEAST_SHARE_OF_STRONGEST = 0.01
 _DIFFERENCES = 3
+_MOST_ADDED = 1.1
 
 
 def ringing_of(after_uv: Samples, rate_hz: float) -> Samples:
-    """That of ``(trials, channels, times)``, which start as the pulse ends and are known to ring."""
+    """That of ``(trials, channels, times)``, which start as the pulse ends, and ring."""
     n_fitted = max(round(_FIT_S * rate_hz), _LEAST_FITTED)
     fitted = slice(_SETTLING_SAMPLES, _SETTLING_SAMPLES + n_fitted)
     if after_uv.shape[-1] < fitted.stop:
@@ -32,6 +33,16 @@ def ringing_of(after_uv: Samples, rate_hz: float) -> Samples:
     waves = np.concatenate([powers.real, powers.imag[poles.imag > 0]])
     sizes_uv = rough @ np.linalg.pinv(np.diff(waves[:, fitted], _DIFFERENCES), rcond=1e-3)
     return (sizes_uv @ waves).astype(np.float32)
+
+
+def adds_ringing(after_uv: Samples, ringing_uv: Samples, calm_from: Indices) -> Mask:
+    """Where the fit swings on after the signal is calm, so that it would plant gamma."""
+    was_calm = np.arange(after_uv.shape[-1] - _DIFFERENCES) >= calm_from[:, None]
+    was, would_be = (
+        (np.square(np.diff(data_uv, _DIFFERENCES)).sum(axis=0) * was_calm).sum(axis=1)
+        for data_uv in (after_uv, after_uv - ringing_uv)
+    )
+    return would_be > _MOST_ADDED * was
 
 
 def _ringing_poles(rows: NDArray[np.float64], rate_hz: float) -> NDArray[np.complex128]:

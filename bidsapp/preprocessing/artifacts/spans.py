@@ -6,7 +6,7 @@ from bidsapp.core.arrays import Indices, Mask, Samples
 from bidsapp.core.signals import Trials
 from bidsapp.preprocessing.artifacts.extent import Background, Reach, measure_reach
 from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
-from bidsapp.preprocessing.artifacts.ringing import ringing_of
+from bidsapp.preprocessing.artifacts.ringing import adds_ringing, ringing_of
 from bidsapp.preprocessing.pulses import LEAST_RATE_HZ, sharpness
 
 _MARGIN_S = 0.001
@@ -16,6 +16,7 @@ _MOST_BEFORE_S = 0.025
 _LOOK_AHEAD_S = 0.036
 _LEAST_CONTRAST = 5.0
 _LEAST_RINGING = 3
+_UNSEEN_SHARE = 0.4
 
 
 class Spans:
@@ -58,7 +59,11 @@ class Spans:
 
     @property
     def settled(self) -> Indices:
-        return self._unless_set(self._parameters.stop_ms, 1, self._stop + self._after.ringing)
+        # A decay goes on under the noise, where many trials together still show it.
+        unseen = np.ceil(_UNSEEN_SHARE * self._after.ringing).astype(int)
+        unseen += self._after.covered > 0
+        ringing = np.minimum(self._after.ringing + unseen, self._most)
+        return self._unless_set(self._parameters.stop_ms, 1, self._stop + ringing)
 
     @property
     def is_endless(self) -> Mask:
@@ -74,6 +79,7 @@ class Spans:
         left = self._reach(after_uv - ringing_uv, rings, self._background)
         helps = (left.covered <= earlier.covered) & (left.ringing < earlier.ringing)
         helps |= left.covered < earlier.covered
+        helps &= ~adds_ringing(after_uv, ringing_uv, earlier.ringing)
         channels = np.flatnonzero(rings)[helps]
         self._trials.data_uv[:, channels, self._stop : self._end] -= ringing_uv[:, helps]
         self._after.put(channels, left.at(helps))

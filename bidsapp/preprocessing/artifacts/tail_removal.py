@@ -10,6 +10,7 @@ from bidsapp.preprocessing.mains import mains_of
 from bidsapp.preprocessing.pulses import LEAST_RATE_HZ
 
 _NOISE_S = (-0.3, -0.03)
+_LASTING_S = 0.04
 _LEAST_OF_A_POLARITY = 2
 
 
@@ -20,7 +21,7 @@ def take_tails(
     rate_hz, onset, n_times = trials.sampling_rate_hz, trials.onset_index, trials.data_uv.shape[-1]
     quiet = slice(*(max(onset + round(time_s * rate_hz), 0) for time_s in _NOISE_S))
     if rate_hz < LEAST_RATE_HZ or quiet.stop - quiet.start < 8 or n_times - onset < 0.1 * rate_hz:
-        return np.zeros(trials.valid.shape[1]), np.zeros(trials.valid.shape[1], bool)
+        return _lasting_step_uv(trials, spans), np.zeros(trials.valid.shape[1], bool)
     bins = tail_bins(rate_hz, onset, n_times)
     known = (bins.edges[1:] <= spans.starts[:, None]) | (bins.edges[:-1] >= spans.stops[:, None])
     white_uv2, slow_uv2 = _noise(trials, quiet)
@@ -41,6 +42,19 @@ def take_tails(
         sizes_uv *= trials.valid[..., None]
         trials.data_uv[:, tailed, onset + 1 :] -= sizes_uv[:, tailed].astype(np.float32) @ shapes
     return whole_uv, tailed
+
+
+def _lasting_step_uv(trials: Trials, spans: Spans) -> Floats:
+    """Where no tail can be fitted, what stays to one side from the pulse on may still be one."""
+    start, stop = int(spans.starts.min()), int(spans.stops.max())
+    length = max(round(_LASTING_S * trials.sampling_rate_hz), 2)
+    before_uv = trials.data_uv[..., max(start - length, 0) : max(start, 1)]
+    steps_uv = trials.data_uv[..., stop : stop + length] - before_uv.mean(axis=-1, keepdims=True)
+    weights = trials.valid / np.maximum(trials.valid.sum(axis=0), 1)
+    mean_uv = np.einsum("kc,kct->ct", weights, steps_uv)
+    if not mean_uv.size:
+        return np.zeros(len(mean_uv))
+    return np.maximum(mean_uv.min(axis=1), -mean_uv.max(axis=1)).clip(min=0)
 
 
 def _contrasts(trials: Trials) -> list[tuple[Floats, Floats]]:

@@ -143,7 +143,7 @@ def _tail_alone(
 
 
 def _tail_and_bumps(mean_uv: Floats, noise: Floats, step_uv: Floats, bins: Bins) -> Floats:
-    """Each bump has a variance of its own, which grows only if it is needed. The decays share one."""
+    """Each bump has its own variance, which grows only if needed. The decays share one."""
     root, count, noise = decay_root(0.85), DECAYS_S.size, _with_misfit(noise, mean_uv, _MISFIT)
     shapes = np.concatenate([root.T @ bins.decays, bins.bumps])
     of_tail = np.square(2 * step_uv)[:, None]

@@ -9,8 +9,8 @@ import pandas as pd
 from bidsapp.anatomy.builtin import builtin_name
 from bidsapp.anatomy.columns import PARCEL
 from bidsapp.anatomy.locations import (
-    HOW_TO_GET_PARCELS,
     add_anatomy,
+    how_to_get_parcels,
     parcel_columns,
     with_default_atlas,
 )
@@ -54,7 +54,7 @@ def _locations(stored: StoredRecording, config: Config, notes: Notes) -> pd.Data
     locations = add_anatomy(stored.locations, entities, anatomy, notes, is_new)
     if not parcel_columns(locations):
         notes.skipped(f"sub-{stored.subject} has no parcels, and keeps its contact-level results.")
-        notes.skipped(HOW_TO_GET_PARCELS)
+        notes.skipped(how_to_get_parcels(locations))
     empty = [name for name in locations if name.startswith(PARCEL) and locations[name].isna().all()]
     return locations.drop(columns=empty)
 

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from bidsapp import __version__
-from bidsapp.anatomy.locations import HOW_TO_GET_PARCELS, parcel_columns, parcel_sources
+from bidsapp.anatomy.locations import how_to_get_parcels, parcel_columns, parcel_sources
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import some
 from bidsapp.core.parameters import StoredSettings
@@ -53,7 +53,8 @@ def write_group_tables(
             )
             written.append(name)
         if not any(name.endswith("_connections.tsv") for name in written):
-            run.notes.warning(f"No response has a parcel at both ends. {HOW_TO_GET_PARCELS}")
+            advice = dict.fromkeys(how_to_get_parcels(member.locations) for member in members)
+            run.notes.warning(" ".join(["No response has a parcel at both ends.", *advice]))
         if all(name.endswith("_coverage.tsv") for name in written):
             raise NotApplicableError("There is nothing to pool.")
         write_json(staged / GROUP_RECORD, _record(selection, members, run, written).as_json())
