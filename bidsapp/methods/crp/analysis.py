@@ -63,7 +63,8 @@ def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Resu
         shams.append(flipped_p_values(trials_uv, signs[:, valid]) < parameters.alpha)
     evidence = block.evidence(_COARSE_RATE_HZ)
     start_s = parameters.start_ms / 1000
-    p_values = response_p_values(evidence, start_s, stop_ms / 1000, notes)
+    # The sample before the window shows the rise of a wave that peaks at its start.
+    p_values = response_p_values(evidence, start_s - 1 / evidence.rate_hz, stop_ms / 1000, notes)
     lengths = np.array([(fit.n_samples, *fit.bounds) for fit in fits]).T
     durations_ms = 1000 * trials.times_s[lengths - 1 + [window.start for window in windows]]
     columns = {
