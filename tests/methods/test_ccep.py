@@ -24,7 +24,8 @@ def noise(seed, *shape):
 def p_values(added_uv, with_rest):
     trials_uv = (noise(1, 10, 400, TIMES_S.size) + added_uv).astype(np.float32)
     rest_uv = list(noise(2, 10, 400, 640)) if with_rest else []
-    evidence = Evidence(trials_uv, np.ones((10, 400), bool), TIMES_S, rest_uv, 256, 50)
+    valid, none = np.ones((10, 400), bool), np.zeros(400)
+    evidence = Evidence(trials_uv, valid, TIMES_S, rest_uv, 256, 50, none, none)
     return response_p_values(evidence, 0.008, 0.2, Notes())
 
 
@@ -51,7 +52,7 @@ def test_a_spiking_trial_is_left_out_of_the_average():
 def test_shams_fire_as_often_as_the_rule_does_on_noise():
     parameters = CcepParameters(z_threshold=3)
     trials = as_trials(noise(3, 10, 300, 512), 256, 256, rest_uv=tuple(noise(4, 10, 300, 700)))
-    z = z_score(robust_average(trials, parameters).mean_uv, between(trials.times_s, -200, -10))
+    z = z_score(robust_average(trials, parameters), between(trials.times_s, -200, -10))
     real = (np.abs(z[:, between(trials.times_s, 0, 200)]).max(axis=1) >= 3).mean()
     assert sham_verdicts(trials, parameters).mean() == pytest.approx(real, abs=0.08)
 

@@ -24,6 +24,9 @@ def test_crp_matches_a_plain_loop():
     fit = parameterize(trials)
     assert fit.n_samples == n == pytest.approx(80, abs=15)
     assert fit.p_value == pytest.approx(stats.ttest_1samp(half, 0, alternative="greater").pvalue)
+    assert fit.t == pytest.approx(stats.ttest_1samp(half, 0).statistic)
+    assert np.abs(fit.shape) == pytest.approx(np.abs(shape) * np.sqrt(n))
+    assert fit.weights_uv == pytest.approx(np.sign(weights.mean()) * weights / np.sqrt(n))
     assert fit.amplitude_uv == pytest.approx(abs(weights.mean()) / np.sqrt(n))
     assert fit.explained_variance == pytest.approx(
         np.mean(1 - (residuals**2).sum(1) / (trials[:, :n] ** 2).sum(1))

@@ -93,7 +93,9 @@ def _is_fading(errors_uv: Floats, rate_hz: float) -> Mask:
     length = max(_samples(_PREDICTION_S, rate_hz), 3)
     padded = np.pad(errors_uv, ((0, 0), (length, 0)), constant_values=np.inf)
     just_before_uv = sliding_window_view(padded[:, :-1], length, axis=1).max(axis=2)
-    return np.logical_and.accumulate(errors_uv <= _MOST_GROWTH * just_before_uv, axis=1)
+    # One sample may stand out by chance.
+    lasting_uv = np.minimum(errors_uv, (errors_uv + np.roll(errors_uv, -1, axis=1)) / 2)
+    return np.logical_and.accumulate(lasting_uv <= _MOST_GROWTH * just_before_uv, axis=1)
 
 
 def _first_calm(rough: Mask, rate_hz: float) -> Indices:

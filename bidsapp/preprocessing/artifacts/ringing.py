@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from bidsapp.core.arrays import Indices, Mask, Samples
+from bidsapp.core.arrays import Floats, Indices, Samples
 
 _LOWEST_HZ = 140.0
 _LEAST_LEFT_AFTER_A_CYCLE = 0.2
@@ -17,7 +17,6 @@ _SETTLING_SAMPLES = 2
 _MOST_POLES = 10
 _LEAST_SHARE_OF_STRONGEST = 0.01
 _DIFFERENCES = 3
-_MOST_ADDED = 1.1
 
 
 def ringing_of(after_uv: Samples, rate_hz: float) -> Samples:
@@ -35,14 +34,14 @@ def ringing_of(after_uv: Samples, rate_hz: float) -> Samples:
     return (sizes_uv @ waves).astype(np.float32)
 
 
-def adds_ringing(after_uv: Samples, ringing_uv: Samples, calm_from: Indices) -> Mask:
-    """Where the fit swings on after the signal is calm, so that it would plant gamma."""
-    was_calm = np.arange(after_uv.shape[-1] - _DIFFERENCES) >= calm_from[:, None]
+def share_left(after_uv: Samples, ringing_uv: Samples, first: Indices | int) -> Floats:
+    """How much of each channel's roughness, from sample `first` on, the subtraction would leave."""
+    counted = np.arange(after_uv.shape[-1] - _DIFFERENCES) >= np.reshape(first, (-1, 1))
     was, would_be = (
-        (np.square(np.diff(data_uv, _DIFFERENCES)).sum(axis=0) * was_calm).sum(axis=1)
+        (np.square(np.diff(data_uv, _DIFFERENCES)).sum(axis=0) * counted).sum(axis=1)
         for data_uv in (after_uv, after_uv - ringing_uv)
     )
-    return would_be > _MOST_ADDED * was
+    return would_be / np.maximum(was, 1e-12)
 
 
 def _ringing_poles(rows: NDArray[np.float64], rate_hz: float) -> NDArray[np.complex128]:

@@ -6,7 +6,7 @@ from bidsapp.core.arrays import Indices, Mask, Samples
 from bidsapp.core.signals import Trials
 from bidsapp.preprocessing.artifacts.extent import Background, Reach, measure_reach
 from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
-from bidsapp.preprocessing.artifacts.ringing import adds_ringing, ringing_of
+from bidsapp.preprocessing.artifacts.ringing import ringing_of, share_left
 from bidsapp.preprocessing.pulses import LEAST_RATE_HZ, sharpness
 
 _MARGIN_S = 0.001
@@ -17,6 +17,7 @@ _LOOK_AHEAD_S = 0.036
 _LEAST_CONTRAST = 5.0
 _LEAST_RINGING = 3
 _UNSEEN_SHARE = 0.4
+_MOST_LEFT, _MOST_LEFT_WHERE_CALM = 0.1, 1.1
 
 
 class Spans:
@@ -79,7 +80,10 @@ class Spans:
         left = self._reach(after_uv - ringing_uv, rings, self._background)
         helps = (left.covered <= earlier.covered) & (left.ringing < earlier.ringing)
         helps |= left.covered < earlier.covered
-        helps &= ~adds_ringing(after_uv, ringing_uv, earlier.ringing)
+        # A fit that swings on after the signal is calm would plant gamma.
+        helps &= share_left(after_uv, ringing_uv, earlier.ringing) <= _MOST_LEFT_WHERE_CALM
+        # Any fit takes a little from endless noise, without ending it.
+        helps &= ~earlier.is_cut_short | (share_left(after_uv, ringing_uv, 2) <= _MOST_LEFT)
         channels = np.flatnonzero(rings)[helps]
         self._trials.data_uv[:, channels, self._stop : self._end] -= ringing_uv[:, helps]
         self._after.put(channels, left.at(helps))

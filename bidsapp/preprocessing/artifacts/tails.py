@@ -17,6 +17,8 @@ _BEFORE_S = (-0.06, -0.03, -0.015, -0.008, -0.004, -0.002)
 _FIRST_BIN_S, _LAST_BIN_S, _BIN_GROWTH = 0.001, 0.8, 1.16
 # Each width of bump, as a deviation of the logarithm of time, with its earliest peak.
 _BUMPS = ((0.15, 0.0094), (0.35, 0.0127))
+# An early wave that is not skewed rises sooner, and its foot would be taken for a tail.
+_EVEN_BUMPS_S, _EVEN_WIDTH = (0.0095, 0.011, 0.013), 0.21
 _BUMP_SPACING = 0.8
 _SLOW_NOISE_S = 0.04
 _LEAST_STEP_SD = 2.5
@@ -71,6 +73,7 @@ def tail_bins(rate_hz: float, onset: int, n_times: int) -> Bins:
         for width, earliest_s in _BUMPS
         for centre in np.arange(np.log(earliest_s), logs[-1] + width, _BUMP_SPACING * width)
     ]
+    bumps += [np.exp(-0.5 * ((times_s / at_s - 1) / _EVEN_WIDTH) ** 2) for at_s in _EVEN_BUMPS_S]
     middles_s, widths_s = times_s @ averaging, np.diff(edges) / rate_hz
     slow = np.exp(-np.abs(middles_s[:, None] - middles_s) / _SLOW_NOISE_S)
     slow += np.diag(0.1 * widths_s / (widths_s + _SLOW_NOISE_S))
