@@ -11,7 +11,9 @@ from bidsapp.core.parameters import Parameters
 from bidsapp.core.tables import Column
 from bidsapp.derivatives.columns import SHARED_COLUMNS
 from bidsapp.group import effects, models, pooling, subjects, variability
+from bidsapp.methods.ccep import broadband
 from bidsapp.methods.ccsr import comparison
+from bidsapp.methods.crp import details
 from bidsapp.methods.gamma import trends
 from bidsapp.methods.registry import BUILT_IN, methods
 from bidsapp.workflows.config import Config
@@ -54,6 +56,8 @@ def columns() -> Iterator[str]:
     tables: dict[str, Mapping[str, Column]] = {
         "In several tables": SHARED_COLUMNS,
         **{f"Responses of {name}": methods()[name].columns for name in BUILT_IN},
+        "Trials of ccep": broadband.TRIAL_COLUMNS,
+        "Shapes and trials of crp": details.SHAPE_COLUMNS | details.TRIAL_COLUMNS,
         "Locations": definitions(["parcel_<atlas>", "source_<atlas>"]),
         "Connections, beside the median of each feature": pooling._COLUMNS,
         "Subjects and coverage": subjects._COLUMNS,

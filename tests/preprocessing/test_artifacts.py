@@ -54,7 +54,7 @@ def test_each_channel_has_its_own_extent_and_one_with_no_end_is_left_out():
     assert 0.008 < found.artifacts.stop_s[0] < 0.025
     assert found.artifacts.stop_s[2:].max() <= 0.0025
     assert np.flatnonzero(~found.valid.any(axis=0)).tolist() == [1]
-    assert any("A2, which are left out" in note.message for note in notes)
+    assert any("A2, which are left out" in note.text for note in notes)
 
 
 @pytest.mark.parametrize("rate_hz", [512, 2048])
