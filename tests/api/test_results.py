@@ -86,7 +86,7 @@ def test_a_failed_recording_is_raised_and_costs_no_other(bids, output):
         (lambda r: r.responses("ccep", montage="average"), "Choose from bipolar"),
         (lambda r: r.evokeds("ccep", stim_site="H2-H3"), "Did you mean H1-H2"),
         (lambda r: r.matrix("ccep"), "Choose an atlas from DesikanKilliany, region"),
-        (lambda r: r.matrix("ccep", "latency", atlas="region"), "Did you mean peak_latency_ms"),
+        (lambda r: r.matrix("ccep", "peak_latency", atlas="region"), "Did you mean peak_lat"),
         (lambda r: r.plot_site("ccep", "H1-H2"), "Choose one recording"),
     ],
 )

@@ -93,10 +93,10 @@ def test_choosing_a_cell_shows_its_own_trace(derivatives, opened, block, column,
         .set_index(["block", "channel"])
         .loc[block, channel]
     )
-    peak = [[float(page.get_attribute("#cell .peak", name)) for name in ("cx", "cy")]]
-    assert np.ravel(in_axis_units(page, peak)) == pytest.approx(
-        [row.peak_latency_ms, row.amplitude_uv], abs=0.3
-    )
+    for time, size in (("peak_latency_ms", "amplitude_uv"), ("n1_latency_ms", "n1_amplitude_uv")):
+        mark = f"#cell .peak[data-measure={time}]"
+        at = [[float(page.get_attribute(mark, name)) for name in ("cx", "cy")]]
+        assert np.ravel(in_axis_units(page, at)) == pytest.approx([row[time], row[size]], abs=0.3)
     # The planted response varies by 15% between trials, over noise.
     edge_ms, edge_uv = drawn(page, "spread")
     at_peak = np.isclose(edge_ms, times_ms[np.abs(shown_uv).argmax()], atol=0.1)
@@ -188,7 +188,9 @@ def test_a_parcel_shows_its_row_on_the_cortex_and_in_gifti(derivatives, opened):
             count_yellow
         )
     assert yellow["lh_Hippocampus"] > 500 > yellow["lh_isthmuscingulate"]
-    (path,) = derivatives.glob("figures/group/atlas-Desikan*LatencyMs_desc-ccep*hemi-L.func.gii")
+    (path,) = derivatives.glob(
+        "figures/group/atlas-Desikan*[pP]eakLatencyMs_desc-ccep*hemi-L.func.gii"
+    )
     (latencies_ms,) = (
         a.data for a in nibabel.load(path).darrays if a.meta["Name"] == "lh_Hippocampus"
     )
@@ -232,7 +234,7 @@ def test_a_datasets_text_is_never_markup_and_its_names_come_back(tmp_path, outpu
     page = opened(output / "group.html")
     assert "1 reviews of ccep were taken in" in page.inner_text("#summary")
     page.select_option("#atlas", "region")
-    assert markup in page.locator("#parcel option").all_inner_texts()
+    assert f"rh_{markup}" in page.locator("#parcel option").all_inner_texts()
 
 
 def test_a_failure_is_on_the_first_screen(bids, output, opened):

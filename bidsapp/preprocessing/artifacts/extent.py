@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cache, reduce
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 
@@ -92,7 +91,7 @@ def _is_fading(errors_uv: Floats, rate_hz: float) -> Mask:
     """Ringing only dies away. What grows again, once it has begun to fade, is something else."""
     length = max(_samples(_PREDICTION_S, rate_hz), 3)
     padded = np.pad(errors_uv, ((0, 0), (length, 0)), constant_values=np.inf)
-    just_before_uv = sliding_window_view(padded[:, :-1], length, axis=1).max(axis=2)
+    just_before_uv = reduce(np.maximum, (padded[:, lag : lag - length] for lag in range(length)))
     # One sample may stand out by chance.
     lasting_uv = np.minimum(errors_uv, (errors_uv + np.roll(errors_uv, -1, axis=1)) / 2)
     return np.logical_and.accumulate(lasting_uv <= _MOST_GROWTH * just_before_uv, axis=1)
@@ -102,7 +101,8 @@ def _first_calm(rough: Mask, rate_hz: float) -> Indices:
     """Ringing passes through zero, so it takes a few calm samples to end it."""
     length = max(_samples(_PREDICTION_S / 2, rate_hz), 2)
     padded = np.pad(rough, ((0, 0), (0, length)))
-    return (~sliding_window_view(padded, length, axis=1).any(axis=2)).argmax(axis=1)
+    ahead = (padded[:, lag : lag + rough.shape[1] + 1] for lag in range(length))
+    return reduce(np.logical_or, ahead).argmin(axis=1)
 
 
 def _samples(span_s: float, rate_hz: float) -> int:

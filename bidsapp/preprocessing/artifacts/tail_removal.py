@@ -40,7 +40,9 @@ def take_tails(
         shapes = decay_shapes(np.arange(1, n_times - onset) / rate_hz).astype(np.float32)
         sizes_uv *= np.exp(late_samples[:, None, None] / (rate_hz * DECAYS_S))
         sizes_uv *= trials.valid[..., None]
-        trials.data_uv[:, tailed, onset + 1 :] -= sizes_uv[:, tailed].astype(np.float32) @ shapes
+        for trial_uv, own_uv in zip(trials.data_uv, sizes_uv.astype(np.float32), strict=True):
+            # Readers give time-major arrays.
+            trial_uv.T[onset + 1 :] -= shapes.T @ own_uv.T
     return whole_uv, tailed
 
 

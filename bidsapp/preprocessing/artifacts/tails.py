@@ -31,7 +31,12 @@ _ROUNDS, _PACE = 6, 0.75
 def decay_shapes(times_s: Floats) -> Floats:
     """``(..., decays, times)``, for times of any shape. They are zero before the pulse."""
     since_s = times_s[..., None, :]
-    return np.where(since_s > 0, np.exp(-np.maximum(since_s, 0) / DECAYS_S[:, None]), 0)
+    return _flushed(np.where(since_s > 0, np.exp(-np.abs(since_s) / DECAYS_S[:, None]), 0))
+
+
+def _flushed(shapes: Floats) -> Floats:
+    """Products of tiny numbers are subnormal, and those are slow."""
+    return np.where(shapes > 1e-9, shapes, 0)
 
 
 def decay_root(same_sign: float) -> Floats:
@@ -77,7 +82,7 @@ def tail_bins(rate_hz: float, onset: int, n_times: int) -> Bins:
     middles_s, widths_s = times_s @ averaging, np.diff(edges) / rate_hz
     slow = np.exp(-np.abs(middles_s[:, None] - middles_s) / _SLOW_NOISE_S)
     slow += np.diag(0.1 * widths_s / (widths_s + _SLOW_NOISE_S))
-    decays, in_bins = decay_shapes(times_s) @ averaging, np.array(bumps) @ averaging
+    decays, in_bins = decay_shapes(times_s) @ averaging, _flushed(np.array(bumps)) @ averaging
     return Bins(edges, middles_s, averaging.astype(np.float32), decays, in_bins, slow)
 
 
@@ -151,11 +156,12 @@ def _tail_and_bumps(mean_uv: Floats, noise: Floats, step_uv: Floats, bins: Bins)
     shapes = np.concatenate([root.T @ bins.decays, bins.bumps])
     of_tail = np.square(2 * step_uv)[:, None]
     of_bumps = 1e-5 * np.square(mean_uv).max(axis=1, keepdims=True) * np.ones(len(bins.bumps))
+    products = (shapes[:, :, None] * shapes[:, None]).reshape(len(shapes), -1)
     for _ in range(_ROUNDS):
         variances = np.hstack([of_tail * np.ones(count), of_bumps])
-        weighted = shapes @ np.linalg.inv(noise + (shapes.T * variances[:, None]) @ shapes)
-        fits = (weighted @ mean_uv[..., None])[..., 0]
-        precisions = np.einsum("csb,sb->cs", weighted, shapes) + 1e-30
+        inverse = np.linalg.inv(noise + (variances @ products).reshape(noise.shape))
+        fits = (inverse @ mean_uv[..., None])[..., 0] @ shapes.T
+        precisions = np.maximum(inverse.reshape(len(inverse), -1) @ products.T, 1e-30)
         sizes_uv = of_tail * fits[:, :count] @ root.T
         of_bumps = of_bumps * (fits**2 / precisions)[:, count:] ** _PACE
         gain = np.square(fits[:, :count]).sum(axis=1) / precisions[:, :count].sum(axis=1)
