@@ -95,7 +95,7 @@ def main(folder: Path, seeds: range, erdetect: str | None) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", nargs=2, type=int, default=(100, 8))
+    parser.add_argument("--seeds", nargs=2, type=int, default=(200, 5))
     parser.add_argument("--erdetect", metavar="PYTHON", help="of an environment with erdetect")
     parser.add_argument("--keep", type=Path, help="a folder that keeps the simulations")
     options = parser.parse_args()

@@ -46,7 +46,9 @@ def artifact_offsets(
     # The centre is the more exact from pulse to pulse, and the edge says where a pulse begins.
     errors = centres - np.mean(centres - edges)
     usual = float(np.median(errors))
-    if abs(usual) <= max(parameters.tolerance_ms * rate_hz / 1000, _LEAST_TOLERANCE_SAMPLES):
+    tolerance = max(parameters.tolerance_ms * rate_hz / 1000, _LEAST_TOLERANCE_SAMPLES)
+    # A linear-phase filter rings before the pulse, so an onset up to the centre may be right.
+    if abs(usual) <= tolerance or usual < 0 < np.median(centres) + _AGREEMENT_SAMPLES:
         errors, usual = errors - _typical(errors), 0.0
         # Onsets that are declared between samples, and agree, are better than these.
         if np.abs(declared).max() > 0.01 and errors.std() < _AGREEMENT_SAMPLES:

@@ -16,9 +16,9 @@ from tests.running import run, small_scene, table
 RECORDED = "--montage", "recorded"
 
 
-@pytest.mark.parametrize("name", ["monophasic", "fast", "resonant"])
+@pytest.mark.parametrize("name", ["monophasic", "fast", "fast ringing"])
 def test_clinical_protocols_give_the_planted_n1(name, tmp_path, output):
-    scene = clinic_scene(PROTOCOLS[name], 7, n_leads=3, n_sites=3)
+    scene = clinic_scene(PROTOCOLS[name], 104, n_leads=3, n_sites=3)
     write_recording(tmp_path / "bids", "01", scene)
     assert run(tmp_path / "bids", output, *RECORDED, "--methods", "ccep", "crp") == 0
     planted = [

@@ -105,3 +105,12 @@ def test_trials_end_before_the_next_pulse_and_a_crowded_one_is_left_out():
     assert np.flatnonzero(window.crowded).tolist() == [3, 4]
     assert 0.95 < window.after_s < 1
     assert 0.4 < window.before_s < 1
+
+
+def test_ringing_before_the_pulse_moves_no_onset():
+    late = np.random.default_rng(0).uniform(-0.5, 0.5, 20)
+    apart = np.arange(141) - 70.5 - late[:, None, None]
+    ringing = np.cos(2.4 * apart) * np.exp(-np.abs(apart) / 3)
+    noise_uv = np.random.default_rng(1).normal(0, 5, (20, 8, 141))
+    around_uv = (noise_uv + np.linspace(500, 3000, 8)[:, None] * ringing).astype(np.float32)
+    assert_allclose(artifact_offsets(around_uv, late, 512, PulseParameters()), late)

@@ -12,6 +12,7 @@ _SIGNS = {"either": (1, -1), "negative": (-1,), "positive": (1,)}
 _HEIGHT_SE, _PROMINENCE_SE = 3.0, 2.0
 _LONE_SE = 2.0
 _JUST_BEFORE_MS = -5.0
+_FULL_WIDTH = 0.45
 _LEAST_REACH = 2
 _BESIDE_ARTIFACT_MS, _LEAST_SHARE_BESIDE_IT = 4.0, 0.5
 _FLANK = (0.25, 0.75)
@@ -72,9 +73,9 @@ def choose_peaks(
 
 
 def _weight(hump: Candidate, times_ms: Floats) -> float:
-    """Its area on a logarithmic time axis: waves widen with time, and so do slow drifts."""
-    width_ms = times_ms[hump.right] - times_ms[hump.left]
-    return float(min(hump.height_uv, hump.prominence_uv) * width_ms / times_ms[hump.at])
+    """Its size, less for a wave that is narrow for its latency."""
+    width = min((times_ms[hump.right] - times_ms[hump.left]) / times_ms[hump.at], _FULL_WIDTH)
+    return float(min(hump.height_uv, hump.prominence_uv) * np.sqrt(width))
 
 
 def _candidates(wave: Broadband, signs: tuple[int, ...]) -> list[Candidate]:
