@@ -21,6 +21,15 @@ from bidsapp.anatomy.surfaces import SurfaceAtlas
 from bidsapp.anatomy.volumes import VolumeAtlas
 
 DEFAULT_ATLAS = "DesikanKilliany"
+# The inverse of Lancaster et al. 2007's affine for FSL's template.
+_TALAIRACH_TO_MNI152 = np.linalg.inv(
+    [
+        [0.9464, 0.0034, -0.0026, -1.0680],
+        [-0.0083, 0.9479, -0.0580, -1.0239],
+        [0.0053, 0.0617, 0.9010, 3.1883],
+        [0.0, 0.0, 0.0, 1.0],
+    ]
+)
 
 
 def _hcp_mmp1() -> Atlas:
@@ -53,7 +62,7 @@ def _brodmann() -> Atlas:
         if is_parcel(name)
     }
     values = volume.values + 256 * right.astype(np.int16)[:, None, None]
-    return VolumeAtlas("Brodmann", values, volume.voxel_to_mni152, names)
+    return VolumeAtlas("Brodmann", values, _TALAIRACH_TO_MNI152 @ volume.voxel_to_mni152, names)
 
 
 _LOADERS: dict[str, Callable[[], Atlas]] = {

@@ -28,7 +28,8 @@ _COLUMNS = {
     "irritative": Column("Whether a contact is marked as irritative.", kind="boolean"),
     "space": Column("The space of x_mm, y_mm and z_mm, as declared.", kind="text"),
     "mni_source": Column(
-        "What gave the MNI152 position: dataset, freesurfer or transform.", kind="text"
+        "What gave the MNI152 position: dataset, freesurfer, transform or registration.",
+        kind="text",
     ),
     "subdural": Column("Whether it lies on the cortex, not in it.", kind="boolean"),
     "tissue_source": Column(

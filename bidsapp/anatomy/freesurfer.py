@@ -72,6 +72,14 @@ class Reconstruction:
         image: Any = nibabel.load(self.folder / _SEGMENTATIONS["DesikanKilliany"])
         return image.header.get_vox2ras() @ np.linalg.inv(image.header.get_vox2ras_tkr())
 
+    def in_scanner(self, positions_mm: Floats, parameters: AnatomyParameters) -> Floats:
+        on_surface = parameters.fs_coordinates == "surface"
+        return transformed(self.surface_to_scanner, positions_mm) if on_surface else positions_mm
+
+    def holds(self, positions_mm: Floats, parameters: AnatomyParameters) -> bool:
+        """Whether native coordinates lie in this brain."""
+        return self.tissue.fits(self.in_scanner(positions_mm, parameters))
+
     def to_template(self, places: Places, parameters: AnatomyParameters, notes: Notes) -> Floats:
         """MNI152 positions: over the sphere near the cortex, else by the affine; NaN by neither."""
         positions_mm = np.full(places.positions_mm.shape, np.nan)

@@ -26,7 +26,7 @@ from bidsapp.anatomy.labels import (
     split_hemisphere,
     tissue_of_label,
 )
-from bidsapp.anatomy.native import add_native_anatomy
+from bidsapp.anatomy.native import NativeSources, add_native_anatomy
 from bidsapp.anatomy.parameters import AnatomyParameters
 from bidsapp.anatomy.spaces import mni152_positions
 from bidsapp.anatomy.tissue import template_tissue
@@ -36,8 +36,8 @@ from bidsapp.core.tables import Table
 
 _NEAR_NO_PARCEL = "The template coordinates lie near no parcel: check their space, axes and origin."
 HOW_TO_GET_PARCELS = (
-    "To get parcels, give electrodes.tsv in MNI152 or fsaverage, a column of labels ([inputs] "
-    "label_column), --fs-subjects-dir or --transform."
+    "To get parcels, give electrodes.tsv in MNI152 or fsaverage, the T1w that it refers to, a "
+    "column of labels ([inputs] label_column), --fs-subjects-dir or --transform."
 )
 _WRONG_SIDE_MM = 10.0
 
@@ -47,7 +47,7 @@ def location_table(
     places: Mapping[str, tuple[str, ...]],
     parameters: AnatomyParameters,
     notes: Notes,
-    entities: Mapping[str, str] | None = None,
+    sources: NativeSources | None = None,
     subdural: Collection[str] = (),
 ) -> Table:
     """One row for each of `places`, which gives the one or two contacts behind each name.
@@ -87,13 +87,14 @@ def location_table(
             if len(set(parcels)) > 1:
                 notes.inferred("A pair whose contacts have different labels takes its first's.")
             row[PARCEL + atlas_of_column(column)] = next(iter(parcels), None)
-            row[SOURCE + atlas_of_column(column)] = "dataset"
+            is_labelled = any(contact.label for contact in own)
+            row[SOURCE + atlas_of_column(column)] = "dataset" if is_labelled else None
         rows.append(row)
     if implant.label_column:
         notes.inferred(f"Parcels were taken from the electrodes column {implant.label_column}.")
         _say_labels_lack_sides(contacts.values(), implant.label_column, notes)
     frame = add_anatomy(
-        pd.DataFrame(rows), entities, with_default_atlas(parameters), notes, is_new=True
+        pd.DataFrame(rows), sources, with_default_atlas(parameters), notes, is_new=True
     )
     if not parcel_columns(frame):
         cause = _why_no_parcels(implant, frame)
@@ -118,8 +119,8 @@ def _why_no_parcels(implant: Implant, locations: pd.DataFrame) -> str:
         spaces = some(system.space or "one with no name" for system in implant.coordinates)
         return (
             f"The coordinates' space is not known to be MNI152 or fsaverage: {spaces}. "
-            "If it is, say so as iEEGCoordinateSystem in coordsystem.json. To get parcels "
-            "otherwise, give --transform, --fs-subjects-dir or [inputs] label_column."
+            "If it is, say so in coordsystem.json or as [inputs] space. To get parcels otherwise, "
+            "give the T1w, --transform, --fs-subjects-dir or [inputs] label_column."
         )
     return implant.why_unplaced or HOW_TO_GET_PARCELS
 
@@ -143,7 +144,7 @@ def with_default_atlas(parameters: AnatomyParameters) -> AnatomyParameters:
 
 def add_anatomy(
     locations: pd.DataFrame,
-    entities: Mapping[str, str] | None,
+    sources: NativeSources | None,
     parameters: AnatomyParameters,
     notes: Notes,
     is_new: bool = False,
@@ -152,8 +153,8 @@ def add_anatomy(
 
     Positions are checked against the template if they are new, or have no tissue yet.
     """
-    if entities:
-        locations = add_native_anatomy(locations, entities, parameters, notes)
+    if sources:
+        locations = add_native_anatomy(locations, sources, parameters, notes)
     placed, places = places_of(locations, MNI)
     lacks_tissue = locations.tissue[placed].isna().any()
     if placed.any() and (is_new or lacks_tissue):
@@ -166,7 +167,17 @@ def add_anatomy(
         locations = with_tissue(locations, placed, tissues, "template")
         if (locations.tissue_source == "template").any():
             notes.inferred("Tissue that no table gives is the template's, which is only a guide.")
-    return add_parcels(locations, parameters, notes)
+    return _without_outside(add_parcels(locations, parameters, notes), notes)
+
+
+def _without_outside(locations: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """The template's tissue is too unsure to take a parcel away."""
+    outside = locations.tissue.eq("outside") & locations.tissue_source.ne("template")
+    parcels = list(parcel_columns(locations))
+    if not (outside.any() and parcels):
+        return locations
+    notes.skipped(f"Places outside the brain get no parcel: {some(locations.name[outside])}.")
+    return locations.assign(**{PARCEL + a: locations[PARCEL + a].mask(outside) for a in parcels})
 
 
 def add_parcels(
@@ -177,17 +188,35 @@ def add_parcels(
     placed, places = places_of(locations, MNI)
     for spec in parameters.atlases:
         label = builtin_name(spec)
-        by_template = label in own and locations[f"{SOURCE}{label}"].iloc[0] == "template"
+        by_template = label in own and set(locations[f"{SOURCE}{label}"].dropna()) == {"template"}
         if label in own and not by_template and parameters.own_labels_first:
             notes.inferred(f"The subject's own {label} labels are used, not the template's.")
+            locations = _with_gaps_filled(locations, spec, parameters, notes)
         elif not placed.any():
             name = label or open_atlas(spec).label
             notes.skipped(f"No {name} parcels without MNI152 or fsaverage coordinates.")
         else:
             atlas = open_atlas(spec)
+            for remark in getattr(atlas, "remarks", ()):
+                notes.inferred(remark)
             parcels = atlas.parcels(places, parameters)
             locations = with_parcels(locations, atlas.label, placed, parcels, "template")
     return locations
+
+
+def _with_gaps_filled(
+    locations: pd.DataFrame, spec: str, parameters: AnatomyParameters, notes: Notes
+) -> pd.DataFrame:
+    """A place that the dataset leaves unlabelled takes the template's parcel."""
+    parcel, source = (f"{start}{builtin_name(spec)}" for start in (PARCEL, SOURCE))
+    gaps = locations[source].isna() & locations[MNI].notna().all(axis=1)
+    if not gaps.any() or locations[source].isna().all():
+        return locations
+    notes.inferred("Places that the dataset does not label take the template's parcel.")
+    filled = locations.astype({parcel: object, source: object})
+    filled.loc[gaps, parcel] = open_atlas(spec).parcels(places_of(filled[gaps], MNI)[1], parameters)
+    filled.loc[gaps, source] = "template"
+    return filled
 
 
 def parcel_columns(locations: pd.DataFrame) -> dict[str, pd.Series]:

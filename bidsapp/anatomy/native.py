@@ -1,53 +1,95 @@
 """Native coordinates, by way of a FreeSurfer reconstruction or a supplied transform."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from bidsapp.anatomy.atlas import Places
 from bidsapp.anatomy.columns import MNI, OWN, places_of, with_parcels, with_tissue
 from bidsapp.anatomy.freesurfer import Reconstruction
 from bidsapp.anatomy.parameters import AnatomyParameters
-from bidsapp.anatomy.spaces import read_affine, transformed
 from bidsapp.anatomy.tissue import template_tissue
-from bidsapp.core.implant import is_template
+from bidsapp.anatomy.transforms import to_template, transform_files
+from bidsapp.core.arrays import Floats
+from bidsapp.core.implant import Implant, is_template
 from bidsapp.core.notes import Notes
 
+_MOST_CROSSED, _WRONG_SIDE_MM = 0.25, 10.0
 
-def native_files(entities: Mapping[str, str], parameters: AnatomyParameters) -> list[Path]:
-    """The files that a subject's labels may be drawn from."""
-    reconstruction, transform = _sources(entities, parameters)
-    return [*(reconstruction.files() if reconstruction else ()), *filter(None, [transform])]
+
+@dataclass(frozen=True)
+class NativeSources:
+    """What places one subject's native coordinates. `brain` comes with a transform of our own."""
+
+    subject: str
+    reconstruction: Reconstruction | None = None
+    transform: Path | None = None
+    brain: Path | None = None
+
+    def files(self) -> list[Path]:
+        own = self.reconstruction.files() if self.reconstruction else []
+        return own + (transform_files(self.transform) if self.transform else [])
+
+
+def given_sources(entities: Mapping[str, str], parameters: AnatomyParameters) -> NativeSources:
+    """Those that the settings name."""
+    subject, session = entities["sub"], entities.get("ses")
+    folder, pattern = parameters.fs_subjects_dir, str(parameters.transform or "")
+    transform = Path(pattern.replace("{subject}", subject).replace("{session}", session or ""))
+    return NativeSources(
+        subject,
+        Reconstruction.find(folder, subject, session) if folder else None,
+        transform if transform.is_file() else None,
+    )
+
+
+def with_outside(
+    implant: Implant, sources: NativeSources, parameters: AnatomyParameters
+) -> Implant:
+    """With the depth contacts that the subject's own segmentation puts outside the brain."""
+    placed = [c for c in implant.contacts.values() if c.position_mm]
+    own, positions_mm = sources.reconstruction, np.array([c.position_mm for c in placed])
+    if (
+        not (own and placed)
+        or is_template(implant.space)
+        or not own.holds(positions_mm, parameters)
+    ):
+        return implant
+    tissues = own.tissue.tissues(own.in_scanner(positions_mm, parameters), parameters)
+    outside = {
+        contact.name: replace(contact, tissue="outside")
+        for contact, tissue in zip(placed, tissues, strict=True)
+        if tissue == "outside" and contact.tissue is None and contact.electrode_type == "depth"
+    }
+    return replace(implant, contacts={**implant.contacts, **outside})
 
 
 def add_native_anatomy(
-    locations: pd.DataFrame,
-    entities: Mapping[str, str],
-    parameters: AnatomyParameters,
-    notes: Notes,
+    locations: pd.DataFrame, sources: NativeSources, parameters: AnatomyParameters, notes: Notes
 ) -> pd.DataFrame:
     """`locations` with the subject's own parcels and tissue, and MNI152 positions it lacked."""
-    if not (parameters.fs_subjects_dir or parameters.transform):
+    reconstruction, transform = sources.reconstruction, sources.transform
+    if not (parameters.fs_subjects_dir or parameters.transform or reconstruction or transform):
         return locations
-    subject = f"sub-{entities['sub']}"
+    subject = f"sub-{sources.subject}"
     on_template = locations["space"].dropna().map(is_template).any()
     placed, places = places_of(locations, OWN)
     if on_template or not placed.any():
         notes.skipped(f"{subject} has no native coordinates for FreeSurfer or a transform.")
         return locations
-    reconstruction, transform = _sources(entities, parameters)
     if parameters.fs_subjects_dir and not reconstruction:
         notes.warning(f"--fs-subjects-dir has no mri/aparc+aseg.mgz for {subject}.")
-    if parameters.transform and not transform:
+    if parameters.transform and (sources.brain or not transform):
         notes.warning(f"--transform has no file for {subject}.")
-    if transform and "{subject}" not in str(parameters.transform):
+    if transform and not sources.brain and "{subject}" not in str(parameters.transform):
         notes.warning(f"--transform has no {{subject}}: every subject gets {transform.name}.")
     given = (locations.mni_source == "dataset").any()
     source, positions_mm = None, places.positions_mm
     if reconstruction:
-        if parameters.fs_coordinates == "surface":
-            positions_mm = transformed(reconstruction.surface_to_scanner, positions_mm)
+        positions_mm = reconstruction.in_scanner(positions_mm, parameters)
         in_scanner = Places(positions_mm, places.subdural, places.sides)
         if reconstruction.tissue.fits(positions_mm):
             notes.inferred(
@@ -67,10 +109,13 @@ def add_native_anatomy(
                 "They must be in the space of its T1; see [anatomy] fs_coordinates."
             )
     if transform and not given:
-        source, positions_mm = "transform", transformed(read_affine(transform), places.positions_mm)
-        if not template_tissue().fits(positions_mm):
-            notes.warning(f"{transform.name} puts {subject} outside the brain, and was not used.")
+        source = "registration" if sources.brain else "transform"
+        positions_mm = to_template(transform, places.positions_mm)
+        if fault := _fault(positions_mm, places):
+            notes.warning(f"{transform.name} puts {subject} {fault}, and was not used.")
             source = None
+        elif np.isnan(positions_mm).any():
+            notes.skipped(f"Places beyond the reach of {transform.name} have no MNI position.")
     if source:
         notes.inferred(f"MNI152 positions come from the subject's {source} files.")
         locations = locations.assign(mni_source=pd.Series(source, locations.index).where(placed))
@@ -78,13 +123,10 @@ def add_native_anatomy(
     return locations
 
 
-def _sources(
-    entities: Mapping[str, str], parameters: AnatomyParameters
-) -> tuple[Reconstruction | None, Path | None]:
-    subject, session = entities["sub"], entities.get("ses")
-    folder, pattern = parameters.fs_subjects_dir, str(parameters.transform or "")
-    transform = Path(pattern.replace("{subject}", subject).replace("{session}", session or ""))
-    return (
-        Reconstruction.find(folder, subject, session) if folder else None,
-        transform if transform.is_file() else None,
-    )
+def _fault(in_mni_mm: Floats, places: Places) -> str | None:
+    """What shows that the coordinates are not in the space that the transform starts from."""
+    known = np.isfinite(in_mni_mm).all(axis=1)
+    if known.mean() < 0.5 or not template_tissue().fits(in_mni_mm[known]):
+        return "outside the brain"
+    x_mm = in_mni_mm[:, 0] * ((places.sides == "R").astype(int) - (places.sides == "L"))
+    return "in the wrong hemisphere" if (x_mm < -_WRONG_SIDE_MM).mean() > _MOST_CROSSED else None

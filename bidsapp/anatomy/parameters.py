@@ -30,3 +30,9 @@ class AnatomyParameters(Parameters):
         "scanner", description="Which RAS of the FreeSurfer subject native coordinates are in."
     )
     transform: Path | None = Field(None, description="--transform")
+    register_t1w: bool = Field(
+        True, description="Register the T1w where nothing else places native coordinates."
+    )
+    t1w: Path | None = Field(
+        None, description="The image that they are in, with {subject}. Found if not given."
+    )

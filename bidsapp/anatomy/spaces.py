@@ -19,6 +19,7 @@ MNI305_TO_MNI152 = np.array(
         [0.0, 0.0, 0.0, 1.0],
     ]
 )
+RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 
 def to_mni152(space: str | None) -> Floats | None:
@@ -43,8 +44,8 @@ def read_affine(path: Path) -> Floats:
         affine = np.reshape(values, (4, 4))
     except ValueError as error:
         raise BadDataError(
-            f"{path.name} must hold a 4 x 4 matrix from native millimetres to MNI152, both RAS. "
-            "ITK and ANTs files are not read."
+            f"{path.name} must hold a 4 x 4 matrix from native millimetres to MNI152, both RAS, "
+            "or be an ITK, ANTs or FreeSurfer transform."
         ) from error
     if not np.allclose(affine[3], (0, 0, 0, 1)) or not 0.2 < abs(np.linalg.det(affine)) < 5:
         raise BadDataError(f"{path.name} is no affine between two brains in millimetres.")

@@ -119,7 +119,7 @@ def _load(path: Path, _changed_ns: tuple[int, ...]) -> SurfaceAtlas:
             )
     entities = entities_of(path.name.partition(".")[0])
     bare = re.sub(r"^[lr]h\.|\.[LR](?=\.)|hemi-[LR]|\.annot$|\.label\.gii$", "", path.name)
-    label = atlas_label(entities) if "atlas" in entities else re.sub(r"[^A-Za-z0-9]", "", bare)
+    label = atlas_label(entities) if "atlas" in entities else re.sub(r"[^A-Za-z0-9+]", "", bare)
     return SurfaceAtlas(label or "surface", vertices_mm, names, {})
 
 

@@ -47,26 +47,27 @@ class Tractogram:
 
     def distances_mm(self, starts_mm: Floats, ends_mm: Floats, reach_mm: float) -> Floats:
         """``(starts, ends)``: the mean length between their nearest points, over the fibres that
-        pass within `reach_mm` of both. NaN where none does."""
+        pass within `reach_mm` of both, with the way from each place to its point. NaN if none."""
         passing = [self._passing(end_mm, reach_mm) for end_mm in ends_mm]
-        end = np.repeat(np.arange(len(ends_mm)), [len(fibres) for fibres, _ in passing])
-        fibres, along_mm = (np.concatenate(part) for part in zip(*passing, strict=True))
+        end = np.repeat(np.arange(len(ends_mm)), [len(fibres) for fibres, *_ in passing])
+        fibres, along_mm, off_mm = (np.concatenate(part) for part in zip(*passing, strict=True))
         found_mm = np.full((len(starts_mm), len(ends_mm)), np.nan)
         for row_mm, start_mm in zip(found_mm, starts_mm, strict=True):
-            own_fibres, own_mm = self._passing(start_mm, reach_mm)
-            at_start_mm = np.full(self._fibre[-1] + 1, np.nan)
-            at_start_mm[own_fibres] = own_mm
-            lengths_mm = np.abs(along_mm - at_start_mm[fibres])
+            own_fibres, own_mm, own_off_mm = self._passing(start_mm, reach_mm)
+            at_start_mm, to_start_mm = np.full((2, self._fibre[-1] + 1), np.nan)
+            at_start_mm[own_fibres], to_start_mm[own_fibres] = own_mm, own_off_mm
+            lengths_mm = np.abs(along_mm - at_start_mm[fibres]) + to_start_mm[fibres] + off_mm
             shared = np.isfinite(lengths_mm)
             counts = np.bincount(end[shared], minlength=len(ends_mm))
             sums_mm = np.bincount(end[shared], lengths_mm[shared], len(ends_mm))
             np.divide(sums_mm, counts, out=row_mm, where=counts > 0)
         return found_mm
 
-    def _passing(self, position_mm: Floats, reach_mm: float) -> tuple[Indices, Floats]:
-        """The fibres within reach, and how far along each its nearest point is."""
+    def _passing(self, position_mm: Floats, reach_mm: float) -> tuple[Indices, Floats, Floats]:
+        """The fibres within reach, how far along each its nearest point is, and how far off."""
         known = np.isfinite(position_mm).all()
         near = np.array(self._tree.query_ball_point(position_mm, reach_mm) if known else [], int)
         near = near[np.argsort(np.linalg.norm(self._tree.data[near] - position_mm, axis=1))]
         fibres, first = np.unique(self._fibre[near], return_index=True)
-        return fibres, self._along_mm[near[first]]
+        off_mm = np.linalg.norm(self._tree.data[near[first]] - position_mm, axis=1)
+        return fibres, self._along_mm[near[first]], off_mm

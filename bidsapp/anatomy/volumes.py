@@ -15,10 +15,11 @@ from bidsapp.anatomy.spaces import to_mni152, transformed
 from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.entities import entities_of
 from bidsapp.core.errors import BadDataError, UsageError
-from bidsapp.core.notes import Notes
+from bidsapp.core.notes import Notes, some
 from bidsapp.inputs.tables import read_text_table
 
 _FILE_NAME = "atlas-<label>_space-<space>_dseg.nii.gz"
+_MOST_CROSSED = 0.2
 _WIDENING_MM = 2.0
 _VOXELS_AT_ONCE = 500_000
 
@@ -31,6 +32,7 @@ class VolumeAtlas:
     values: Indices
     voxel_to_mni152: Floats
     names: dict[int, str]
+    remarks: tuple[str, ...] = ()
 
     def parcel_at(self, position_mm: Floats, radius_mm: float) -> str | None:
         return self.within(position_mm[None], radius_mm)[0]
@@ -139,6 +141,25 @@ def _load(path: Path, _changed_ns: tuple[int, ...]) -> VolumeAtlas:
     if "name" not in table.columns:
         raise BadDataError(f"{table.name} needs the columns index and name.")
     names = {int(row.number("index") or 0): row.text("name") or "" for row in table.rows}
+    (values, affine), remarks = read_volume(path), []
+    if is_parcel(names.get(0, "")) and values.max() == max(names) + 1:
+        names = {index + 1: name for index, name in names.items()}
+        remarks.append(f"{table.name} counts from 0 and its volume from 1: 1 was added to index.")
     parcels = {index: name for index, name in names.items() if index > 0 and is_parcel(name)}
-    values, affine = read_volume(path)
-    return VolumeAtlas(atlas_label(entities), values, to_template @ affine, parcels)
+    atlas = VolumeAtlas(atlas_label(entities), values, to_template @ affine, parcels, (*remarks,))
+    if len(crossed := on_wrong_side(atlas)) > _MOST_CROSSED * len(parcels):
+        raise BadDataError(
+            f"In {path.name}, these lie in the other hemisphere than their names say: "
+            f"{some(crossed, most=4)}. Check the index column of {table.name}."
+        )
+    return atlas
+
+
+def on_wrong_side(atlas: VolumeAtlas) -> list[str]:
+    """The parcels whose voxels lie opposite the hemisphere that their names state."""
+    voxels = np.argwhere(atlas.values > 0)
+    values = atlas.values[*voxels.T].astype(int)
+    x_mm = transformed(atlas.voxel_to_mni152, voxels.astype(float))[:, 0]
+    sums_mm = np.bincount(values, x_mm, max(atlas.names, default=0) + 1)
+    signs = {"L": -1, "R": 1, None: 0}
+    return [n for key, n in atlas.names.items() if signs[split_hemisphere(n)[0]] * sums_mm[key] < 0]

@@ -76,7 +76,7 @@ def build_parser() -> Parser:
         "--transform",
         type=Path,
         metavar="FILE",
-        help="4 x 4 matrix from native mm to MNI152; {subject} stands for the label",
+        help="matrix or warp from native mm to MNI152; {subject} stands for the label",
     )
     _add_group_options(parser.add_argument_group("group level"))
     parser.add_argument("--config", type=Path, metavar="FILE", help="TOML settings; flags win")

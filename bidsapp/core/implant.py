@@ -9,13 +9,12 @@ ElectrodeType = Literal["depth", "strip", "grid"]
 Hemisphere = Literal["L", "R"]
 Tissue = Literal["grey", "shallow_white", "deep_white", "white", "csf", "outside"]
 """``white`` is white matter whose depth is unknown."""
+_TEMPLATES = ("mni", "icbm", "ixi", "fsaverage", "fslr", "talairach", "nihpd", "uncinfant", "oasis")
 
 
 def is_template(space: str | None) -> bool:
     """Whether a space is a standard brain, rather than the patient's own."""
-    return (
-        (space or "").lower().startswith(("mni", "icbm", "ixi", "fsaverage", "fslr", "talairach"))
-    )
+    return (space or "").lower().startswith(_TEMPLATES)
 
 
 @dataclass(frozen=True)
@@ -26,8 +25,8 @@ class Contact:
     ----------
     lead, number
         The lead or array that carries it, and its place there.
-    grid_columns
-        Contacts in each row of its grid, where declared.
+    grid_rows, grid_columns, grid_first
+        The declared shape of its grid, strip or lead, and the number that this starts with.
     position_mm
         In the space chosen for distances, which is the same for all contacts of an implant.
     label
@@ -47,6 +46,8 @@ class Contact:
     label: str | None = None
     epileptogenic: bool = False
     spike_rate: float | None = None
+    grid_rows: int | None = None
+    grid_first: int = 1
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Implant:
     """Every contact named in electrodes.tsv, by a brain channel or by a site.
 
     `space` is that of the contacts' own positions. `why_unplaced` is given where an electrodes
-    table was found, and places no recorded contact.
+    table was found, and places no recorded contact. `stimulated` holds each site's contacts.
     """
 
     contacts: Mapping[str, Contact]
@@ -70,6 +71,7 @@ class Implant:
     label_column: str | None = None
     space: str | None = None
     why_unplaced: str | None = None
+    stimulated: frozenset[frozenset[str]] = frozenset()
 
     def midpoint_mm(self, names: Iterable[str]) -> Position | None:
         """The mean position of some contacts, or None unless all have one."""

@@ -63,6 +63,7 @@ class Record(_Stored):
     notes: tuple[Note, ...] = ()
     files: tuple[str, ...] = ()
     methods: dict[str, MethodRecord] = {}
+    brain_image: str | None = None
 
     @property
     def all_files(self) -> tuple[str, ...]:

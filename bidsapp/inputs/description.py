@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from bidsapp.core.errors import BadDataError
@@ -93,6 +93,7 @@ def describe(
         sidecars.metadata.bipolar,
     )
     electrodes = with_contact_names(sidecars.electrodes, channels, notes)
+    electrodes = [replace(file, space=file.space or parameters.space) for file in electrodes]
     contacts = _contact_names(channels, electrode_names(electrodes), notes)
     stimulations, intervals = _events(sidecars, channels, contacts, rate_hz, parameters, notes)
     recorded = {c: channel_rows.get(channel.name) for channel in channels for c in channel.contacts}
@@ -107,9 +108,10 @@ def describe(
         notes,
         parameters.spike_rate_column,
     )
+    sites = frozenset(frozenset(s.site.contacts) for s in stimulations if s.site)
     return Description(
         channels,
-        implant,
+        replace(implant, stimulated=sites),
         stimulations,
         intervals,
         sidecars.metadata.mains_hz,

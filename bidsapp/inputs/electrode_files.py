@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bidsapp.core.entities import entities_of
+from bidsapp.core.implant import is_template
 from bidsapp.core.notes import Notes, some
 from bidsapp.inputs.layout import Recording, name_parts
 from bidsapp.inputs.signals.windows import MAX_CHANNELS
@@ -22,6 +23,7 @@ class ElectrodesFile:
     table: TextTable
     space: str | None
     unit: str | None
+    intended_for: tuple[str, ...] = ()
 
 
 def read_electrodes(recording: Recording, notes: Notes) -> list[ElectrodesFile]:
@@ -36,7 +38,14 @@ def read_electrodes(recording: Recording, notes: Notes) -> list[ElectrodesFile]:
     if lacking and unpaired:
         names = some(paths[-1].name for paths in unpaired.values())
         notes.warning(f"Not used, as no electrodes table has the same space in its name: {names}.")
-    return [_read(paths[-1], systems.get(space, ()), notes) for space, paths in tables.items()]
+    files = [_read(paths[-1], systems.get(space, ()), notes) for space, paths in tables.items()]
+    derived = recording.derived_electrodes()
+    if derived and not any(is_template(file.space) for file in files):
+        path = derived[0]
+        notes.inferred(f"Template coordinates are those of {path.relative_to(recording.root)}.")
+        system = path.with_name(path.name.replace(_TABLE, _SYSTEM))
+        files.append(_read(path, [system] if system.is_file() else [], notes))
+    return files
 
 
 def electrode_names(files: Iterable[ElectrodesFile]) -> set[str]:
@@ -50,8 +59,10 @@ def _read(path: Path, systems: Sequence[Path], notes: Notes) -> ElectrodesFile:
         entities_of(path.name).get("space") if declared.lower() in ("other", "n/a") else declared
     )
     unit = str(system.get("iEEGCoordinateUnits") or "n/a")
+    named = system.get("IntendedFor") or []
+    images = tuple(str(n) for n in (named if isinstance(named, list) else [named]) if n != "n/a")
     table = read_text_table(path, "name", notes, MAX_CHANNELS)
-    return ElectrodesFile(table, space, None if unit.lower() == "n/a" else unit)
+    return ElectrodesFile(table, space, None if unit.lower() == "n/a" else unit, images)
 
 
 def _meant(recording: Recording, ending: str, notes: Notes) -> dict[str | None, list[Path]]:

@@ -20,6 +20,7 @@ from bidsapp.core.implant import (
 )
 from bidsapp.core.notes import Notes, some
 from bidsapp.inputs import zones
+from bidsapp.inputs.arrays import with_arrays
 from bidsapp.inputs.electrode_files import ElectrodesFile, electrode_names
 from bidsapp.inputs.metadata import RecordingMetadata
 from bidsapp.inputs.positions import read_positions_mm
@@ -31,7 +32,7 @@ from bidsapp.inputs.tables import Row, TextTable, column_key
 _MNI_COLUMNS = ("mni_{}", "{}_mni", "mni.{}", "mni{}", "mni152_{}", "{}_mni152")
 _LABEL_COLUMNS = (
     *("destrieux_label_text", "ind.region", "dkt_label_text", "parcel", "region"),
-    *("anatomical_label", "anatomy", "anat", "label"),
+    *("anatomical_label", "anatomy", "anat", "label", "roi", "das.region", "stein.region"),
 )
 _TISSUE_FLAGS: dict[Tissue, tuple[str, ...]] = {
     "outside": ("screw", "outside"),
@@ -40,7 +41,6 @@ _TISSUE_FLAGS: dict[Tissue, tuple[str, ...]] = {
     "csf": ("csf",),
 }
 _SPIKE_COLUMNS = ("spike_rate", "spike_rate_per_min", "spikes_per_min", "spikerate", "ied_rate")
-_GRID = re.compile(r"([^\s;,\[\]]+)\s*\[(\d{1,3})x(\d{1,3})\]")
 
 
 def with_contact_names(
@@ -87,6 +87,11 @@ def build_implant(
     positions_mm = chosen.positions_mm if chosen else {}
     if chosen and len(coordinates) > 1:
         notes.inferred(f"Distances are measured in the space {chosen.space or 'without a name'}.")
+    if chosen and is_template(chosen.space):
+        notes.inferred(
+            f"Distances and velocities rest on coordinates warped to {chosen.space}, which "
+            "stretches them."
+        )
     if unplaced := [name for name in channel_rows if name not in positions_mm]:
         notes.warning(f"No coordinates, and so no distances, for {some(unplaced)}.")
     why_unplaced = None
@@ -97,22 +102,21 @@ def build_implant(
         having = next((t for t in tables if column_key(label_column) in t.columns), tables[0])
         label_column = mapped_column(having, label_column)
     else:
-        present = {column for file in files for column in file.table.columns}
+        rows = [row for file in files for row in file.table.rows]
+        present = {column for column in _LABEL_COLUMNS if any(row.text(column) for row in rows)}
         label_column = next((column for column in _LABEL_COLUMNS if column in present), None)
-    layouts = _GRID.findall(metadata.electrode_groups)
-    grid_columns = {lead: int(columns) for lead, rows, columns in layouts if int(rows) > 1}
     spike_columns = (column_key(spike_rate_column),) if spike_rate_column else _SPIKE_COLUMNS
-    contacts = {}
+    contacts, dimensions = {}, {}
     for name in dict.fromkeys((*channel_rows, *positions_mm)):
         cells = {k: v for rows in rows_by_file if name in rows for k, v in rows[name].cells.items()}
         row = Row("electrodes.tsv", 0, cells)
         lead, number = lead_and_number(name)
+        dimensions[name] = row.text("dimension")
         contacts[name] = Contact(
             name,
             lead,
             number,
             electrode_type=_electrode_type(row, channel_rows.get(name)),
-            grid_columns=grid_columns.get(lead),
             position_mm=positions_mm.get(name),
             hemisphere=_hemisphere(row, name, coordinates),
             tissue=_tissue(row, notes),
@@ -124,6 +128,7 @@ def build_implant(
         )
     if spike_rate_column and all(contact.spike_rate is None for contact in contacts.values()):
         raise BadDataError(f"No electrodes or channels table has rates in {spike_rate_column!r}.")
+    contacts = {c.name: c for c in with_arrays(contacts, metadata.electrode_groups, dimensions)}
     return Implant(
         contacts, coordinates, label_column, chosen.space if chosen else None, why_unplaced
     )

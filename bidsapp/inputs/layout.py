@@ -142,6 +142,19 @@ class Recording:
         return [
             *(path for ending in endings for path in self.sidecars(ending)),
             *(path for ending in spatial for path in self._spatial(ending)),
+            *self.derived_electrodes()[:1],
+        ]
+
+    def derived_electrodes(self) -> list[Path]:
+        """This session's electrodes tables under ``derivatives/`` in MNI152, then in fsaverage."""
+        own = self.entities
+        return [
+            path
+            for space in ("MNI", "fsaverage")
+            for path in sorted(
+                self.root.glob(f"derivatives/*/sub-{own['sub']}/**/*space-{space}*_electrodes.tsv")
+            )
+            if entities_of(path.name).get("ses") in (None, own.get("ses")) and path.is_file()
         ]
 
     def _spatial(self, ending: str) -> list[Path]:

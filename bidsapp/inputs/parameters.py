@@ -77,6 +77,9 @@ class InputParameters(Parameters):
     effect_flag_prefix: str = Field(
         "sym_", min_length=1, description="Events columns that start so each flag one effect."
     )
+    space: str | None = Field(
+        None, description="The space of an electrodes table that declares none, such as MNI305."
+    )
     label_column: str | None = Field(
         None, description="The electrodes column with parcel names. Inferred if not given."
     )

@@ -12,6 +12,7 @@ from bidsapp.core.notes import Notes
 Pair = tuple[str, str]
 _ROW_LENGTHS = range(2, 33)
 _LONGEST_STRIP = 8
+_CLEARLY_NEARER = 0.7
 
 
 @dataclass(frozen=True)
@@ -40,18 +41,59 @@ def find_neighbours(implant: Implant, gap_ratio: float, notes: Notes) -> Neighbo
     across: list[Pair] = []
     on_grid: set[str] = set()
     for lead, contacts in leads.items():
-        columns = _row_length(lead, contacts, gap_ratio, notes)
-        first = min(1, *contacts)
-        in_rows = [
-            (one, other)
-            for one, other in _pairs(contacts, step=1)
-            if not columns or ((other.number or 0) - first) % columns
-        ]
-        along += _without_gaps(in_rows, gap_ratio, notes)
-        if columns:
-            across += _without_gaps(_pairs(contacts, step=columns), gap_ratio, Notes())
-            on_grid.update(contact.name for contact in contacts.values())
+        for first, array in _arrays(contacts).items():
+            sample = next(iter(array.values()))
+            if sample.electrode_type == "depth":
+                columns = None
+            elif sample.grid_columns:
+                columns = _declared_row_length(lead, array, implant, notes)
+            else:
+                columns = _row_length(lead, array, gap_ratio, notes)
+            in_rows = [p for p in _pairs(array, 1) if not _ends_row(p[0], first, columns)]
+            # Warping stretches a sheet unevenly, so coordinates do not overrule its declared shape.
+            is_sheet = sample.grid_columns and sample.electrode_type != "depth"
+            ratio = math.inf if is_sheet else gap_ratio
+            along += _without_gaps(in_rows, ratio, implant, notes)
+            if columns:
+                across += _without_gaps(_pairs(array, step=columns), ratio, implant, Notes())
+                on_grid.update(contact.name for contact in array.values())
     return Neighbours(tuple(along), tuple(across), frozenset(on_grid))
+
+
+def _arrays(contacts: dict[int, Contact]) -> dict[int, dict[int, Contact]]:
+    """One lead's name may cover several grids. They are given by their first numbers."""
+    arrays: dict[int, dict[int, Contact]] = defaultdict(dict)
+    for number, contact in contacts.items():
+        arrays[contact.grid_first if contact.grid_rows else min(1, *contacts)][number] = contact
+    return arrays
+
+
+def _ends_row(contact: Contact, first: int, columns: int | None) -> bool:
+    return columns is not None and ((contact.number or 0) + 1 - first) % columns == 0
+
+
+def _is_stimulated(pair: tuple[Contact, Contact], implant: Implant) -> bool:
+    return frozenset(contact.name for contact in pair) in implant.stimulated
+
+
+def _declared_row_length(
+    lead: str, array: dict[int, Contact], implant: Implant, notes: Notes
+) -> int | None:
+    """Labs write a shape either way round. The stimulated pairs tell, or else the coordinates."""
+    sample = next(iter(array.values()))
+    rows, columns = sample.grid_rows, sample.grid_columns or 1
+    if rows is None or 1 in (rows, columns):
+        return columns if rows is None else None
+    sites = [one for one, other in _pairs(array, 1) if _is_stimulated((one, other), implant)]
+    as_written, turned = (
+        sum(_ends_row(contact, sample.grid_first, n) for contact in sites) for n in (columns, rows)
+    )
+    written_mm, turned_mm = (_usual_spacing_mm(_pairs(array, n)) for n in (columns, rows))
+    is_nearer = written_mm and turned_mm and turned_mm < _CLEARLY_NEARER * written_mm
+    if turned + 1 < as_written or (turned <= as_written and is_nearer):
+        notes.inferred(f"{lead} is declared as {rows}x{columns}, and was taken as rows of {rows}.")
+        return rows
+    return columns
 
 
 def _pairs(contacts: dict[int, Contact], step: int) -> list[tuple[Contact, Contact]]:
@@ -70,13 +112,14 @@ def _usual_spacing_mm(pairs: list[tuple[Contact, Contact]]) -> float | None:
 
 
 def _without_gaps(
-    pairs: list[tuple[Contact, Contact]], gap_ratio: float, notes: Notes
+    pairs: list[tuple[Contact, Contact]], gap_ratio: float, implant: Implant, notes: Notes
 ) -> list[Pair]:
     spacing_mm = _usual_spacing_mm(pairs)
     kept = []
     for one, other in pairs:
         distance_mm = _distance_mm(one, other)
-        if spacing_mm and distance_mm and distance_mm > gap_ratio * spacing_mm:
+        is_far = spacing_mm and distance_mm and distance_mm > gap_ratio * spacing_mm
+        if is_far and not _is_stimulated((one, other), implant):
             notes.inferred(
                 f"{one.name} and {other.name} are not neighbours: they lie {distance_mm:.1f} mm "
                 f"apart on a lead whose usual spacing is {spacing_mm:.1f} mm."
@@ -89,20 +132,17 @@ def _without_gaps(
 def _row_length(
     lead: str, contacts: dict[int, Contact], gap_ratio: float, notes: Notes
 ) -> int | None:
-    """Contacts in a grid's row, or None for a single row."""
+    """Contacts in an undeclared grid's row, or None for a single row."""
     members = list(contacts.values())
     types = {contact.electrode_type for contact in members}
-    declared = next((contact.grid_columns for contact in members if contact.grid_columns), None)
-    if types == {"depth"}:
-        return None
     spacing_mm = _usual_spacing_mm(_pairs(contacts, step=1))
     if spacing_mm is None:
-        if declared is None and types != {"strip"} and len(members) > _LONGEST_STRIP:
+        if types != {"strip"} and len(members) > _LONGEST_STRIP:
             notes.warning(
                 f"{lead} has neither coordinates nor a declared layout, so it is taken as one "
                 "row. If it is a grid, declare it in iEEGElectrodeGroups, as in 'G[4x8]'."
             )
-        return declared if declared and declared < len(members) else None
+        return None
     # A grid is the layout in which contacts one row apart lie about as close as those in a row.
     row_spacings_mm = {
         step: spacing
@@ -114,7 +154,6 @@ def _row_length(
     # Two steps along a bent single row can look short too, so two columns need a clear sign.
     limit = 1.25 if measured == 2 else gap_ratio
     if measured is None or row_spacings_mm[measured] > limit * spacing_mm:
-        return declared if declared and declared < len(members) else None
-    if measured != declared:
-        notes.inferred(f"{lead} is a grid with rows of {measured}, by its coordinates.")
+        return None
+    notes.inferred(f"{lead} is a grid with rows of {measured}, by its coordinates.")
     return measured

@@ -26,6 +26,7 @@ from bidsapp.reports.layers import Layer, on_main_montage, pack_layers, pack_vie
 from bidsapp.reports.matrix_figure import matrix_figure
 from bidsapp.reports.page import Json, Page, Picture, records, writing_page
 from bidsapp.reports.participant_figures import artifact_figure, contacts_figure, marked_contacts
+from bidsapp.reports.slices import slices_figure
 
 _SCRIPTS = ("basics", "matrix", "plot", "brain", "layers", "reviews", "cell", "explorer", "effects")
 
@@ -39,6 +40,7 @@ class _Implantation:
     n_unplaced: int
     picture: Picture | None
     table: pd.DataFrame
+    slices: Picture | None
 
 
 def write_participant_report(
@@ -64,7 +66,7 @@ def write_participant_report(
         blocks = _joined(complete, "blocks")
         examples = _joined(complete, "artifacts")
         content: dict[str, object] = {
-            "contacts": _contacts(page, complete, locations, channels, blocks),
+            "contacts": _contacts(page, output, complete, locations, channels, blocks),
             "bad_channels": flagged.reindex(
                 columns=["recording", "name", "status", "status_description", "finding", "rms_uv"]
             ),
@@ -148,6 +150,7 @@ def _counts(layers: Sequence[Layer]) -> pd.DataFrame:
 
 def _contacts(
     page: Page,
+    output: Path,
     recordings: Sequence[StoredRecording],
     locations: dict[str, pd.DataFrame],
     channels: pd.DataFrame,
@@ -174,7 +177,11 @@ def _contacts(
             picture = page.picture(f"contacts-{number}", contacts_figure(placed, on_template))
         own = stems if len(stems_by_layout) > 1 else []
         table = shown.dropna(axis=1, how="all")
-        entries.append(_Implantation(own, on_template, len(contacts) - len(placed), picture, table))
+        images = (s.record.brain_image for s in recordings if s.stem in stems)
+        brain = next((output / n for n in images if n and (output / n).is_file()), None)
+        slices = page.picture(f"slices-{number}", slices_figure(brain, contacts)) if brain else None
+        n_unplaced = len(contacts) - len(placed)
+        entries.append(_Implantation(own, on_template, n_unplaced, picture, table, slices))
     return entries
 
 

@@ -18,7 +18,7 @@ from bidsapp.workflows.config import Config
 LIST_FLAGS = ("participants", "sessions", "tasks", "runs", "methods", "montages", "entities")
 # Settings that are paths, or that a flag of the same name sets.
 SECTION_FLAGS = {
-    "anatomy": ("atlases", "fs_subjects_dir", "transform"),
+    "anatomy": ("atlases", "fs_subjects_dir", "transform", "t1w"),
     "bad_channels": ("classifier",),
     "cluster": ("scheduler", "scratch"),
     "group": (

@@ -11,6 +11,7 @@ from bidsapp.anatomy.atlas import Places
 from bidsapp.anatomy.builtin import builtin_atlas
 from bidsapp.anatomy.columns import MNI
 from bidsapp.anatomy.locations import location_table
+from bidsapp.anatomy.native import given_sources
 from bidsapp.anatomy.packaged import fsaverage5_arrays, fsaverage5_surface, packaged_volume
 from bidsapp.anatomy.parameters import AnatomyParameters
 from bidsapp.anatomy.spaces import MNI305_TO_MNI152
@@ -55,7 +56,8 @@ def located(positions_mm, **settings):
     contacts = {name: Contact(name, "A", position_mm=at) for name, at in positions.items()}
     implant, notes = Implant(contacts, (Coordinates("ACPC", positions),), space="ACPC"), Notes()
     parameters = AnatomyParameters(atlases=("AAL", "Destrieux"), **settings)
-    found = location_table(implant, {n: (n,) for n in contacts}, parameters, notes, {"sub": "01"})
+    sources = given_sources({"sub": "01"}, parameters)
+    found = location_table(implant, {n: (n,) for n in contacts}, parameters, notes, sources)
     return found.frame, " ".join(note.text for note in notes)
 
 

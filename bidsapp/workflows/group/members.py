@@ -14,7 +14,9 @@ from bidsapp.anatomy.locations import (
     parcel_columns,
     with_default_atlas,
 )
+from bidsapp.anatomy.native import given_sources
 from bidsapp.core.errors import UsageError
+from bidsapp.core.implant import is_template
 from bidsapp.core.notes import Notes, some
 from bidsapp.derivatives.reading import StoredRecording
 from bidsapp.inputs.participants import Participants
@@ -40,6 +42,10 @@ def label_members(
         traits = {**stored.record.participant, **newer}
         members.append(Member(stored, _locations(stored, config, notes), traits))
     _check(members, config, notes)
+    if warped := {
+        m.stored.subject for m in members if m.locations.space.dropna().map(is_template).any()
+    }:
+        notes.inferred(f"Distances rest on warped coordinates in the subjects {some(warped)}.")
     return members
 
 
@@ -50,8 +56,8 @@ def _locations(stored: StoredRecording, config: Config, notes: Notes) -> pd.Data
         built_in = tuple(filter(builtin_name, stored.atlases))
         anatomy = with_default_atlas(anatomy.model_copy(update={"atlases": built_in}))
     # Another lab's subject may share a label with one whose FreeSurfer files are here.
-    entities = None if stored.dataset else stored.entities
-    locations = add_anatomy(stored.locations, entities, anatomy, notes, is_new)
+    sources = None if stored.dataset else given_sources(stored.entities, anatomy)
+    locations = add_anatomy(stored.locations, sources, anatomy, notes, is_new)
     if not parcel_columns(locations):
         notes.skipped(f"sub-{stored.subject} has no parcels, and keeps its contact-level results.")
         notes.skipped(how_to_get_parcels(locations))

@@ -14,6 +14,7 @@ from bidsapp.inputs.layout import Recording
 from bidsapp.methods.registry import method_named
 from bidsapp.preprocessing.blocks import group_blocks
 from bidsapp.workflows.config import Config
+from bidsapp.workflows.participant.anatomy import describe_plan, plan_anatomy
 from bidsapp.workflows.participant.tally import Tally
 from bidsapp.workflows.run import Run
 
@@ -21,6 +22,7 @@ from bidsapp.workflows.run import Run
 def plan_recordings(recordings: Sequence[Recording], run: Run) -> Tally:
     """Say what would be done with each, and write ``stimulations.tsv``."""
     rows, sources, tally = [], [], Tally()
+    origins: dict[str, None] = {}
     with run.messages.progress("Reading sidecars", len(recordings)) as progress:
         for done, recording in enumerate(recordings):
             progress(done)
@@ -38,11 +40,17 @@ def plan_recordings(recordings: Sequence[Recording], run: Run) -> Tally:
                     else _plan(stimulations, run.config, notes)
                 )
                 run.messages.say(f"{recording.stem}: {plan}")
+                if stimulations:
+                    implant = description.implant
+                    origin = describe_plan(plan_anatomy(recording, implant, run.config), implant)
+                    origins[f"sub-{recording.entities['sub']}: {origin}"] = None
                 tally.skipped += [reason] if reason else []
                 rows += [(recording.stem, stimulation) for stimulation in stimulations]
                 if stimulations and (events := recording.table_path("events")):
                     sources.append(f"bids:raw:{events.relative_to(recording.root).as_posix()}")
             run.messages.notes(notes)
+    for line in origins:
+        run.messages.say(line)
     path = run.output / "stimulations.tsv"
     parameters = run.config.model_dump(mode="json", include={"inputs"})
     provenance = Provenance(sources=tuple(sources), parameters=parameters)

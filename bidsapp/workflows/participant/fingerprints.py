@@ -2,13 +2,14 @@
 
 from bidsapp import __version__
 from bidsapp.anatomy.catalogue import files_of_atlas
-from bidsapp.anatomy.native import native_files
+from bidsapp.anatomy.native import given_sources
 from bidsapp.core.parameters import StoredSettings
 from bidsapp.execution.freshness import contents, digest, stamps
 from bidsapp.inputs.layout import Recording
 from bidsapp.inputs.signals.opening import signal_files
 from bidsapp.methods.base import AnyMethod
 from bidsapp.workflows.config import Config
+from bidsapp.workflows.participant.anatomy import candidate_files
 
 _SHARED_SECTIONS = {
     "inputs",
@@ -31,10 +32,10 @@ def recording_fingerprint(recording: Recording, config: Config) -> str:
     small = [
         *recording.source_files(),
         *(path for atlas in config.anatomy.atlases for path in files_of_atlas(atlas)),
-        *native_files(recording.entities, config.anatomy),
+        *given_sources(recording.entities, config.anatomy).files(),
         *filter(None, [config.bad_channels.classifier]),
     ]
-    signals = stamps(signal_files(recording.path))
+    signals = stamps([*signal_files(recording.path), *candidate_files(recording, config)])
     return digest(__version__, shared_parameters(config), contents(small), signals)
 
 

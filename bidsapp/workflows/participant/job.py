@@ -20,6 +20,7 @@ from bidsapp.methods.base import AnyMethod
 from bidsapp.methods.registry import method_named
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.participant import fingerprints
+from bidsapp.workflows.participant.anatomy import carry_out, plan_anatomy
 from bidsapp.workflows.participant.recording import Analysis, analyse_recording
 from bidsapp.workflows.participant.saving import save_method, save_tables
 from bidsapp.workflows.participant.spool import Spool, open_spool
@@ -94,6 +95,7 @@ def _process(job: Job, progress: Callable[[float], None], notes: Notes, spool: S
             write_json(staged / names.record_name(recording.stem), record.as_json())
         return Outcome(record)
     with open_recording(recording, config.inputs, notes) as (description, signal):
+        sources = carry_out(plan_anatomy(recording, description.implant, config), job.output, notes)
         analysis = analyse_recording(
             signal,
             description,
@@ -102,11 +104,11 @@ def _process(job: Job, progress: Callable[[float], None], notes: Notes, spool: S
             job.n_threads,
             progress,
             notes,
-            recording.entities,
+            sources,
             spool,
         )
     notes.extend(job.notes)
-    return Outcome(_publish(job, standing, analysis, notes))
+    return Outcome(_publish(job, standing, analysis, sources.brain, notes))
 
 
 def _standing(job: Job, notes: Notes) -> _Standing:
@@ -133,7 +135,9 @@ def _replacing(job: Job, standing: _Standing) -> AbstractContextManager[Path]:
     return staging(job.folder, names.record_name(job.recording.stem), obsolete)
 
 
-def _publish(job: Job, standing: _Standing, analysis: Analysis, notes: Notes) -> Record:
+def _publish(
+    job: Job, standing: _Standing, analysis: Analysis, brain: Path | None, notes: Notes
+) -> Record:
     recording, stem, parts = job.recording, job.recording.stem, dict(standing.kept)
     paths = (recording.path, *recording.source_files())
     provenance = Provenance(
@@ -160,6 +164,7 @@ def _publish(job: Job, standing: _Standing, analysis: Analysis, notes: Notes) ->
                 "notes": tuple(notes),
                 "files": tuple(files),
                 "methods": parts,
+                "brain_image": brain.relative_to(job.output).as_posix() if brain else None,
             }
         )
         write_json(staged / names.record_name(stem), record.as_json())

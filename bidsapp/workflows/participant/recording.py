@@ -1,11 +1,12 @@
 """Analyse one open recording: every block, by every method."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 from bidsapp.anatomy.locations import location_table
+from bidsapp.anatomy.native import NativeSources, with_outside
 from bidsapp.core.errors import BadDataError, NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Signal, Trials
@@ -64,7 +65,7 @@ def analyse_recording(
     n_threads: int,
     progress: Callable[[float], None],
     notes: Notes,
-    entities: Mapping[str, str] | None = None,
+    sources: NativeSources | None = None,
     spool: Spool | None = None,
 ) -> Analysis:
     """With a `spool`, waveforms and traces are left on it, for ``np.asarray`` to read."""
@@ -76,7 +77,9 @@ def analyse_recording(
     if not any(channel.is_usable for channel in channels):
         raise BadDataError("Every channel was found bad. Check the signal's unit.")
     description = replace(description, channels=channels)
-    layout = ChannelLayout(channels, description.implant, config.montage, notes)
+    implant = description.implant
+    implant = with_outside(implant, sources, config.anatomy) if sources else implant
+    layout = ChannelLayout(channels, implant, config.montage, notes)
     blocks = group_blocks(description.stimulations, config.blocks)
     places = layout.locations() | {block.site.name: block.site.contacts for block in blocks}
     subdural = {c.label for c in channels if c.type == "ECOG"}
@@ -93,7 +96,7 @@ def analyse_recording(
     def locate() -> Table:
         on_cortex = {name for c in channels if c.label in subdural for name in c.contacts}
         table = location_table(
-            description.implant, places, config.anatomy, place_notes, entities, on_cortex
+            description.implant, places, config.anatomy, place_notes, sources, on_cortex
         )
         return with_spike_rates(table, signal, description, rest, config.spikes, place_notes)
 

@@ -1,0 +1,91 @@
+"""Carry native positions to MNI152, by the files that registration programs write."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bidsapp.anatomy.spaces import MNI305_TO_MNI152, RAS_TO_LPS, read_affine, to_mni152, transformed
+from bidsapp.core.arrays import Floats
+from bidsapp.core.errors import BadDataError
+
+_ANTS_PART = re.compile(r"(.*)(0GenericAffine\.mat|1(Inverse)?Warp\.nii(\.gz)?)")
+_ROUNDS, _EXACT_MM = 60, 0.5
+
+
+def transform_files(path: Path) -> list[Path]:
+    """ANTs writes one registration as an affine and a warp. Either name stands for both."""
+    if not (part := _ANTS_PART.fullmatch(path.name)):
+        return [path]
+    names = ("0GenericAffine.mat", "1Warp.nii.gz", "1Warp.nii")
+    return [file for name in names if (file := path.with_name(part[1] + name)).is_file()][:2]
+
+
+def to_template(path: Path, positions_mm: Floats) -> Floats:
+    """From and to millimetres RAS. NaN where a warp cannot be inverted."""
+    if path.suffix == ".lta":
+        return transformed(_lta_affine(path), positions_mm)
+    if path.suffix in (".m3z", ".mgz"):
+        raise BadDataError(f"Convert {path.name} to an ITK warp with mri_warp_convert --outitk.")
+    with path.open("rb") as file:
+        is_itk_text = file.read(8) == b"#Insight"
+    is_itk_matrix = path.suffix == ".mat" and b"Transform_" in path.read_bytes()
+    if not (is_itk_text or is_itk_matrix or path.suffix in (".h5", ".nii", ".gz")):
+        return transformed(read_affine(path), positions_mm)
+    # A file that resamples an image from A to B takes positions from B to A.
+    named = dict(re.findall(r"(?:^|_)(from|to)-([^_.]+)", path.name))
+    is_direct = to_mni152(named.get("from")) is not None
+    is_direct ^= "mode-points" in path.name
+    spaces = [affine for space in named.values() if (affine := to_mni152(space)) is not None]
+    if "to" in named and not spaces:
+        raise BadDataError(f"By its name, {path.name} leads neither to nor from MNI152.")
+    transform, in_lps_mm = _read_itk(path), transformed(RAS_TO_LPS, positions_mm)
+    found_mm = _applied(transform, in_lps_mm) if is_direct else _inverted(transform, in_lps_mm)
+    return transformed((spaces[0] if spaces else np.eye(4)) @ RAS_TO_LPS, found_mm)
+
+
+def _lta_affine(path: Path) -> Floats:
+    from nitransforms.io.lta import FSLinearTransformArray
+
+    try:
+        to_source = np.reshape(FSLinearTransformArray.from_filename(path).to_ras(), (4, 4))
+    except Exception as error:  # The reader has no error of its own for most faults.
+        raise BadDataError(f"{path.name} is no FreeSurfer linear transform ({error!r}).") from error
+    target = path.name + path.read_text(errors="replace").partition("dst volume info")[2]
+    to_305 = re.search(r"mni305|RB_all|talairach|fsaverage", target, re.IGNORECASE)
+    return (MNI305_TO_MNI152 if to_305 else np.eye(4)) @ np.linalg.inv(to_source)
+
+
+def _read_itk(path: Path) -> Any:
+    import SimpleITK as sitk
+
+    def read(file: Path) -> Any:
+        if ".nii" not in file.name:
+            return sitk.ReadTransform(file)
+        return sitk.DisplacementFieldTransform(sitk.ReadImage(file, sitk.sitkVectorFloat64))
+
+    try:
+        parts = [read(file) for file in transform_files(path)]
+    except RuntimeError as error:
+        raise BadDataError(f"{path.name} is no ITK transform or displacement field.") from error
+    if not parts or any(part.GetDimension() != 3 for part in parts):
+        raise BadDataError(f"{path.name} gives no 3D transform: ANTs' forward files are needed.")
+    return sitk.CompositeTransform(parts)
+
+
+def _applied(transform: Any, positions_mm: Floats) -> Floats:
+    return np.array([transform.TransformPoint(point) for point in positions_mm.tolist()])
+
+
+def _inverted(transform: Any, wanted_mm: Floats) -> Floats:
+    """By steps along the affine that is most like the transform within the brain."""
+    grid_mm = 20.0 * (np.indices((5, 5, 5)).reshape(3, -1).T - [2, 1, 1])
+    fit = np.linalg.lstsq(np.c_[grid_mm, np.ones(len(grid_mm))], _applied(transform, grid_mm))[0]
+    back = np.linalg.pinv(fit[:3])
+    found_mm = (wanted_mm - fit[3]) @ back
+    for _ in range(_ROUNDS):
+        missed_mm = wanted_mm - _applied(transform, found_mm)
+        found_mm += 0.5 * missed_mm @ back
+    found_mm[np.linalg.norm(missed_mm, axis=1) > _EXACT_MM] = np.nan
+    return found_mm

@@ -1,0 +1,63 @@
+"""Other programs' transforms, written from formulas whose inverse is known."""
+
+import numpy as np
+import pytest
+import SimpleITK as sitk
+from nibabel.affines import apply_affine
+
+from bidsapp.anatomy.transforms import to_template
+from bidsapp.core.errors import BadDataError
+from tests.anatomy.test_native import IN_MNI_MM, TO_NATIVE
+
+FLIP = np.diag([-1.0, -1, 1, 1])
+NATIVE_MM = apply_affine(TO_NATIVE, IN_MNI_MM)
+
+
+def itk_affine(in_ras):
+    in_lps = FLIP @ in_ras @ FLIP
+    return sitk.AffineTransform(in_lps[:3, :3].ravel().tolist(), in_lps[:3, 3].tolist())
+
+
+@pytest.mark.parametrize(
+    ("name", "stored"),
+    [
+        ("sub-01_from-T1w_to-MNI152NLin6Asym_mode-image_xfm.h5", TO_NATIVE),
+        ("sub-01_from-MNI152NLin6Asym_to-T1w_mode-image_xfm.txt", np.linalg.inv(TO_NATIVE)),
+        ("t1_0GenericAffine.mat", TO_NATIVE),
+    ],
+)
+def test_an_itk_affine_in_either_direction(tmp_path, name, stored):
+    sitk.WriteTransform(itk_affine(stored), tmp_path / name)
+    assert to_template(tmp_path / name, NATIVE_MM) == pytest.approx(IN_MNI_MM, abs=0.01)
+
+
+def test_an_ants_warp_comes_with_its_affine(tmp_path):
+    sitk.WriteTransform(itk_affine(TO_NATIVE), tmp_path / "t1_0GenericAffine.mat")
+    z_mm = 10.0 * np.indices((30, 30, 30))[0] - 150
+    field = sitk.GetImageFromArray(np.stack([0.1 * z_mm, 0 * z_mm, 0 * z_mm], -1), isVector=True)
+    field.SetSpacing((10, 10, 10))
+    field.SetOrigin((-150, -150, -150))
+    sitk.WriteImage(field, tmp_path / "t1_1Warp.nii.gz")
+    native_mm = apply_affine(TO_NATIVE, IN_MNI_MM - np.outer(IN_MNI_MM[:, 2], [0.1, 0, 0]))
+    for name in ("t1_0GenericAffine.mat", "t1_1Warp.nii.gz"):
+        assert to_template(tmp_path / name, native_mm) == pytest.approx(IN_MNI_MM, abs=0.01)
+
+
+def test_a_freesurfer_lta(tmp_path):
+    rows = "\n".join(" ".join(map(str, row)) for row in np.linalg.inv(TO_NATIVE))
+    volume = (
+        "volume info\nvalid = 1\nfilename = {}\nvolume = 256 256 256\nvoxelsize = 1 1 1\n"
+        "xras = -1 0 0\nyras = 0 0 -1\nzras = 0 1 0\ncras = 0 0 0\n"
+    )
+    (tmp_path / "01.lta").write_text(
+        f"type = 1\nnxforms = 1\nmean = 0 0 0\nsigma = 1\n1 4 4\n{rows}\n"
+        f"src {volume.format('T1.mgz')}dst {volume.format('mni152.nii')}"
+    )
+    assert to_template(tmp_path / "01.lta", NATIVE_MM) == pytest.approx(IN_MNI_MM, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["a.h5", "a.lta", "a.m3z", "a.nii.gz", "from-CT_to-T1w_xfm.h5"])
+def test_a_file_that_is_no_such_transform_is_refused(tmp_path, name):
+    (tmp_path / name).write_bytes(b"nothing")
+    with pytest.raises(BadDataError, match=name):
+        to_template(tmp_path / name, NATIVE_MM)
