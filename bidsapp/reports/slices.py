@@ -25,6 +25,7 @@ def slices_figure(brain: Path, contacts: pd.DataFrame) -> Figure:
     all_mm = np.vstack(
         [transformed(image.affine, np.argwhere(values)[::50].astype(float)), positions_mm]
     )
+    white = np.percentile(values[values > 0], 99.5)
     low_mm, high_mm = all_mm.min(axis=0) - 5, all_mm.max(axis=0) + 5
     figure, axes = panels(2 * _N_SLICES, _N_SLICES, (2.8, 2.8))
     for row, (name, depth, across, up) in enumerate(_VIEWS):
@@ -37,7 +38,7 @@ def slices_figure(brain: Path, contacts: pd.DataFrame) -> Figure:
             extent = low_mm[across], high_mm[across], low_mm[up], high_mm[up]
             axis = axes[row * _N_SLICES + column]
             shown = map_coordinates(values, voxels.T, order=1)
-            axis.imshow(shown, cmap="gray", origin="lower", extent=extent)
+            axis.imshow(shown, cmap="gray", vmin=0, vmax=white, origin="lower", extent=extent)
             near_mm = positions_mm[np.abs(positions_mm[:, depth] - at_mm) <= _SLAB_MM]
             axis.plot(near_mm[:, across], near_mm[:, up], "o", color=ORANGE, markersize=2.5)
             axis.set_title(f"{name} = {at_mm:.0f} mm")

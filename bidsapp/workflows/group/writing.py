@@ -53,7 +53,8 @@ def write_group_tables(
             )
             written.append(name)
         if not any(name.endswith("_connections.tsv") for name in written):
-            advice = dict.fromkeys(how_to_get_parcels(member.locations) for member in members)
+            lacking = (m.locations for m in members if not parcel_columns(m.locations))
+            advice = dict.fromkeys(map(how_to_get_parcels, lacking))
             run.notes.warning(" ".join(["No response has a parcel at both ends.", *advice]))
         if all(name.endswith("_coverage.tsv") for name in written):
             raise NotApplicableError("There is nothing to pool.")
