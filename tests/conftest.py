@@ -10,6 +10,8 @@ import tarfile
 import pytest
 from hypothesis import settings
 
+from bidsapp.anatomy.builtin import DEFAULT_ATLAS, builtin_atlas
+from bidsapp.anatomy.tissue import template_tissue
 from bidsapp.simulate.bids import write_recording
 from tests.running import small_scene
 
@@ -17,6 +19,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _templates_read_once():
+    """Every run's forked worker inherits them."""
+    template_tissue()
+    builtin_atlas(DEFAULT_ATLAS)
 
 
 @pytest.fixture(scope="session")

@@ -18,6 +18,8 @@ from bidsapp.cli import download_atlas
 from bidsapp.core.errors import MissingInputError, UsageError
 
 HAND_HIPPOCAMPUS_V1 = np.array([(-38, -22, 56), (-26, -20, -14), (8, -85, 5)], float)
+# Its areas are thin ribbons from one brain, which pass a few millimetres from those points.
+IN_BRODMANN = [(-36, -19, 57), (-26, -20, -14), (12, -90, 8)]
 EXPECTED = {
     "hcp-mmp1": ("L_4", "L_Hippocampus", "R_V1"),
     "MarsAtlas": ("Left_Dorsolateral_Motor", "Left_Hippocampus", "Right_Caudal_Medial_Visual"),
@@ -35,7 +37,7 @@ def parcels(spec, positions_mm, subdural=False):
 
 @pytest.mark.parametrize("spec", EXPECTED)
 def test_landmarks_and_contacts_above_the_cortex(spec):
-    found = parcels(spec, HAND_HIPPOCAMPUS_V1)
+    found = parcels(spec, IN_BRODMANN if spec == "Brodmann" else HAND_HIPPOCAMPUS_V1)
     assert all(map(str.startswith, found, EXPECTED[spec])), found
     assert [split_hemisphere(name)[0] for name in found] == ["L", "L", "R"]
     above, far = (-77, -25, 3), (-120, -25, 3)

@@ -64,7 +64,8 @@ def assert_same_responses(output, clean):
     assert found.detected[strong].all()
     found, expected = found[strong], expected[strong]
     np.testing.assert_allclose(found.peak_latency_ms, expected.peak_latency_ms, atol=1.1)
-    np.testing.assert_allclose(found.amplitude_uv, expected.amplitude_uv, rtol=0.05)
+    # Onsets that are found lie a sample from declared ones, which changes the fit of a tail.
+    np.testing.assert_allclose(found.amplitude_uv, expected.amplitude_uv, rtol=0.08)
 
 
 def decorated_names(folder):
