@@ -120,7 +120,8 @@ def _why_no_parcels(implant: Implant, locations: pd.DataFrame) -> str:
         return (
             f"The coordinates' space is not known to be MNI152 or fsaverage: {spaces}. "
             "If it is, say so as iEEGCoordinateSystem in coordsystem.json, or as [inputs] space. "
-            "Otherwise give the T1w, --transform, --fs-subjects-dir or [inputs] label_column."
+            "To get parcels otherwise, give the T1w, "
+            "--transform, --fs-subjects-dir or [inputs] label_column."
         )
     return implant.why_unplaced or HOW_TO_GET_PARCELS
 
