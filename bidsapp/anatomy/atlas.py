@@ -32,6 +32,10 @@ class Atlas(Hashable, Protocol):
     @property
     def label(self) -> str: ...
 
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What was inferred while it was read."""
+
     def parcels(self, places: Places, parameters: AnatomyParameters) -> Names: ...
 
 

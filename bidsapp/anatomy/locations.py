@@ -28,7 +28,7 @@ from bidsapp.anatomy.labels import (
 )
 from bidsapp.anatomy.native import NativeSources, add_native_anatomy
 from bidsapp.anatomy.parameters import AnatomyParameters
-from bidsapp.anatomy.spaces import mni152_positions
+from bidsapp.anatomy.spaces import crosses_midline, mni152_positions
 from bidsapp.anatomy.tissue import template_tissue
 from bidsapp.core.implant import Contact, Implant
 from bidsapp.core.notes import Notes, some
@@ -39,7 +39,6 @@ HOW_TO_GET_PARCELS = (
     "To get parcels, give electrodes.tsv in MNI152 or fsaverage, the T1w that it refers to, a "
     "column of labels ([inputs] label_column), --fs-subjects-dir or --transform."
 )
-_WRONG_SIDE_MM = 10.0
 
 
 def location_table(
@@ -161,8 +160,8 @@ def add_anatomy(
     if placed.any() and (is_new or lacks_tissue):
         if not template_tissue().fits(places.positions_mm):
             notes.warning("Many contacts lie outside the template: check their space and unit.")
-        x_mm = locations[MNI[0]] * locations.hemisphere.map({"L": -1, "R": 1}).astype(float)
-        if crossed := locations.name[x_mm < -_WRONG_SIDE_MM].tolist():
+        sides = locations.hemisphere.to_numpy(object, na_value=None)
+        if crossed := locations.name[crosses_midline(locations[MNI[0]], sides)].tolist():
             notes.warning(f"Their coordinates put these in the other hemisphere: {some(crossed)}.")
         tissues = template_tissue().tissues(places.positions_mm, parameters)
         locations = with_tissue(locations, placed, tissues, "template")
@@ -198,7 +197,7 @@ def add_parcels(
             notes.skipped(f"No {name} parcels without MNI152 or fsaverage coordinates.")
         else:
             atlas = open_atlas(spec)
-            for remark in getattr(atlas, "remarks", ()):
+            for remark in atlas.remarks:
                 notes.inferred(remark)
             parcels = atlas.parcels(places, parameters)
             locations = with_parcels(locations, atlas.label, placed, parcels, "template")

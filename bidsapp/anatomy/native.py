@@ -11,13 +11,15 @@ from bidsapp.anatomy.atlas import Places
 from bidsapp.anatomy.columns import MNI, OWN, places_of, with_parcels, with_tissue
 from bidsapp.anatomy.freesurfer import Reconstruction
 from bidsapp.anatomy.parameters import AnatomyParameters
+from bidsapp.anatomy.spaces import crosses_midline
 from bidsapp.anatomy.tissue import template_tissue
 from bidsapp.anatomy.transforms import to_template, transform_files
 from bidsapp.core.arrays import Floats
+from bidsapp.core.entities import filled
 from bidsapp.core.implant import Implant, is_template
 from bidsapp.core.notes import Notes
 
-_MOST_CROSSED, _WRONG_SIDE_MM = 0.25, 10.0
+_MOST_CROSSED = 0.25
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,7 @@ class NativeSources:
 def given_sources(entities: Mapping[str, str], parameters: AnatomyParameters) -> NativeSources:
     """Those that the settings name."""
     subject, session = entities["sub"], entities.get("ses")
-    folder, pattern = parameters.fs_subjects_dir, str(parameters.transform or "")
-    transform = Path(pattern.replace("{subject}", subject).replace("{session}", session or ""))
+    folder, transform = parameters.fs_subjects_dir, filled(parameters.transform or Path(), entities)
     return NativeSources(
         subject,
         Reconstruction.find(folder, subject, session) if folder else None,
@@ -128,5 +129,5 @@ def _fault(in_mni_mm: Floats, places: Places) -> str | None:
     known = np.isfinite(in_mni_mm).all(axis=1)
     if known.mean() < 0.5 or not template_tissue().fits(in_mni_mm[known]):
         return "outside the brain"
-    x_mm = in_mni_mm[:, 0] * ((places.sides == "R").astype(int) - (places.sides == "L"))
-    return "in the wrong hemisphere" if (x_mm < -_WRONG_SIDE_MM).mean() > _MOST_CROSSED else None
+    crossed = crosses_midline(in_mni_mm[:, 0], places.sides)
+    return "in the wrong hemisphere" if crossed.mean() > _MOST_CROSSED else None

@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bidsapp.core.arrays import Floats
+from bidsapp.core.arrays import Floats, Mask
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.implant import Implant, Position
 from bidsapp.core.notes import Notes
@@ -19,6 +20,7 @@ MNI305_TO_MNI152 = np.array(
         [0.0, 0.0, 0.0, 1.0],
     ]
 )
+_WRONG_SIDE_MM = 10.0
 RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 
@@ -64,3 +66,8 @@ def mni152_positions(implant: Implant, notes: Notes) -> dict[str, Position]:
                 for name, position in system.positions_mm.items()
             }
     return {}
+
+
+def crosses_midline(x_mm: Floats, sides: NDArray[np.object_]) -> Mask:
+    """Whether template positions lie well inside the hemisphere that their side does not name."""
+    return x_mm * ((sides == "R").astype(int) - (sides == "L")) < -_WRONG_SIDE_MM

@@ -23,6 +23,7 @@ from bidsapp.anatomy.volumes import atlas_label
 from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.entities import entities_of
 from bidsapp.core.errors import BadDataError, UsageError
+from bidsapp.core.notes import some
 
 SURFACE_ENDINGS = (".annot", ".label.gii")
 _FSAVERAGE_VERTICES = (FSAVERAGE5_VERTICES, 40_962, 163_842)
@@ -41,6 +42,7 @@ class SurfaceAtlas:
     vertices_mm: Mapping[str, Floats]
     names: Mapping[str, Names]
     deep_parcels: Mapping[str, str]
+    remarks: tuple[str, ...] = ()
 
     @cached_property
     def _trees(self) -> dict[str, Any]:
@@ -106,6 +108,8 @@ def _load(path: Path, _changed_ns: tuple[int, ...]) -> SurfaceAtlas:
     vertices_mm, names = {}, {}
     for side, file in surface_files(path).items():
         labels = _read_labels(file, side)
+        if crossed := {n for n in set(labels) if n and split_hemisphere(n)[0] not in (side, None)}:
+            raise BadDataError(f"{file.name} names the other hemisphere: {some(crossed, most=4)}.")
         if len(labels) == FSLR_VERTICES:
             vertices_mm[side], names[side] = fslr_pial(side).vertices_mm, labels
         elif len(labels) in _FSAVERAGE_VERTICES:

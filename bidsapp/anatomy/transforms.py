@@ -1,17 +1,21 @@
 """Carry native positions to MNI152, by the files that registration programs write."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bidsapp.anatomy.morphs import read_morph
 from bidsapp.anatomy.spaces import MNI305_TO_MNI152, RAS_TO_LPS, read_affine, to_mni152, transformed
 from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import BadDataError
 
 _ANTS_PART = re.compile(r"(.*)(0GenericAffine\.mat|1(Inverse)?Warp\.nii(\.gz)?)")
+_IN_MNI305 = re.compile("mni305|RB_all|talairach|fsaverage", re.IGNORECASE)
 _ROUNDS, _EXACT_MM = 60, 0.5
+_Map = Callable[[Floats], Floats]
 
 
 def transform_files(path: Path) -> list[Path]:
@@ -26,7 +30,9 @@ def to_template(path: Path, positions_mm: Floats) -> Floats:
     """From and to millimetres RAS. NaN where a warp cannot be inverted."""
     if path.suffix == ".lta":
         return transformed(_lta_affine(path), positions_mm)
-    if path.suffix in (".m3z", ".mgz"):
+    if path.suffix == ".m3z":
+        return _through_morph(path, positions_mm)
+    if path.suffix == ".mgz":
         raise BadDataError(f"Convert {path.name} to an ITK warp with mri_warp_convert --outitk.")
     with path.open("rb") as file:
         is_itk_text = file.read(8) == b"#Insight"
@@ -41,7 +47,7 @@ def to_template(path: Path, positions_mm: Floats) -> Floats:
     if "to" in named and not spaces:
         raise BadDataError(f"By its name, {path.name} leads neither to nor from MNI152.")
     transform, in_lps_mm = _read_itk(path), transformed(RAS_TO_LPS, positions_mm)
-    found_mm = _applied(transform, in_lps_mm) if is_direct else _inverted(transform, in_lps_mm)
+    found_mm = transform(in_lps_mm) if is_direct else _inverted(transform, in_lps_mm)
     return transformed((spaces[0] if spaces else np.eye(4)) @ RAS_TO_LPS, found_mm)
 
 
@@ -53,11 +59,21 @@ def _lta_affine(path: Path) -> Floats:
     except Exception as error:  # The reader has no error of its own for most faults.
         raise BadDataError(f"{path.name} is no FreeSurfer linear transform ({error!r}).") from error
     target = path.name + path.read_text(errors="replace").partition("dst volume info")[2]
-    to_305 = re.search(r"mni305|RB_all|talairach|fsaverage", target, re.IGNORECASE)
-    return (MNI305_TO_MNI152 if to_305 else np.eye(4)) @ np.linalg.inv(to_source)
+    return (MNI305_TO_MNI152 if _IN_MNI305.search(target) else np.eye(4)) @ np.linalg.inv(to_source)
 
 
-def _read_itk(path: Path) -> Any:
+def _through_morph(path: Path, positions_mm: Floats) -> Floats:
+    morph = read_morph(path)
+    names = f"{path.name} {morph.atlas}"
+    if not ((is_305 := _IN_MNI305.search(names)) or "mni152" in names.lower()):
+        raise BadDataError(
+            f"{path.name} leads to {morph.atlas!r}, which is not named as MNI space."
+        )
+    found_mm = _inverted(morph.to_native, positions_mm)
+    return transformed(MNI305_TO_MNI152, found_mm) if is_305 else found_mm
+
+
+def _read_itk(path: Path) -> _Map:
     import SimpleITK as sitk
 
     def read(file: Path) -> Any:
@@ -71,21 +87,19 @@ def _read_itk(path: Path) -> Any:
         raise BadDataError(f"{path.name} is no ITK transform or displacement field.") from error
     if not parts or any(part.GetDimension() != 3 for part in parts):
         raise BadDataError(f"{path.name} gives no 3D transform: ANTs' forward files are needed.")
-    return sitk.CompositeTransform(parts)
+    whole = sitk.CompositeTransform(parts)
+    return lambda positions_mm: np.array([whole.TransformPoint(p) for p in positions_mm.tolist()])
 
 
-def _applied(transform: Any, positions_mm: Floats) -> Floats:
-    return np.array([transform.TransformPoint(point) for point in positions_mm.tolist()])
-
-
-def _inverted(transform: Any, wanted_mm: Floats) -> Floats:
+def _inverted(transform: _Map, wanted_mm: Floats) -> Floats:
     """By steps along the affine that is most like the transform within the brain."""
     grid_mm = 20.0 * (np.indices((5, 5, 5)).reshape(3, -1).T - [2, 1, 1])
-    fit = np.linalg.lstsq(np.c_[grid_mm, np.ones(len(grid_mm))], _applied(transform, grid_mm))[0]
+    known = np.isfinite(moved_mm := transform(grid_mm)).all(axis=1)
+    fit = np.linalg.lstsq(np.c_[grid_mm, np.ones(len(grid_mm))][known], moved_mm[known])[0]
     back = np.linalg.pinv(fit[:3])
     found_mm = (wanted_mm - fit[3]) @ back
     for _ in range(_ROUNDS):
-        missed_mm = wanted_mm - _applied(transform, found_mm)
+        missed_mm = wanted_mm - transform(found_mm)
         found_mm += 0.5 * missed_mm @ back
     found_mm[np.linalg.norm(missed_mm, axis=1) > _EXACT_MM] = np.nan
     return found_mm

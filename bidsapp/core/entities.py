@@ -1,7 +1,9 @@
 """The entities in a BIDS file name."""
 
 import warnings
+from collections.abc import Mapping
 from functools import cache
+from pathlib import Path
 
 
 def entities_of(name: str) -> dict[str, str]:
@@ -24,3 +26,9 @@ def _parsed(name: str) -> tuple[tuple[str, str], ...]:
     *parts, last = name.split("_")
     pairs = (part.partition("-")[::2] for part in (*parts, last.partition(".")[0]))
     return tuple((key, label) for key, label in pairs if key in keys and label)
+
+
+def filled(pattern: Path, entities: Mapping[str, str]) -> Path:
+    """With a recording's labels in place of ``{subject}`` and ``{session}``."""
+    text = str(pattern).replace("{subject}", entities["sub"])
+    return Path(text.replace("{session}", entities.get("ses", "")))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from bidsapp.core.entities import entities_of
+from bidsapp.core.entities import entities_of, filled
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.implant import is_template
 from bidsapp.core.notes import some
@@ -23,8 +23,7 @@ def find_t1w(recording: Recording, files: Sequence[ElectrodesFile], named: Path 
     """The one that the settings or ``IntendedFor`` name, or else the only one that fits."""
     own = recording.entities
     if named:
-        text = str(named).replace("{subject}", own["sub"]).replace("{session}", own.get("ses", ""))
-        return _present(Path(text))
+        return _present(filled(named, own))
     file = next((file for file in files if not is_template(file.space)), None)
     if file is None or _NOT_OF_A_VOLUME.search(file.space or ""):
         raise NotApplicableError("the coordinates are not in the space of an image")

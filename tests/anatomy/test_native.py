@@ -11,13 +11,15 @@ from bidsapp.anatomy.atlas import Places
 from bidsapp.anatomy.builtin import builtin_atlas
 from bidsapp.anatomy.columns import MNI
 from bidsapp.anatomy.locations import location_table
-from bidsapp.anatomy.native import given_sources
+from bidsapp.anatomy.native import given_sources, with_outside
 from bidsapp.anatomy.packaged import fsaverage5_arrays, fsaverage5_surface, packaged_volume
 from bidsapp.anatomy.parameters import AnatomyParameters
 from bidsapp.anatomy.spaces import MNI305_TO_MNI152
-from bidsapp.core.implant import Contact, Coordinates, Implant
+from bidsapp.core.implant import Channel, Contact, Coordinates, Implant
 from bidsapp.core.notes import Notes
+from bidsapp.core.stimulation import Site
 from bidsapp.derivatives.tables import read_table
+from bidsapp.preprocessing.montages import ChannelLayout, MontageParameters, SiteMontages
 from tests.running import run, table
 
 TO_NATIVE = nibabel.affines.from_matvec(
@@ -51,9 +53,12 @@ def subjects_dir(tmp_path_factory):
     return folder.parent
 
 
-def located(positions_mm, **settings):
+def located(positions_mm, hemisphere=None, **settings):
     positions = {f"A{n}": tuple(position) for n, position in enumerate(positions_mm)}
-    contacts = {name: Contact(name, "A", position_mm=at) for name, at in positions.items()}
+    contacts = {
+        name: Contact(name, "A", position_mm=at, hemisphere=hemisphere)
+        for name, at in positions.items()
+    }
     implant, notes = Implant(contacts, (Coordinates("ACPC", positions),), space="ACPC"), Notes()
     parameters = AnatomyParameters(atlases=("AAL", "Destrieux"), **settings)
     sources = given_sources({"sub": "01"}, parameters)
@@ -83,6 +88,28 @@ def test_native_coordinates_alone_or_in_the_wrong_space_give_no_parcels(subjects
         found, notes = located(IN_MNI_MM + np.array([0, -60, 60]), **settings)
         assert not found.filter(regex="^parcel_|^mni_").notna().any(axis=None)
         assert said in notes
+
+
+def test_a_transform_that_mirrors_the_brain_is_not_used(tmp_path):
+    np.savetxt(tmp_path / "mirror.txt", np.diag([-1, 1, 1, 1]))
+    found, notes = located(IN_MNI_MM[:2], hemisphere="L", transform=tmp_path / "mirror.txt")
+    assert found[MNI].isna().all(axis=None)
+    assert "in the wrong hemisphere" in notes
+
+
+def test_a_contact_outside_the_subjects_own_brain_leaves_the_average(subjects_dir):
+    native_mm = apply_affine(TO_NATIVE, [*IN_MNI_MM, (-76, -22, 50), (30, 30, 20), (31, 30, 20)])
+    contacts = {
+        f"A{n}": Contact(f"A{n}", "A", electrode_type="depth", position_mm=tuple(at))
+        for n, at in enumerate(native_mm)
+    }
+    parameters = AnatomyParameters(fs_subjects_dir=subjects_dir)
+    sources = given_sources({"sub": "01"}, parameters)
+    implant = with_outside(Implant(contacts, space="ACPC"), sources, parameters)
+    channels = [Channel(name, "SEEG", (name,)) for name in contacts]
+    layout = ChannelLayout(channels, implant, MontageParameters(), Notes())
+    montages = SiteMontages(layout, Site(("A5", "A6")), ["average"], Notes())
+    assert montages._quiet() == ["A0", "A1", "A2", "A3"]
 
 
 def test_a_grid_far_from_the_template_is_doubted_though_its_tissue_is_known():

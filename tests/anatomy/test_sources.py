@@ -11,11 +11,13 @@ from nibabel.affines import apply_affine
 
 from bidsapp.anatomy.builtin import builtin_atlas
 from bidsapp.anatomy.packaged import freesurfer_volume
+from bidsapp.anatomy.surfaces import load_surface_atlas
 from bidsapp.anatomy.tracts import Tractogram
 from bidsapp.anatomy.volumes import load_atlas, on_wrong_side, read_volume
 from bidsapp.core.errors import BadDataError
+from bidsapp.simulate.bids import write_recording
 from tests.anatomy.test_native import TO_NATIVE
-from tests.running import run, table
+from tests.running import run, small_scene, table
 
 CCEP = "--methods", "ccep"
 
@@ -140,6 +142,37 @@ def test_unlabelled_places_take_the_templates_parcel_and_those_outside_none(bids
     found = contacts(output).loc[["C1", "H1", "C2"]]
     assert found.parcel_DesikanKilliany.fillna("").tolist() == ["lh_insula", "lh_Hippocampus", ""]
     assert found.source_DesikanKilliany.tolist()[:2] == ["dataset", "template"]
+
+
+@pytest.mark.parametrize("column", ["roi", "das.region"])
+def test_labels_without_a_side_take_their_contacts_and_plus_is_legal(tmp_path, output, column):
+    write_recording(bids := tmp_path / "bids", "a+b", small_scene())
+    names = edit_electrodes(bids).name
+    sides = np.where(names.str.startswith("R"), "R", "L")
+    edit_electrodes(bids, region=None, hemisphere=sides, **{column: "CA1"})
+    for level in ("participant", "group"):
+        assert run(bids, output, *CCEP, "--participant-label", "a+b", level=level) == 0
+    parcels = contacts(output)[f"parcel_{column.replace('.', '')}"]
+    assert parcels[["H1", "R1"]].tolist() == ["lh_CA1", "rh_CA1"]
+
+
+@pytest.mark.parametrize("space", ["NIHPD", "UNCInfant", "OASIS30AntsOASISAnts"])
+def test_another_template_is_not_taken_for_the_subjects_image(bids, output, capsys, space):
+    make_native(bids, iEEGCoordinateSystem=space)
+    edit_electrodes(bids, region=None)
+    add_t1w(bids, np.zeros((2, 2, 2)), np.eye(4))
+    assert run(bids, output, "--dry-run") == 0
+    assert "no parcels" in "".join(capsys.readouterr())
+
+
+def test_a_surface_atlas_with_its_hemispheres_swapped_is_refused(tmp_path):
+    for side, name in (("lh", "R_V1"), ("rh", "L_V1")):
+        colours = np.array([[1, 2, 3, 0, 0]])
+        nibabel.freesurfer.write_annot(
+            tmp_path / f"{side}.a.annot", np.zeros(10_242, int), colours, [name]
+        )
+    with pytest.raises(BadDataError, match="other hemisphere"):
+        load_surface_atlas(tmp_path / "lh.a.annot")
 
 
 def test_brodmann_areas_reach_the_top_of_the_mni_brain():

@@ -1,10 +1,15 @@
 """Other programs' transforms, written from formulas whose inverse is known."""
 
+import gzip
+import struct
+
+import nibabel
 import numpy as np
 import pytest
 import SimpleITK as sitk
 from nibabel.affines import apply_affine
 
+from bidsapp.anatomy.spaces import MNI305_TO_MNI152
 from bidsapp.anatomy.transforms import to_template
 from bidsapp.core.errors import BadDataError
 from tests.anatomy.test_native import IN_MNI_MM, TO_NATIVE
@@ -54,6 +59,33 @@ def test_a_freesurfer_lta(tmp_path):
         f"src {volume.format('T1.mgz')}dst {volume.format('mni152.nii')}"
     )
     assert to_template(tmp_path / "01.lta", NATIVE_MM) == pytest.approx(IN_MNI_MM, abs=0.01)
+
+
+def _geometry(affine, name):
+    """As FreeSurfer stores a volume of 256 voxels a side; nibabel works out the fields."""
+    header = nibabel.MGHImage(np.zeros((256, 256, 256), np.uint8), affine).header
+    numbers = *header["delta"], *header["Mdc"].ravel(), *header["Pxyz_c"]
+    return struct.pack(">4i15f512s", 1, 256, 256, 256, *numbers, name.encode())
+
+
+def test_a_freesurfer_warp(tmp_path):
+    def to_native(in_305_mm):
+        in_mni_mm = apply_affine(MNI305_TO_MNI152, in_305_mm)
+        return apply_affine(TO_NATIVE, in_mni_mm + 4 * np.sin(in_mni_mm[:, ::-1] / 40))
+
+    atlas = np.array([[-1.0, 0, 0, 128], [0, 0, 1, -128], [0, -1, 0, 128], [0, 0, 0, 1]])
+    image = TO_NATIVE @ atlas
+    nodes = np.zeros((32**3, 9), ">f4")
+    in_305_mm = apply_affine(atlas, 8 * np.indices((32, 32, 32)).reshape(3, -1).T)
+    nodes[:, 3:6] = apply_affine(np.linalg.inv(image), to_native(in_305_mm))
+    start = struct.pack(">f4if", 1, 32, 32, 32, 8, 20) + nodes.tobytes() + struct.pack(">i", 10)
+    for name in ("RB_all.gca", "cvs_avg35"):
+        geometries = _geometry(image, "norm.mgz") + _geometry(atlas, name)
+        (tmp_path / f"{name[0]}.m3z").write_bytes(gzip.compress(start + geometries, 1))
+    native_mm = to_native(apply_affine(np.linalg.inv(MNI305_TO_MNI152), IN_MNI_MM))
+    assert to_template(tmp_path / "R.m3z", native_mm) == pytest.approx(IN_MNI_MM, abs=0.1)
+    with pytest.raises(BadDataError, match="not named as MNI"):
+        to_template(tmp_path / "c.m3z", native_mm)
 
 
 @pytest.mark.parametrize("name", ["a.h5", "a.lta", "a.m3z", "a.nii.gz", "from-CT_to-T1w_xfm.h5"])
