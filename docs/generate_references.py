@@ -10,7 +10,18 @@ from bidsapp.cli.parser import build_parser
 from bidsapp.core.parameters import Parameters
 from bidsapp.core.tables import Column
 from bidsapp.derivatives.columns import SHARED_COLUMNS
-from bidsapp.group import effects, models, pooling, subjects, variability
+from bidsapp.group import (
+    contrasts,
+    currents,
+    effects,
+    models,
+    networks,
+    pooling,
+    subjects,
+    variability,
+    zones,
+)
+from bidsapp.group import trends as traits
 from bidsapp.methods.ccep import broadband
 from bidsapp.methods.ccsr import comparison
 from bidsapp.methods.crp import details
@@ -26,7 +37,8 @@ def options() -> Iterator[str]:
     yield "| Argument | Meaning |\n|---|---|"
     for action in build_parser()._actions:
         flag = next((f for f in action.option_strings if f.startswith("--")), action.dest)
-        words = filter(None, [flag, action.metavar, "..." if action.nargs == "+" else None])
+        values = action.metavar if isinstance(action.metavar, tuple) else [action.metavar]
+        words = filter(None, [flag, *values, "..." if action.nargs == "+" else None])
         yield f"| `{' '.join(words)}` | {action.help} |"
 
 
@@ -61,6 +73,11 @@ def columns() -> Iterator[str]:
         "Locations": definitions(["parcel_<atlas>", "source_<atlas>"]),
         "Connections, beside the median of each feature": pooling._COLUMNS,
         "Subjects and coverage": subjects._COLUMNS,
+        "Contrasts": contrasts._COLUMNS,
+        "Nodes": networks._COLUMNS,
+        "Zones": zones._COLUMNS,
+        "Current curves": currents._COLUMNS,
+        "Trends with a trait": traits._COLUMNS,
         "Variability": variability._COLUMNS,
         "Models": models._COLUMNS,
         "Montages compared": comparison.COLUMNS,

@@ -26,6 +26,7 @@ _COLUMNS = {
     ),
     "seizure_onset": Column("Whether a contact is marked as seizure onset.", kind="boolean"),
     "irritative": Column("Whether a contact is marked as irritative.", kind="boolean"),
+    "resected": Column("Whether a contact is marked as resected.", kind="boolean"),
     "space": Column("The space of x_mm, y_mm and z_mm, as declared.", kind="text"),
     "mni_source": Column(
         "What gave the MNI152 position: dataset, freesurfer, transform or registration.",

@@ -88,7 +88,7 @@ def location_table(
             row[PARCEL + atlas_of_column(column)] = next(iter(parcels), None)
             is_labelled = any(contact.label for contact in own)
             row[SOURCE + atlas_of_column(column)] = "dataset" if is_labelled else None
-        rows.append(row)
+        rows.append(row | {"resected": any(contact.resected for contact in own)})
     if implant.label_column:
         notes.inferred(f"Parcels were taken from the electrodes column {implant.label_column}.")
         _say_labels_lack_sides(contacts.values(), implant.label_column, notes)

@@ -89,7 +89,8 @@ def run_group(
         The settings, or a TOML file of them.
     **options
         As for `run_participant`, with those of the group level: ``atlas="HCPMMP1"``,
-        ``stratify_by="age"``, ``pool``, ``exclude_seizure_onset=True``.
+        ``stratify_by="age"``, ``contrast=("task", "awake", "asleep")``, ``trend="age"``,
+        ``pool``, ``exclude_seizure_onset=True``.
 
     Returns
     -------

@@ -22,7 +22,9 @@ _FLAG_SPELLINGS = {
     "montage": "montages",
     "atlas": "atlases",
 }
-_LISTS = {*LIST_FLAGS, "atlases", "pool", "reviews", "stratify_by"} - {"entities"}
+_LISTS = {*LIST_FLAGS, "atlases", "pool", "reviews", "stratify_by", "contrast", "trend"} - {
+    "entities"
+}
 
 
 def configured(config: Settings, options: Mapping[str, Any], notes: Notes) -> Config:

@@ -271,6 +271,30 @@ class Results:
             raise unknown("montage", montage, by_montage)
         return group.table(by_montage[montage]).frame.copy(deep=False)
 
+    def group_table(self, suffix: str, method: str, *, atlas: str | None = None) -> pd.DataFrame:
+        """Any other table of the latest run of the group level, on the method's main montage.
+
+        Parameters
+        ----------
+        suffix : str
+            The end of its file's name, such as ``"contrast"``, ``"nodes"`` or ``"trends"``.
+        method : str
+            Such as ``"ccep"``.
+        atlas : str, optional
+            Give one for a table by parcel.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        if self._group is None:
+            raise MissingInputError("There are no group tables. Run the group level.")
+        start = f"atlas-{atlas}_" * bool(atlas) + f"desc-{method}_"
+        if start + suffix not in self._group.names:
+            known = [n.removeprefix(start) for n in self._group.names if n.startswith(start)]
+            raise unknown("group table", suffix, known)
+        return self._group.table(start + suffix).frame.copy(deep=False)
+
     def matrix(
         self,
         method: str,

@@ -82,6 +82,8 @@ def _input(action: argparse.Action) -> dict[str, Any]:
         entry |= {"type": "Number", "integer": True, "minimum": 1}
     if action.nargs == "+":
         entry["list"] = True
+    if isinstance(action.nargs, int) and action.nargs > 1:
+        entry |= {"list": True, "min-list-entries": action.nargs, "max-list-entries": action.nargs}
     if action.choices:
         entry["value-choices"] = list(action.choices)
     return entry

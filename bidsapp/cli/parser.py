@@ -121,13 +121,26 @@ def build_parser() -> Parser:
 def _add_group_options(options: argparse._ArgumentGroup) -> None:
     lists = (
         ("pool", "DIR", "other stimconn derivative datasets to pool, which are only read"),
-        ("stratify-by", "COLUMN", "columns of participants.tsv to split the results by"),
+        (
+            "stratify-by",
+            "COLUMN",
+            "split the results by these: what --contrast takes, a column of participants.tsv, "
+            "electrode_type or rec_electrode_type",
+        ),
+        ("trend", "COLUMN", "numbers in participants.tsv to give slopes against; default: age"),
         ("reviews", "FILE", "reviews saved from reports, beside those in OUTPUT_DIR/reviews"),
     )
     for flag, metavar, text in lists:
         options.add_argument(
             *_spellings(flag), nargs="+", action="extend", metavar=metavar, help=text
         )
+    options.add_argument(
+        "--contrast",
+        nargs=3,
+        metavar=("COLUMN", "A", "B"),
+        help="compare B with A in each patient. COLUMN is task, session, acquisition, run, "
+        "current_ma, or a column of events.tsv, scans.tsv or sessions.tsv",
+    )
     files = (
         ("tractogram", ".trk or .tck in MNI152, to measure distances along"),
         (

@@ -48,6 +48,7 @@ class Contact:
     spike_rate: float | None = None
     grid_rows: int | None = None
     grid_first: int = 1
+    resected: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Stimulations as the events describe them, and the blocks they form."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Literal
 
@@ -10,6 +11,8 @@ StimulationKind = Literal["pulse", "train", "block"]
 UNSURE = "unsure: the text may only mention the contacts, so the artifacts will decide"
 DUPLICATE = "duplicate of the pulse before"
 PAIRED = "one of paired pulses"
+EVENT, MIXED = "event_", "(mixed)"
+"""What leads an events column among those of blocks, and its value where their pulses differ."""
 
 
 class Evidence(IntEnum):
@@ -66,6 +69,8 @@ class Stimulation:
         The words of a row whose site was found in free text. Rows worded alike are of one kind.
     until_s
         The onset of a later row that ends it.
+    conditions
+        Its row's values in the columns that may name a condition.
     """
 
     onset_s: float
@@ -85,6 +90,7 @@ class Stimulation:
     kind_source: Literal["configured", "declared", "guessed"] = "declared"
     wording: str | None = None
     until_s: float | None = None
+    conditions: Mapping[str, str] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidsapp.core.stimulation import Block, Stimulation
+from bidsapp.core.stimulation import EVENT, MIXED, Block, Stimulation
 from bidsapp.core.tables import Column, Table
 
 _DESCRIBED = ["kind", "stim_site", "current_ma", "frequency_hz", "pulse_width_ms"]
@@ -83,7 +83,14 @@ def block_table(
     ]
     timing = ["n_pulses", "first_onset_s", "artifact_start_ms", "artifact_stop_ms"]
     frame = pd.DataFrame(rows, columns=["block", *_DESCRIBED, "waveform", *timing, "excluded"])
-    return Table(frame, "Pulses that share a site and parameters; each train is a block too.")
+    columns = {}
+    for name in dict.fromkeys(n for b in blocks for s in b.stimulations for n in s.conditions):
+        values = ({s.conditions.get(name) for s in block.stimulations} for block in blocks)
+        frame[EVENT + name] = [own.pop() if len(own) == 1 else MIXED for own in values]
+        about = f"The events column {name}; {MIXED} where the block's pulses differ in it."
+        columns[EVENT + name] = Column(about, kind="text")
+    about = "Pulses that share a site and parameters; each train is a block too."
+    return Table(frame, about, columns)
 
 
 def _describe(s: Stimulation) -> tuple[Any, ...]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,27 @@ from numpy.typing import NDArray
 from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.tables import Column
 from bidsapp.methods.pooling import Pooling
-from bidsapp.methods.verdicts import N_SHAMS, sham_bytes
+from bidsapp.methods.verdicts import N_SHAMS, on_detected, sham_bytes, sham_levels
 
 Codes = Indices
 """A group's number for each response; negative for a response in none."""
-VERDICTS = ("significant", "detected", "significant_reviewed", "detected_reviewed")
+SHARES = {
+    "probability": "significant",
+    "probability_detected": "detected",
+    "probability_reviewed": "significant_reviewed",
+    "probability_detected_reviewed": "detected_reviewed",
+}
 DISTANCES = ("distance_mm", "tract_distance_mm")
+_LEVEL_BITS = 3
+
+
+@dataclass(frozen=True)
+class Median:
+    """A pooled measure: the median of a column over the responses that have a verdict."""
+
+    feature: str
+    verdict: str
+    column: Column
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,16 +43,19 @@ class Responses:
     ----------
     rows
         Numbers only: ``subject``, the verdicts as 0, 1 or NaN, the distances, ``has_shams`` and
-        the features, which are NaN unless the response has the verdict that they rest on.
+        the features.
     shams
         Each row's packed sham verdicts.
-    features
-        What each one's median means.
+    medians
+        The measures that are pooled from the features, by name.
+    sham_levels
+        ``(rows, bits, packed shams)``, where the method has a sweep: the thresholds reached.
     """
 
     rows: pd.DataFrame
     shams: NDArray[np.uint8]
-    features: Mapping[str, Column]
+    medians: Mapping[str, Median]
+    sham_levels: NDArray[np.uint8] | None = None
 
     @property
     def distance_column(self) -> str:
@@ -48,12 +66,43 @@ class Responses:
     def distance_kind(self) -> str:
         return "along the tractogram" if DISTANCES[1] in self.rows else "Euclidean"
 
+    @property
+    def measures(self) -> list[str]:
+        return [*(name for name, verdict in SHARES.items() if verdict in self.rows), *self.medians]
+
+    def verdict(self, name: str) -> NDArray[np.float32]:
+        """Reviews take the place of ``detected``, but never of a paper's rule."""
+        is_reviewed = name == "detected" and "detected_reviewed" in self.rows
+        return self.rows["detected_reviewed" if is_reviewed else name].to_numpy()
+
+    def values(self, measure: str) -> NDArray[np.float32]:
+        """What each response gives to a measure; NaN for nothing."""
+        if measure in SHARES:
+            return self.rows[SHARES[measure]].to_numpy()
+        median = self.medians[measure]
+        return np.where(self.verdict(median.verdict) == 1, self.rows[median.feature], np.nan)
+
+    def reviewed(self) -> "Responses":
+        """For the tables that have one share detected, which is then the reviewed one."""
+        return replace(self, rows=self.rows.assign(detected=self.verdict("detected")))
+
+    def shams_reaching(self, level: int, rows: Indices) -> NDArray[np.uint8]:
+        """Packed verdicts at the threshold with this number, counted from 1."""
+        assert self.sham_levels is not None
+        planes = self.sham_levels[rows]
+        reached = np.full_like(planes[:, 0], 255)
+        # Binary numbers are compared bit by bit, the highest having the last word.
+        for bit in range(_LEVEL_BITS):
+            reached = reached & planes[:, bit] if level >> bit & 1 else reached | planes[:, bit]
+        return reached
+
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
     """The responses' ``subject``, ``block``, ``site`` and ``channel`` index the other fields.
 
-    `places` has every recording's locations, and `blocks` its blocks with its participant's traits.
+    `places` has every recording's locations, and `blocks` its blocks with their conditions. A
+    place's ``identity`` is the same number in all of its subject's recordings.
     """
 
     responses: Responses
@@ -65,6 +114,9 @@ class Cohort:
         """From values by block or place, those of each response's block, site or channel."""
         return np.asarray(values)[self.responses.rows[end].to_numpy()]
 
+    def reviewed(self) -> "Cohort":
+        return replace(self, responses=self.responses.reviewed())
+
 
 class Gatherer:
     """Takes in responses part by part. Growing buffers spare the copy that joining them makes."""
@@ -74,23 +126,27 @@ class Gatherer:
         self._features = {name: c for name, c in features.items() if c.kind == "number"}
         self._buffers: dict[str, bytearray] = defaultdict(bytearray)
         self._types: dict[str, np.dtype] = {}
-        self._shams = bytearray()
+        self._shams, self._levels = bytearray(), bytearray()
 
     def add(self, responses: pd.DataFrame, more: Mapping[str, NDArray[Any]]) -> None:
-        """Every part needs the same verdicts, distances and `more`. Old ones may lack features."""
+        """Every part needs the same reviews, distances and `more`. Old ones may lack features."""
+        optional = (name for name in (*SHARES.values(), *DISTANCES) if name in responses)
+        wanted = dict.fromkeys(["significant", "detected", *optional, *self._features])
         columns = {
-            name: responses[name].to_numpy(np.float32, na_value=np.nan)
-            for name in (*VERDICTS, *DISTANCES, *self._features)
-            if name in responses
+            name: values.to_numpy(np.float32, na_value=np.nan)
+            for name, values in responses.reindex(columns=list(wanted)).items()
         }
-        for name in self._features:
-            values = columns.get(name, np.float32("nan"))
-            values = np.abs(values) if name in self._pooling.as_sizes else values
-            counts = columns[self._verdict_of(name)] == 1
-            columns[name] = np.where(counts, values, np.float32("nan"))
-        packed = responses.get("sham_significant", pd.Series(None, responses.index, "str"))
+        columns |= {n: np.abs(columns[n]) for n in self._pooling.as_sizes}
+        absent = pd.Series(None, responses.index, "str")
+        packed = responses.get("sham_significant", absent)
         columns["has_shams"] = packed.notna().to_numpy()
         self._shams += sham_bytes(packed.fillna("00" * (N_SHAMS // 8)).tolist()).tobytes()
+        if self._pooling.sweep:
+            digits = responses.get("sham_levels", absent)
+            columns["has_sham_levels"] = digits.notna().to_numpy()
+            levels = sham_levels(digits.fillna("x" + "0" * N_SHAMS).tolist())
+            planes = [np.packbits(levels & 1 << bit, axis=1) for bit in range(_LEVEL_BITS)]
+            self._levels += np.stack(planes, axis=1).tobytes()
         for name, values in {**columns, **more}.items():
             self._types[name] = values.dtype
             self._buffers[name] += values.tobytes()
@@ -99,16 +155,24 @@ class Gatherer:
         """The result shares the buffers, so nothing can be added while it is held."""
         columns = {name: np.frombuffer(b, self._types[name]) for name, b in self._buffers.items()}
         shams = np.frombuffer(self._shams, np.uint8).reshape(-1, N_SHAMS // 8)
-        features = {name: self._as_median(name) for name in self._features}
-        return Responses(pd.DataFrame(columns, copy=False), shams, features)
+        levels = np.frombuffer(self._levels, np.uint8).reshape(-1, _LEVEL_BITS, N_SHAMS // 8)
+        medians = {
+            name: self._median(name, "detected" if self._is_calibrated(name) else "significant")
+            for name in self._features
+        }
+        for name in (name for name in self._features if not self._is_calibrated(name)):
+            medians[on_detected(name)] = self._median(name, "detected")
+        rows = pd.DataFrame(columns, copy=False)
+        return Responses(rows, shams, medians, levels if len(levels) else None)
 
-    def _verdict_of(self, feature: str) -> str:
-        return "detected" if feature in self._pooling.of_detected else "significant"
+    def _is_calibrated(self, feature: str) -> bool:
+        return feature in self._pooling.of_detected
 
-    def _as_median(self, feature: str) -> Column:
-        column, verdict = self._features[feature], self._verdict_of(feature)
-        median = "Median size, without the sign," if feature in self._pooling.as_sizes else "Median"
-        return Column(f"{median} over {verdict} responses. {column.description}", column.units)
+    def _median(self, feature: str, verdict: str) -> Median:
+        column = self._features[feature]
+        kind = "Median size, without the sign," if feature in self._pooling.as_sizes else "Median"
+        about = f"{kind} over {verdict} responses. {column.description}"
+        return Median(feature, verdict, Column(about, column.units))
 
 
 def combined(outer: Codes, inner: Codes, n_inner: int) -> Codes:

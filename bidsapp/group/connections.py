@@ -12,10 +12,18 @@ from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import Codes, Cohort, Gatherer, Responses, combined
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.pooling import pooled, pooled_columns
+from bidsapp.methods.verdicts import on_detected
 
 PAIR = ["stim_parcel", "rec_parcel"]
 _SIDES = ("ipsilateral", "contralateral")
-_VELOCITIES = {"velocity_m_per_s": "onset_latency_ms", "peak_velocity_m_per_s": "peak_latency_ms"}
+_VELOCITIES = {
+    "velocity_m_per_s": "onset_latency_ms",
+    "peak_velocity_m_per_s": "peak_latency_ms",
+    "n1_velocity_m_per_s": "n1_latency_ms",
+    "velocity_m_per_s_detected": "onset_latency_ms_detected",
+    "peak_velocity_m_per_s_detected": "peak_latency_ms_detected",
+}
+_COUNTS = ["n", "n_subjects", "n_significant", "n_detected"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +37,7 @@ class Pairs:
     def in_atlas(cls, cohort: Cohort, parcel_of_place: pd.Series) -> "Pairs":
         numbers, parcels = pd.factorize(parcel_of_place, sort=True)
         ends = cohort.at("site", numbers), cohort.at("channel", numbers)
-        return cls(combined(*ends, len(parcels)), np.asarray(parcels, object))
+        return cls(combined(*ends, len(parcels)).astype(np.int32), np.asarray(parcels, object))
 
     @property
     def n_codes(self) -> int:
@@ -98,16 +106,24 @@ class Connections:
 
 def connection_table(responses: Responses, pairs: Pairs, parameters: GroupParameters) -> Table:
     frame = pairs.named(pooled(responses, pairs.codes, parameters.min_values, surrogates=True))
-    columns = pooled_columns(responses)
+    description = "Responses pooled by stimulated and recording parcel; n/a where too few."
+    table = Table(
+        frame.sort_values(PAIR, ignore_index=True), description, pooled_columns(responses)
+    )
+    return with_velocities(table, responses)
+
+
+def with_velocities(table: Table, responses: Responses) -> Table:
+    """Detected responses lie nearer than the rest, so their velocities take their own distance."""
+    frame, columns = table.frame.copy(deep=False), dict(table.columns)
     for name, latency in _VELOCITIES.items():
         if latency in frame:
-            frame[name] = frame[responses.distance_column] / frame[latency].where(
-                frame[latency] > 0
-            )
-            about = f"The distance, {responses.distance_kind}, over {latency}."
-            columns[name] = Column(about, "m/s")
-    description = "Responses pooled by stimulated and recording parcel; n/a where too few."
-    return Table(frame.sort_values(PAIR, ignore_index=True), description, columns)
+            distance = responses.distance_column
+            if responses.medians[latency].verdict == "detected":
+                distance = on_detected(distance)
+            frame[name] = frame[distance] / frame[latency].where(frame[latency] > 0)
+            columns[name] = Column(f"{distance}, {responses.distance_kind}, over {latency}.", "m/s")
+    return replace(table, frame=frame, columns=columns)
 
 
 def symmetric_table(
@@ -126,13 +142,13 @@ def symmetric_table(
     )
     merged = Pairs(np.append(merged_of_pair, -1)[pairs.codes], names)
     together = pooled(
-        replace(responses, features={}), merged.codes, parameters.min_values, surrogates=True
+        replace(responses, medians={}), merged.codes, parameters.min_values, surrogates=True
     )
     ends = (pd.Index(pairs.parcels).get_indexer(connections.frame[end]) for end in PAIR)
     of_rows = merged_of_pair[next(ends) * len(side) + next(ends)]
     frame = connections.frame.drop(columns=PAIR).groupby(of_rows).mean().reindex(together.index)
     frame = frame.assign(
-        **together[["n", "n_subjects", "n_significant"]],
+        **together[_COUNTS],
         p_value=together.p_value.where(frame.probability.notna()),
     )
     frame.insert(0, "side", np.array(_SIDES)[frame.index // merged.n_codes])

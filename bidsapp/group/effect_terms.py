@@ -2,8 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
+from bidsapp.inputs.effects import means_no_effect
+
+MULTIMODAL = "multimodal"
 _SENSES = ("auditory", "gustatory", "olfactory", "somatosensory", "vestibular", "visual", "pain")
 _CLASSES: dict[str, dict[str, tuple[str, ...]]] = {
     "cognitive": {
@@ -14,7 +17,13 @@ _CLASSES: dict[str, dict[str, tuple[str, ...]]] = {
             "forced thinking",
             "responsiveness impairment",
         ),
-        "memory": ("deja vu", "jamais vu", "deja reve", "recollection", "memory encoding"),
+        "memory": (
+            "deja vu",
+            "jamais vu",
+            "deja reve",
+            "recollection",
+            "memory encoding/retrieval",
+        ),
     },
     "autonomic": {
         "cardiac": ("bradycardia", "tachycardia"),
@@ -24,7 +33,7 @@ _CLASSES: dict[str, dict[str, tuple[str, ...]]] = {
     },
     "motor": {
         "automatisms": ("laughing", "grimace", "grasping", "rubbing", "vocalization"),
-        "elementary motor": ("dysarthria", "dystonia", "tonic", "clonia", "weakness", "versive"),
+        "elementary motor": ("dysarthria", "dystonia/tonic", "clonia", "weakness", "versive"),
     },
     "sensory": {sense: (f"{sense} hallucination", f"{sense} illusion") for sense in _SENSES},
 }
@@ -42,25 +51,49 @@ _KNOWN: dict[str, tuple[str, ...]] = {
         for term in terms
     },
     **dict.fromkeys(_VISUAL_HALLUCINATIONS, ("sensory", "visual", "visual hallucination")),
+    **dict.fromkeys(("hallucination", "illusion"), ("sensory",)),
+    **dict.fromkeys((MULTIMODAL, "multimodal hallucination"), (MULTIMODAL,)),
+}
+_SYNONYMS = {
+    **dict.fromkeys(("dystonia", "tonic"), "dystonia/tonic"),
+    **dict.fromkeys(("memory encoding", "memory retrieval"), "memory encoding/retrieval"),
+    "vocalisation": "vocalization",
+    "automatism": "automatisms",
+    "clonic": "clonia",
+    "laughter": "laughing",
 }
 
 
 def effect_classes(cell: str, extra: Mapping[str, Sequence[str]]) -> list[tuple[int, str]]:
     """The level and name of each class that an ``effect`` cell falls in.
 
-    A term that neither the table nor `extra` knows stays as typed, on level 0.
+    A term that neither the table nor `extra` knows stays as typed, on level 0. Effects of two
+    classes of level 1 are also multimodal.
     """
-    known = _KNOWN | {_key(term): tuple(levels) for term, levels in extra.items()}
+    terms = _KNOWN | {word: _KNOWN[term] for word, term in _SYNONYMS.items()} | dict(extra)
+    known = {_key(term): levels for term, levels in terms.items()}
     found: list[tuple[int, str]] = []
-    for term in cell.split(";") if cell != "none" else ():
-        key = _key(term)
-        levels = known.get(key) or known.get(key.removesuffix("s"))
-        if levels is None and _VISUAL_FIELD.search(key):
+    for term in (term for term in cell.split(";") if not means_no_effect(term)):
+        levels = known.get(_key(term)) or known.get(_key(term).removesuffix("s"))
+        if levels is None and _VISUAL_FIELD.search(_words(term)):
             levels = ("sensory", "visual")
         found += enumerate(levels, start=1) if levels else [(0, term)]
+    if len({name for level, name in found if level == 1}) > 1:
+        found.append((1, MULTIMODAL))
     return list(dict.fromkeys(found))
 
 
-def _key(term: str) -> str:
+def in_one_spelling(terms: Iterable[str]) -> dict[str, str]:
+    """Terms that differ only in case, accents or punctuation get one of their spellings."""
+    ordered = sorted(terms)
+    chosen = {_key(term): term for term in ordered}
+    return {term: chosen[_key(term)] for term in ordered}
+
+
+def _words(term: str) -> str:
     bare = "".join(c for c in unicodedata.normalize("NFKD", term) if not unicodedata.combining(c))
-    return " ".join(re.split(r"[\W_]+", bare.lower())).strip()
+    return " ".join(re.split(r"[\W_]+", bare.casefold())).strip()
+
+
+def _key(term: str) -> str:
+    return _words(term).replace(" ", "")

@@ -3,6 +3,7 @@
 Every function takes responses to trains on one montage, with ``subject`` and a unique ``train``.
 """
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -10,13 +11,16 @@ import pandas as pd
 
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.tables import Column, Table
-from bidsapp.group.effect_terms import effect_classes
+from bidsapp.group.effect_terms import effect_classes, in_one_spelling
 from bidsapp.group.parameters import GroupParameters
+from bidsapp.inputs.effects import means_no_effect
+from bidsapp.methods.inference import mean_difference
+from bidsapp.methods.verdicts import for_both_verdicts, with_detected
 
 _CLASS = ["level", "effect"]
 _SITE = [*_CLASS, "subject", "stim_site"]
 _BIN_MM = 10
-_COLUMNS = {
+_PUBLISHED = {
     "level": Column("1 to 3 from broad to narrow; 0 for a term kept as typed.", kind="integer"),
     "effect": Column("The class of clinical effect.", kind="text"),
     "other_effect": Column("The class that it is compared with.", kind="text"),
@@ -27,7 +31,7 @@ _COLUMNS = {
         "Whether any of those trains gave a significant response.", kind="boolean"
     ),
     "upper_quartile": Column("Whether in the top quarter of the significant ones.", kind="boolean"),
-    "n_trains": Column("Trains that evoked the effect.", kind="integer"),
+    "n_trains": Column("Analysed trains that evoked the effect.", kind="integer"),
     "n_subjects": Column("Subjects that they come from.", kind="integer"),
     "mapped": Column("Whether there are enough of both for maps.", kind="boolean"),
     "normalised_outdegree": Column("Mean over trains of the share of significant channels."),
@@ -39,6 +43,16 @@ _COLUMNS = {
     "p_value": Column("Rank-sum test of those distances, uncorrected, as if independent."),
     "parcel": Column("The parcel.", kind="text"),
     "range": Column("all, short or long: the distances from the site.", kind="text"),
+    "n_sites": Column("Sites in the parcel, of this kind.", kind="integer"),
+    "highest_ma": Column("Mean of the highest currents tried at the sites with no effect.", "mA"),
+}
+_COLUMNS = with_detected(
+    _PUBLISHED,
+    *("significant", "upper_quartile", "normalised_outdegree", "distance_mm", "n"),
+    *("share_significant", "difference_mm"),
+) | {
+    "response_uv_detected": Column("Mean response_uv, with 0 for what is not detected.", "uV"),
+    "p_value_detected": Column("t-test of that difference, over the subjects with both effects."),
 }
 
 
@@ -46,11 +60,13 @@ def by_effect(responses: pd.DataFrame, parameters: GroupParameters, notes: Notes
     """Each response once for each class that its train's effects fall in."""
     cells = responses.effect.dropna().unique()
     rows = [(cell, *found) for cell in cells for found in effect_classes(cell, parameters.effects)]
-    if unknown := {name for _, level, name in rows if not level}:
+    spelled = in_one_spelling(name for _, level, name in rows if not level)
+    rows = [(cell, level, name if level else spelled[name]) for cell, level, name in rows]
+    if unknown := set(spelled.values()):
         notes.inferred(
             f"Effects kept as typed, unless [group.effects] places them: {some(unknown)}."
         )
-    classes = pd.DataFrame(rows, columns=["typed", *_CLASS])
+    classes = pd.DataFrame(rows, columns=["typed", *_CLASS]).drop_duplicates()
     return responses.rename(columns={"effect": "typed"}).merge(classes, on="typed")
 
 
@@ -58,32 +74,24 @@ def effect_tables(
     responses: pd.DataFrame, classed: pd.DataFrame, parameters: GroupParameters
 ) -> dict[str, Table]:
     """The tables that need no parcels, by file suffix. `classed` is from `by_effect`."""
-    judged = classed.dropna(subset="significant")
-    networks = judged.groupby([*_SITE, "channel"]).agg(
-        response_uv=("response_uv", "mean"), significant=("significant", "any")
-    )
-    strong_uv = networks.response_uv.where(networks.significant)
-    quartile_uv = strong_uv.groupby([*_CLASS, "subject"]).transform("quantile", 0.75)
-    degrees = judged.groupby([*_CLASS, "train"]).significant.mean()
-    summary = _counts(classed, parameters).assign(
-        normalised_outdegree=degrees.groupby(_CLASS).mean(),
-        distance_mm=judged[judged.significant].groupby(_CLASS).distance_mm.mean(),
-    )
-    everything = responses.dropna(subset="significant").assign(level=pd.NA, effect=None)
-    binned = pd.concat([everything, judged]).dropna(subset="distance_mm")
-    binned = binned.assign(from_mm=binned.distance_mm // _BIN_MM * _BIN_MM)
-    shares = binned.groupby([*_CLASS, "from_mm"], dropna=False).significant.agg(
-        n="count", share_significant="mean"
-    )
+    everything = pd.concat([responses.assign(level=-1, effect=""), classed])
+    distances = for_both_verdicts(partial(_by_distance, everything)).reset_index()
+    distances[_CLASS] = distances[_CLASS].mask(distances.level < 0)
     frames = {
-        "effects": (summary, "One row for each class of clinical effect."),
+        "effects": (
+            _counts(classed, parameters).join(for_both_verdicts(partial(_reach, classed))),
+            "One row for each class of clinical effect.",
+        ),
         "sitethresholds": (_thresholds(classed, []), "Each site's threshold for each effect."),
         "networks": (
-            networks.assign(upper_quartile=strong_uv >= quartile_uv),
+            for_both_verdicts(partial(_networks, classed), shared=["response_uv"]),
             "Each subject's connectivity matrix for each effect, a cell to a row.",
         ),
-        "distances": (shares, "Significant responses by distance; effect n/a is all trains."),
-        "comparisons": (_comparisons(judged), "The reach of effects on one level, in pairs."),
+        "distances": (
+            distances.set_index([*_CLASS, "from_mm"]),
+            "Responses by distance; effect n/a is all trains.",
+        ),
+        "comparisons": (_comparisons(classed), "The reach of effects on one level, in pairs."),
     }
     return {name: Table(f.reset_index(), about, _COLUMNS) for name, (f, about) in frames.items()}
 
@@ -94,15 +102,7 @@ def effect_maps(classed: pd.DataFrame, parameters: GroupParameters) -> dict[str,
     mapped = classed.merge(counts[counts.mapped].reset_index()[_CLASS])
     sites = _thresholds(mapped, ["stim_parcel"]).rename_axis(index={"stim_parcel": "parcel"})
     thresholds = sites.groupby([*_CLASS, "parcel"]).threshold_ma.agg(threshold_ma="mean", n="count")
-    judged = mapped.dropna(subset="significant").rename(columns={"rec_parcel": "parcel"})
-    placed = judged.dropna(subset="distance_mm")
-    ranges = np.where(placed.distance_mm < parameters.long_range_mm, "short", "long")
-    ranged = pd.concat([judged.assign(range="all"), placed.assign(range=ranges)])
-    activation = ranged.groupby([*_CLASS, "range", "parcel"]).agg(
-        response_uv=("response_uv", "mean"),
-        share_significant=("significant", "mean"),
-        n=("significant", "count"),
-    )
+    activation = for_both_verdicts(partial(_activation, mapped, _CLASS, parameters))
     return {
         "thresholdmap": Table(
             thresholds.reset_index(), "Mean threshold of a parcel's sites.", _COLUMNS
@@ -111,9 +111,84 @@ def effect_maps(classed: pd.DataFrame, parameters: GroupParameters) -> dict[str,
     }
 
 
+def overall_maps(responses: pd.DataFrame, parameters: GroupParameters) -> dict[str, Table]:
+    """The same for any effect at all, and for the sites at which no train had one (Fig. 7)."""
+    rows = responses.dropna(subset="effect")
+    is_felt = {
+        cell: not all(map(means_no_effect, cell.split(";"))) for cell in rows.effect.unique()
+    }
+    felt = rows.effect.map(is_felt).astype(bool)
+    eloquent = felt.groupby([rows.subject, rows.stim_site]).transform("any")
+    rows = rows.assign(effect=np.where(felt, "any", "none"))[felt == eloquent]
+    by_site = rows.groupby(["effect", "stim_parcel", "subject", "stim_site"]).current_ma
+    sites = by_site.agg(["min", "max"]).rename_axis(index={"stim_parcel": "parcel"})
+    counts = (
+        sites.groupby(["effect", "parcel"])
+        .agg(n_sites=("min", "size"), threshold_ma=("min", "mean"), highest_ma=("max", "mean"))
+        .reset_index()
+    )
+    counts.loc[counts.effect == "none", "threshold_ma"] = np.nan
+    counts.loc[counts.effect == "any", "highest_ma"] = np.nan
+    activation = for_both_verdicts(partial(_activation, rows, ["effect"], parameters))
+    columns = _COLUMNS | {
+        "effect": Column("any, or none for the sites at which no train had one.", kind="text")
+    }
+    return {
+        "overallsitemap": Table(counts, "Sites with an effect, and with none.", columns),
+        "overallactivationmap": Table(activation.reset_index(), "Their mean responses.", columns),
+    }
+
+
+def _judged(rows: pd.DataFrame, verdict: str) -> pd.DataFrame:
+    """Those that have the verdict, with it as ``significant``."""
+    rows = rows.dropna(subset=verdict)
+    return rows.assign(significant=rows[verdict].astype(bool))
+
+
+def _reach(classed: pd.DataFrame, verdict: str) -> pd.DataFrame:
+    rows = _judged(classed, verdict)
+    degrees = rows.groupby([*_CLASS, "train"]).significant.mean().groupby(_CLASS).mean()
+    distances_mm = rows[rows.significant].groupby(_CLASS).distance_mm.mean()
+    return degrees.to_frame("normalised_outdegree").assign(distance_mm=distances_mm)
+
+
+def _networks(classed: pd.DataFrame, verdict: str) -> pd.DataFrame:
+    networks = _judged(classed, verdict).groupby([*_SITE, "channel"])
+    cells = networks.agg(response_uv=("response_uv", "mean"), significant=("significant", "any"))
+    strong_uv = cells.response_uv.where(cells.significant)
+    quartile_uv = strong_uv.groupby([*_CLASS, "subject"]).transform("quantile", 0.75)
+    return cells.assign(upper_quartile=strong_uv >= quartile_uv)
+
+
+def _by_distance(rows: pd.DataFrame, verdict: str) -> pd.DataFrame:
+    rows = _judged(rows, verdict).eval(f"from_mm = distance_mm // {_BIN_MM} * {_BIN_MM}")
+    return rows.groupby([*_CLASS, "from_mm"]).significant.agg(n="count", share_significant="mean")
+
+
+def _activation(
+    rows: pd.DataFrame, keys: list[str], parameters: GroupParameters, verdict: str
+) -> pd.DataFrame:
+    judged = _judged(rows, verdict).rename(columns={"rec_parcel": "parcel"})
+    placed = judged.dropna(subset="distance_mm")
+    ranges = np.where(placed.distance_mm < parameters.long_range_mm, "short", "long")
+    ranged = pd.concat([judged.assign(range="all"), placed.assign(range=ranges)], ignore_index=True)
+    if verdict == "detected":
+        # Elsewhere, what lies on the comb may be the artifact.
+        ranged["response_uv"] = ranged.response_uv.where(ranged.significant, 0)
+    return ranged.groupby([*keys, "range", "parcel"]).agg(
+        response_uv=("response_uv", "mean"),
+        share_significant=("significant", "mean"),
+        n=("significant", "count"),
+    )
+
+
 def _counts(classed: pd.DataFrame, parameters: GroupParameters) -> pd.DataFrame:
-    counts = classed.groupby(_CLASS).agg(
-        n_trains=("train", "nunique"), n_subjects=("subject", "nunique")
+    analysed = classed[["train", "subject"]].where(classed.excluded.isna(), axis=0)
+    counts = (
+        analysed.groupby([classed[key] for key in _CLASS])
+        .nunique()
+        .add_prefix("n_")
+        .add_suffix("s")
     )
     enough = counts.n_trains >= parameters.min_effect_trains
     return counts.assign(mapped=enough & (counts.n_subjects >= parameters.min_effect_subjects))
@@ -123,14 +198,23 @@ def _thresholds(classed: pd.DataFrame, more_keys: list[str]) -> pd.DataFrame:
     return classed.groupby([*_SITE, *more_keys]).agg(threshold_ma=("current_ma", "min"))
 
 
-def _comparisons(judged: pd.DataFrame) -> pd.DataFrame:
+def _comparisons(classed: pd.DataFrame) -> pd.DataFrame:
     from scipy.stats import ranksums
 
-    significant = judged[judged.significant].dropna(subset="distance_mm")
-    rows = [
-        (level, one, other, near.mean() - far.mean(), ranksums(near, far).pvalue)
-        for level, on_level in significant.groupby("level")
-        for (one, near), (other, far) in combinations(on_level.groupby("effect").distance_mm, 2)
-    ]
-    columns = [*_CLASS, "other_effect", "difference_mm", "p_value"]
-    return pd.DataFrame(rows, columns=columns).set_index(_CLASS)
+    def compared(verdict: str) -> pd.DataFrame:
+        found = _judged(classed, verdict).query("significant").dropna(subset="distance_mm")
+        rows = []
+        for level, on_level in found.groupby("level"):
+            for (one, near), (other, far) in combinations(on_level.groupby("effect"), 2):
+                if verdict == "significant":
+                    p_value = ranksums(near.distance_mm, far.distance_mm).pvalue
+                else:
+                    means_mm = [own.groupby("subject").distance_mm.mean() for own in (near, far)]
+                    test = mean_difference(means_mm[0] - means_mm[1], lambda _: 0)
+                    p_value = test.p_value.iloc[0]
+                difference_mm = near.distance_mm.mean() - far.distance_mm.mean()
+                rows.append((level, one, other, difference_mm, p_value))
+        keys = [*_CLASS, "other_effect"]
+        return pd.DataFrame(rows, columns=[*keys, "difference_mm", "p_value"]).set_index(keys)
+
+    return for_both_verdicts(compared)

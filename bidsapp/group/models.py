@@ -1,15 +1,15 @@
 """Mixed models of amplitude (Mitsuhashi et al. 2020, Tables 2 and 3)."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bidsapp.core.notes import Notes
 from bidsapp.core.tables import Column, Table
+from bidsapp.group.reml import LEVELS, fit_reml
+from bidsapp.methods.inference import t_test
 
 _TISSUES = ("deep_white", "shallow_white", "white", "grey")
 _RECORDING_TERMS = ("rec_depth", "rec_contralateral")
@@ -17,15 +17,17 @@ _LEAST_SUBJECTS = 3
 _LEAST_RESPONSES = 30
 _COLUMNS = {
     "model": Column(
-        "tissue, or electrode for depth against subdural stimulation of grey matter.", kind="text"
+        "tissue, or electrode for depth against subdural stimulation of grey matter. With _paper, "
+        "sites and channels have no intercepts of their own, and the intervals are too narrow.",
+        kind="text",
     ),
     "outcome": Column("The column of the responses that is modelled.", kind="text"),
     "term": Column(
         "stim_<tissue> counts the site's contacts in it; the others are 0 or 1.", kind="text"
     ),
-    "estimate_uv": Column("The fixed effect; for subject_sd and residual_sd, a deviation.", "uV"),
+    "estimate_uv": Column("The fixed effect; for a term that ends in _sd, a deviation.", "uV"),
     "standard_error_uv": Column("Its standard error.", "uV"),
-    "df": Column("Degrees of freedom, between or within subjects.", kind="integer"),
+    "df": Column("Degrees of freedom, at the level at which the term varies.", kind="integer"),
     "t": Column("estimate_uv over its standard error."),
     "p_value": Column("Two-sided, from Student's t."),
     "low_uv": Column("Lower end of the 95% interval.", "uV"),
@@ -51,7 +53,8 @@ def predictors(
     terms["rec_contralateral"] = np.where(
         pd.notna(np.array(sides)).all(axis=0), sides[0] != sides[1], np.nan
     )
-    return responses[list(outcomes)].assign(**terms).astype(np.float32)
+    numbers = responses[list(outcomes)].assign(**terms).astype(np.float32)
+    return numbers.join(responses[list(LEVELS[1:])])
 
 
 def model_table(rows: pd.DataFrame, outcomes: Sequence[str], notes: Notes) -> Table:
@@ -61,19 +64,22 @@ def model_table(rows: pd.DataFrame, outcomes: Sequence[str], notes: Notes) -> Ta
         "electrode": (rows[rows.stim_grey == 2], ["stim_depth", *_RECORDING_TERMS]),
     }
     results = [
-        {"model": model, "outcome": outcome, **result}
+        {"model": model + ending, "outcome": outcome, **result}
+        for ending in ("", "_paper")
         for model, (chosen, terms) in models.items()
         for outcome in outcomes
-        for result in _fit(chosen, outcome, terms)
+        for result in _fit(chosen, outcome, terms, crossed=not ending)
     ]
     for result in results:
-        if "term" not in result:
+        if "term" not in result and result["model"] in models:
             notes.skipped(f"No {result['model']} model: {result['excluded']}.")
-    description = "Linear mixed models with a random intercept for each subject, fitted by REML."
+    description = "Linear mixed models with random intercepts, fitted by REML."
     return Table(pd.DataFrame(results, columns=list(_COLUMNS)), description, _COLUMNS)
 
 
-def _fit(rows: pd.DataFrame, outcome: str, terms: Sequence[str]) -> list[dict[str, Any]]:
+def _fit(
+    rows: pd.DataFrame, outcome: str, terms: Sequence[str], crossed: bool
+) -> list[dict[str, Any]]:
     dropped = {t: "not known for any response" for t in terms if rows[t].isna().all()}
     rows = rows.dropna(subset=[outcome, *(term for term in terms if term not in dropped)])
     size = {"n": len(rows), "n_subjects": rows.subject.nunique()}
@@ -94,59 +100,31 @@ def _fit(rows: pd.DataFrame, outcome: str, terms: Sequence[str]) -> list[dict[st
             design = wider
     if not any(term.startswith("stim_") for term in design):
         return [{**size, "excluded": "the sites do not differ in what the model compares"}]
-    fit = _reml(rows[outcome].astype(float), design, rows.subject)
+    fit = fit_reml(rows[outcome].to_numpy(float), design.to_numpy(), rows[list(LEVELS)], crossed)
     if fit is None:
         return [{**size, "excluded": "the fit did not converge"}]
-    errors_uv = _standard_errors(design, rows.subject, fit.cov_re.iloc[0, 0], fit.scale)
-    between = design.groupby(rows.subject).nunique().max() == 1
-    df = np.where(
-        between,
-        size["n_subjects"] - between.sum(),
-        size["n"] - size["n_subjects"] - (~between).sum(),
-    )
-    t, margins = fit.fe_params / errors_uv, special.stdtrit(df, 0.975) * errors_uv
-    fixed = pd.DataFrame(
-        {
-            "estimate_uv": fit.fe_params,
-            "standard_error_uv": errors_uv,
-            "df": df,
-            "t": t,
-            "p_value": 2 * special.stdtr(df, -np.abs(t)),
-            "low_uv": fit.fe_params - margins,
-            "high_uv": fit.fe_params + margins,
-        }
-    )
-    deviations = {"subject_sd": fit.cov_re.iloc[0, 0] ** 0.5, "residual_sd": fit.scale**0.5}
+    levels = LEVELS if crossed else LEVELS[:1]
+    df = _degrees_of_freedom(design, rows, levels)
+    errors_uv = pd.Series(fit.errors, design.columns)
+    tests = t_test("it", pd.Series(fit.estimates, design.columns), errors_uv, df)
+    fixed = tests.rename(columns={"it": "estimate_uv", "it_low": "low_uv", "it_high": "high_uv"})
+    fixed = fixed.assign(standard_error_uv=errors_uv, df=df, t=tests.it / errors_uv)
+    names = (f"{level.removeprefix('stim_')}_sd" for level in (*levels, "residual"))
     results = [
         *fixed.reset_index(names="term").to_dict("records"),
         *({"term": term, "excluded": reason} for term, reason in dropped.items()),
-        *({"term": term, "estimate_uv": value} for term, value in deviations.items()),
+        *({"term": n, "estimate_uv": sd} for n, sd in zip(names, fit.deviations, strict=True)),
     ]
     return [{**result, **size} for result in results]
 
 
-def _standard_errors(
-    design: pd.DataFrame, subjects: pd.Series, subject_variance: float, residual_variance: float
+def _degrees_of_freedom(
+    design: pd.DataFrame, rows: pd.DataFrame, levels: Sequence[str]
 ) -> pd.Series:
-    """By generalised least squares. The fit's own fail where the subjects' variance is zero."""
-    grouped = design.groupby(subjects)
-    shrinkage = subject_variance / (residual_variance + grouped.size() * subject_variance)
-    information = design.T @ design - grouped.sum().T @ grouped.sum().mul(shrinkage, axis=0)
-    variances = residual_variance * np.diag(np.linalg.inv(information))
-    return pd.Series(np.sqrt(variances), design.columns)
-
-
-def _reml(outcome: pd.Series, design: pd.DataFrame, subjects: pd.Series) -> Any:
-    from statsmodels.regression.mixed_linear_model import MixedLM
-
-    # The gradient methods can stop short where subjects barely differ; Powell's does not.
-    for optimiser in ("bfgs", "powell"):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                fit = MixedLM(outcome, design, subjects).fit(method=optimiser)
-            except np.linalg.LinAlgError:
-                continue
-            if fit.converged and np.isfinite(fit.fe_params).all():
-                return fit
-    return None
+    """A term has those of the coarsest level within whose units it never varies."""
+    df, n_subjects = pd.Series(np.nan, design.columns), rows.subject.nunique()
+    for level in levels:
+        units = design.groupby([rows[key] for key in dict.fromkeys(("subject", level))])
+        own = df.isna() & (units.max() == units.min()).all()
+        df[own] = units.ngroups - own.sum() - (level != "subject") * n_subjects
+    return df.fillna(len(rows) - n_subjects - df.isna().sum())

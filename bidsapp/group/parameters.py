@@ -1,11 +1,13 @@
 """The ``[group]`` section."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from bidsapp.core.parameters import Parameters
+
+Matched = Literal["current_ma", "pulse_width_ms", "polarity", "frequency_hz", "waveform"]
 
 
 class GroupParameters(Parameters):
@@ -21,7 +23,16 @@ class GroupParameters(Parameters):
         {}, description="More clinical terms, each with its classes from level 1 down."
     )
     distance_bin_mm: float = Field(10.0, ge=1, description="Width of the bins of distance.")
-    n_bootstrap: int = Field(1000, ge=100, le=20_000, description="Resamples of the subjects.")
+    n_bootstrap: int = Field(
+        1000, ge=100, le=20_000, description="Accepted, and without effect: nothing is resampled."
+    )
+    contrast: tuple[str, ...] = Field((), description="--contrast")
+    contrast_match: tuple[Matched, ...] = Field(
+        ("current_ma", "pulse_width_ms", "polarity"),
+        description="What two blocks must share to be contrasted, beside site and channel. "
+        "frequency_hz and waveform can be added.",
+    )
+    trend: tuple[str, ...] = Field((), description="--trend")
     stratify_by: tuple[str, ...] = Field((), description="--stratify-by")
     strata_edges: dict[str, Annotated[tuple[float, ...], Field(min_length=1)]] = Field(
         {}, description="Where to cut a numeric column, as in age = [12, 18]. Default: tertiles."
@@ -43,3 +54,10 @@ class GroupParameters(Parameters):
     reference_measure: str | None = Field(
         None, description="The column that the reference holds. Default: from its file name."
     )
+
+    @field_validator("contrast")
+    @classmethod
+    def _column_and_two_values(cls, words: tuple[str, ...]) -> tuple[str, ...]:
+        if words and (len(words) != 3 or words[1] == words[2]):
+            raise ValueError("a contrast is a column and two different values of it")
+        return words

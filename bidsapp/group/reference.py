@@ -5,24 +5,18 @@ import pandas as pd
 
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.tables import Column, Table
-from bidsapp.group.cohort import Cohort
+from bidsapp.group.cohort import SHARES, Cohort
 from bidsapp.group.connections import PAIR, Pairs
 from bidsapp.group.parameters import GroupParameters
-from bidsapp.group.pooling import PROBABILITIES
-from bidsapp.group.weighted import subject_values
+from bidsapp.group.weighted import SubjectCells
 
 _EVERYONE = "all"
-
-
-def _counts(cohort: Cohort, pairs: Pairs, feature: str, connections: pd.DataFrame) -> pd.Series:
-    """How many values lie behind each connection's median."""
-    counts = cohort.responses.rows[feature].groupby(pairs.codes).count().drop(-1, errors="ignore")
-    return connections[PAIR].merge(pairs.named(counts.to_frame()), how="left")[feature]
 
 
 def reference_tables(
     cohort: Cohort,
     pairs: Pairs,
+    by_subject: SubjectCells,
     connections: Table,
     reference: pd.DataFrame,
     measure: str,
@@ -31,15 +25,12 @@ def reference_tables(
     """`reference` is square, with stimulated rows. Parcels are matched by name, in any case."""
     if measure not in connections.frame:
         raise NotApplicableError(f"the method has no {measure}")
-    verdict = next((name for name, share in PROBABILITIES.items() if share == measure), measure)
-    cells = subject_values(cohort, pairs, verdict).query("n >= @parameters.min_values")
-    of_subjects = pairs.named(
-        cells.set_index("pair").assign(subject=np.array(cohort.subjects)[cells.subject])
-    )
+    cells = by_subject.of(measure).set_index("group")
+    enough = cells[cells.n >= parameters.min_values]
+    of_subjects = pairs.named(enough.assign(subject=np.array(cohort.subjects)[enough.subject]))
     frame = connections.frame
-    counts = (
-        frame.n if measure in PROBABILITIES.values() else _counts(cohort, pairs, measure, frame)
-    )
+    totals = pairs.named(cells.groupby("group")[["n"]].sum())
+    counts = frame.n if measure in SHARES else frame[PAIR].merge(totals, how="left").n
     of_all = frame[PAIR].assign(subject=_EVERYONE, value=frame[measure], n=counts)
     rows = pd.concat([of_all, of_subjects], ignore_index=True)
     known = pd.Index(reference.index.str.casefold())

@@ -1,4 +1,4 @@
-"""Responses split by charge, stimulated tissue or a participant's trait, and by distance."""
+"""Responses split by charge, stimulated tissue or a condition, and by distance."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -7,21 +7,28 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.core.notes import Notes
+from bidsapp.core.stimulation import MIXED
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import Codes, Cohort, Responses, combined, distance_bins
-from bidsapp.group.connections import Pairs
+from bidsapp.group.conditions import (
+    ENTITIES,
+    PLACE_STRATA,
+    column_of,
+    condition_numbers,
+    condition_texts,
+    mixed_advice,
+)
+from bidsapp.group.connections import Pairs, with_velocities
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.pooling import pooled, pooled_columns
-from bidsapp.inputs.tables import parse_number
 
-TRAIT = "trait_"
 Strata = Mapping[str, tuple[Codes, Sequence[str]]]
 """For each way to split: every response's stratum, and the strata's names."""
 _CHARGES_UC, _CHARGE_TOLERANCE_UC = (1, 2, 3, 4), 0.25
 _MOST_CATEGORIES = 4
 _COLUMNS = {
     "by": Column(
-        "What splits the responses: charge_uc, stim_tissue or a participants column.", kind="text"
+        "What splits the responses: charge_uc, stim_tissue or a --stratify-by column.", kind="text"
     ),
     "stratum": Column("The part that the row is for.", kind="text"),
 }
@@ -41,14 +48,17 @@ def find_strata(cohort: Cohort, desc: str, parameters: GroupParameters, notes: N
         "stim_tissue": (cohort.at("site", tissues), ["grey", "white"]),
     }
     for column in dict.fromkeys((*parameters.stratify_by, *parameters.strata_edges)):
-        classes = _trait_classes(blocks, column, parameters, notes)
-        strata[column] = cohort.at("block", classes.codes), list(classes.categories)
+        if end := PLACE_STRATA.get(column.lower()):
+            classes = pd.Categorical(places.electrode_type)
+        else:
+            classes = _classes(blocks, column, parameters, notes)
+        strata[column] = cohort.at(end or "block", classes.codes), list(classes.categories)
     lacking = {
         "charge_uc": "no current times pulse width is within 0.25 of 1, 2, 3 or 4 uC",
         "stim_tissue": "no site has both contacts in grey, or both in white matter",
     }
     for by in [by for by, (codes, _) in strata.items() if codes.max() < 0]:
-        notes.skipped(f"No {desc} strata by {by}: {lacking.get(by, 'no subject has a value')}.")
+        notes.skipped(f"No {desc} strata by {by}: {lacking.get(by, 'no response has a value')}.")
         del strata[by]
     return {by: (codes.astype(np.int16), names) for by, (codes, names) in strata.items()}
 
@@ -58,7 +68,8 @@ def strata_table(
 ) -> Table:
     frame = _by_stratum(responses, strata, pairs.codes, pairs.n_codes, parameters)
     description = "Connections within each stratum."
-    return Table(pairs.named(frame), description, _COLUMNS | pooled_columns(responses))
+    table = Table(pairs.named(frame), description, _COLUMNS | pooled_columns(responses))
+    return with_velocities(table, responses)
 
 
 def distance_table(responses: Responses, strata: Strata, parameters: GroupParameters) -> Table:
@@ -85,26 +96,25 @@ def _by_stratum(
     return pd.concat(frames)
 
 
-def _trait_classes(
+def _classes(
     blocks: pd.DataFrame, column: str, parameters: GroupParameters, notes: Notes
 ) -> pd.Categorical:
-    texts = blocks.get(TRAIT + column.lower(), pd.Series(None, blocks.index, "str"))
+    texts = condition_texts(blocks, column)
+    if advice := mixed_advice(texts):
+        notes.warning(f"Some blocks have no stratum of {column}.{advice}")
     if texts.isna().any() and texts.notna().any():
-        notes.skipped(
-            f"{blocks.subject[texts.isna()].nunique()} subjects have no {column}, and no stratum."
-        )
-    # BIDS asks for ages over 88 to be written 89+.
-    numbers = texts.map(
-        lambda text: parse_number(text.removesuffix("+")), na_action="ignore"
-    ).astype(float)
+        lacking = blocks.subject[texts.isna()].nunique()
+        notes.skipped(f"Blocks of {lacking} subjects have no {column}, and no stratum.")
+    texts = texts.mask(texts == MIXED)
+    numbers = condition_numbers(texts)
     edges = sorted(set(parameters.strata_edges.get(column, ())))
-    is_numeric = numbers.count() > texts.count() / 2
+    is_numeric = numbers.count() > texts.count() / 2 and column_of(blocks, column) not in ENTITIES
     if not edges and not (is_numeric and numbers.nunique() > _MOST_CATEGORIES):
         return pd.Categorical(texts)
     if numbers.count() < texts.count():
         notes.skipped(f"Subjects whose {column} is no number are in no stratum.")
     if not edges:
-        of_subjects = numbers.groupby(blocks.subject).first()
+        of_subjects = blocks.assign(number=numbers).drop_duplicates(["subject", "number"]).number
         edges = sorted(set(of_subjects.quantile([1 / 3, 2 / 3], interpolation="higher")))
         notes.inferred(f"{column} was cut at its tertiles. [group.strata_edges] sets other edges.")
     between = [f"{low:g} to under {high:g}" for low, high in pairwise(edges)]

@@ -5,9 +5,9 @@ import pandas as pd
 
 from bidsapp.anatomy.columns import MNI
 from bidsapp.core.tables import Column, Table
-from bidsapp.group.cohort import Cohort, distance_bins
+from bidsapp.group.cohort import SHARES, Cohort, distance_bins
 from bidsapp.group.parameters import GroupParameters
-from bidsapp.group.pooling import PROBABILITIES, pooled, pooled_columns
+from bidsapp.group.pooling import pooled, pooled_columns
 
 _OUTLYING_Z = 3.5
 _LEAST_SUBJECTS = 5
@@ -35,7 +35,8 @@ def subject_table(cohort: Cohort, parameters: GroupParameters) -> Table:
     rows = cohort.responses.rows
     frame = pooled(cohort.responses, rows.subject.to_numpy(), parameters.min_values)
     bins = distance_bins(rows.distance_mm.to_numpy(), parameters.distance_bin_mm)
-    for verdict in ("significant", "detected"):
+    for share in ("probability", "probability_detected"):
+        verdict = SHARES[share]
         residuals = (rows[verdict] - rows[verdict].groupby(bins).transform("mean")).groupby(
             rows.subject
         )
@@ -43,7 +44,7 @@ def subject_table(cohort: Cohort, parameters: GroupParameters) -> Table:
         # Subjects that agree closely would otherwise make any sampling error look large.
         sampling = rows[verdict].std() / np.sqrt(residuals.count())
         z = excess / np.maximum(1.4826 * excess.abs().median(), sampling).clip(lower=1e-9)
-        frame[f"{PROBABILITIES[verdict]}_z"] = z if len(frame) >= _LEAST_SUBJECTS else np.nan
+        frame[f"{share}_z"] = z if len(frame) >= _LEAST_SUBJECTS else np.nan
     largest = frame[["probability_z", "probability_detected_z"]].abs().max(axis=1)
     frame["outlying"] = (largest > _OUTLYING_Z).astype("boolean").where(largest.notna())
     frame.insert(0, "subject", np.array(cohort.subjects)[frame.index])

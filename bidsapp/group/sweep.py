@@ -1,60 +1,49 @@
-"""Connections at other thresholds of z, and how matrices correlate (Trebaul et al. 2018)."""
+"""Connections at other thresholds of z (Trebaul et al. 2018)."""
 
-from itertools import combinations
+from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import Responses
-from bidsapp.group.connections import PAIR, Pairs
+from bidsapp.group.connections import Pairs
 from bidsapp.group.parameters import GroupParameters
-from bidsapp.group.pooling import pooled_columns
+from bidsapp.group.pooling import pooled_columns, surrogate_p_values
 from bidsapp.methods.pooling import Sweep
 
 _COLUMNS = {
     "z_threshold": Column("The size of z that is significant.", kind="integer"),
-    "measure": Column("A column of the connections, or probability at a threshold.", kind="text"),
-    "other_measure": Column("The one that it is compared with.", kind="text"),
-    "n_pairs": Column("Parcel pairs that have both.", kind="integer"),
-    "rho": Column("Spearman correlation over those pairs."),
+    "p_value": Column("As in the connections, from the surrogates at this threshold."),
 }
 
 
 def sweep_table(
     responses: Responses, pairs: Pairs, sweep: Sweep, parameters: GroupParameters
 ) -> Table:
-    grouped, least = responses.rows.groupby(pairs.codes), parameters.min_values
-    n, frames = grouped.size(), []
-    for z in sweep.thresholds:
-        n_significant = grouped[f"z{z}_{sweep.features[0]}"].count()
-        medians = {
-            f: grouped[f"z{z}_{f}"].median().where(n_significant >= least) for f in sweep.features
-        }
+    rows, least, frames = responses.rows, parameters.min_values, []
+    numbers, present = pd.factorize(pairs.codes, sort=True)
+    n = pd.Series(np.bincount(numbers), present)
+    for level, z in enumerate(sweep.thresholds, start=1):
+        features = rows[[f"z{z}_{name}" for name in sweep.features]].set_axis(
+            sweep.features, axis=1
+        )
+        significant = features.iloc[:, 0].notna().to_numpy()
+        n_significant = pd.Series(np.bincount(numbers, significant), present)
+        medians = features.groupby(pd.Categorical.from_codes(numbers, present)).median()
         shares = {
             "n": n,
             "n_significant": n_significant,
             "probability": (n_significant / n).where(n >= least),
+            **medians.set_axis(present).where(n_significant >= least, axis=0),
+            "p_value": surrogate_p_values(
+                significant,
+                partial(responses.shams_reaching, level),
+                rows.has_sham_levels.to_numpy(),
+                numbers,
+                least,
+            ),
         }
-        frames.append(
-            pd.DataFrame({"z_threshold": z, **shares, **medians}).drop(-1, errors="ignore")
-        )
+        frames.append(pd.DataFrame({"z_threshold": z, **shares}).drop(-1, errors="ignore"))
     description = "Connections at each threshold of z."
-    return Table(pairs.named(pd.concat(frames)), description, _COLUMNS | pooled_columns(responses))
-
-
-def correlation_table(responses: Responses, connections: Table, sweep: Table | None) -> Table:
-    frame = connections.frame.set_index(PAIR)
-    compared = [(responses.distance_column, name) for name in ("probability", *responses.features)]
-    if sweep is not None:
-        by_z = sweep.frame.pivot(index=PAIR, columns="z_threshold", values="probability")
-        frame = frame.join(by_z.add_prefix("probability_z"))
-        compared += combinations((f"probability_z{z}" for z in by_z), 2)
-    rows = []
-    for one, other in compared:
-        both = frame[[one, other]].dropna()
-        rho = both.corr("spearman", min_periods=3).iloc[0, 1]
-        rows.append((one, other, len(both), rho))
-    correlations = pd.DataFrame(rows, columns=["measure", "other_measure", "n_pairs", "rho"])
-    return Table(
-        correlations, "Each measure against distance, and thresholds against each other.", _COLUMNS
-    )
+    return Table(pairs.named(pd.concat(frames)), description, pooled_columns(responses) | _COLUMNS)

@@ -1,6 +1,7 @@
 """Whether a repeated stimulation gives the same verdict (Jedynak et al. 2023)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -11,16 +12,18 @@ from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.tables import Column, Table
-from bidsapp.group.cohort import Cohort, combined, distance_bins
+from bidsapp.group.cohort import Cohort, combined
 from bidsapp.group.parameters import GroupParameters
+from bidsapp.methods.verdicts import for_both_verdicts, with_detected
 
 _SETTINGS = list(product(range(3, 8), (800, 200)))
+_ALL_SETTINGS = 2 ** len(_SETTINGS) - 1
 _PULSE = ["current_ma", "frequency_hz", "pulse_width_ms", "waveform"]
-_SAME = ["subject", "session", "task", "stim_site", *_PULSE]
+_SAME = ["subject", "condition", "stim_site", "polarity", *_PULSE]
 _OUTCOMES = ("p_bb", "p_ab", "p_aa")
 _SPIKE_BIN_SD = 0.5
 _FOLDS_OF_ALL = 10
-_COLUMNS = {
+_KEY_COLUMNS = {
     "z_threshold": Column("The size of z that is significant.", kind="integer"),
     "window_ms": Column(
         "800: z crosses within this time. 200: its first peak lies within it.", "ms", "integer"
@@ -30,6 +33,8 @@ _COLUMNS = {
     "from_sd": Column(
         f"Start of a bin, {_SPIKE_BIN_SD} wide, of the rate standardised by patient."
     ),
+}
+_MEASURES = {
     "n_pairs": Column("Measurement pairs: one channel, in two repeats of a block.", kind="integer"),
     "n_subjects": Column("Subjects that they come from.", kind="integer"),
     "p_aa": Column("The share in which both are significant."),
@@ -44,6 +49,16 @@ _COLUMNS = {
     "n_folds": Column("Folds that the bin's pairs fill.", kind="integer"),
     **{f"{p}_sem": Column(f"Standard error of {p} over the folds.") for p in _OUTCOMES},
     "fold_difference": Column("The largest difference between a share and its mean over folds."),
+    "p_a_first": Column("The share in which the first measurement is significant."),
+    "p_a_second": Column("The same for the second. p_ab_max takes the two to be equal."),
+}
+_COLUMNS = with_detected(_KEY_COLUMNS | _MEASURES, *_MEASURES)
+_WAYS: dict[str, list[list[str]]] = {
+    "threshold": [[]],
+    "distance": [["from_mm"]],
+    "current": [["current_ma"]],
+    "currentdistance": [["current_ma", "from_mm"]],
+    "spikerate": [["site_sd"], ["channel_sd"]],
 }
 
 
@@ -60,46 +75,64 @@ def repeat_verdicts(thresholds: pd.DataFrame) -> NDArray[np.int16]:
 
 
 def variability_tables(
-    cohort: Cohort, parameters: GroupParameters, notes: Notes
+    cohort: Cohort, conditions: pd.Series, parameters: GroupParameters, notes: Notes
 ) -> dict[str, Table]:
     """Tables by what they vary, from responses with ``repeat_verdicts``."""
-    pairs = _measurement_pairs(cohort, notes)
-    bins = distance_bins(pairs.distance_mm.to_numpy(), parameters.distance_bin_mm)
-    rates = _standard_spike_rates(cohort.places, notes)
-    by_rate = {
-        end: rates[pairs[end]] // _SPIKE_BIN_SD * _SPIKE_BIN_SD for end in ("site", "channel")
+    rows, blocks = cohort.responses.rows, cohort.blocks.assign(condition=conditions)
+    if (rows.repeat_verdicts < 0).any():
+        notes.skipped(
+            "Variability by the paper's rule leaves out blocks without 400 ms before each pulse "
+            "and 800 ms after."
+        )
+    detected = cohort.responses.verdict("detected")
+    verdicts = {
+        "significant": rows.repeat_verdicts.to_numpy(),
+        # It has no threshold or window to vary.
+        "detected": np.nan_to_num(detected * _ALL_SETTINGS, nan=-1).astype(np.int16),
     }
-    ways: dict[str, list[tuple[dict[str, str], str | None, Floats]]] = {
-        "threshold": [({}, None, np.zeros(len(pairs)))],
-        "distance": [
-            ({}, "from_mm", np.where(bins < 0, np.nan, bins * parameters.distance_bin_mm))
-        ],
-        "current": [({}, "current_ma", cohort.blocks.current_ma.to_numpy()[pairs.block])],
-        "spikerate": [({"end": end}, "from_sd", values) for end, values in by_rate.items()],
+    pairs = {
+        name: _measurement_pairs(cohort, blocks, bits, notes) for name, bits in verdicts.items()
     }
+    if all(of.empty for of in pairs.values()):
+        raise NotApplicableError("no site was stimulated twice alike within a session and task")
+    rates = _standard_spike_rates(cohort.places, notes) // _SPIKE_BIN_SD * _SPIKE_BIN_SD
+    width_mm = parameters.distance_bin_mm
+    binned: dict[str, Callable[[pd.DataFrame], Floats]] = {
+        "from_mm": lambda of: of.distance_mm.to_numpy(float) // width_mm * width_mm,
+        "current_ma": lambda of: blocks.current_ma.to_numpy()[of.block],
+        "site_sd": lambda of: rates[of.site],
+        "channel_sd": lambda of: rates[of.channel],
+    }
+
+    def shares(keys: list[str], verdict: str) -> pd.DataFrame:
+        of = pairs[verdict]
+        return _shares(of, {key: binned[key](of) for key in keys}, parameters.min_values)
+
     tables = {}
-    for name, parts in ways.items():
-        frames = [
-            _shares(pairs, keys, column, values, parameters.min_values)
-            for keys, column, values in parts
-            if np.isfinite(values).any()
-        ]
-        if frames:
-            about = f"Agreement of repeated measurements, by {name}."
-            tables[name] = Table(pd.concat(frames, ignore_index=True), about, _COLUMNS)
-        else:
+    for name, parts in _WAYS.items():
+        frame = pd.concat(_named(for_both_verdicts(partial(shares, keys))) for keys in parts)
+        if frame.empty:
             notes.skipped(f"No variability by {name}: no repeated measurement has one.")
+        else:
+            tables[name] = Table(frame, f"Agreement of repeated measurements, by {name}.", _COLUMNS)
     return tables
 
 
-def _measurement_pairs(cohort: Cohort, notes: Notes) -> pd.DataFrame:
-    rows = cohort.responses.rows
-    judged = rows.repeat_verdicts.to_numpy() >= 0
-    if not judged.all():
-        notes.skipped(
-            "Variability leaves out blocks without 400 ms before each pulse and 800 ms after."
-        )
-    blocks = cohort.blocks.iloc[np.unique(rows.block.to_numpy()[judged])]
+def _named(shares: pd.DataFrame) -> pd.DataFrame:
+    frame = shares.sort_index().reset_index()
+    settings = pd.DataFrame(np.array(_SETTINGS)[frame.pop("setting").astype(int)])
+    if rate := next((name for name in frame if name.endswith("_sd")), None):
+        frame = frame.rename(columns={rate: "from_sd"})
+        frame.insert(0, "end", rate.removesuffix("_sd"))
+    return settings.set_axis(["z_threshold", "window_ms"], axis=1).join(frame)
+
+
+def _measurement_pairs(
+    cohort: Cohort, blocks: pd.DataFrame, verdicts: NDArray[np.int16], notes: Notes
+) -> pd.DataFrame:
+    """In random order, with the ``first`` and the ``second`` of the `verdicts` that are given."""
+    rows, judged = cohort.responses.rows, verdicts >= 0
+    blocks = blocks.iloc[np.unique(rows.block.to_numpy()[judged])]
     # Blocks are in order of run and time, so each is paired with its next repeat.
     following = (
         blocks.index.to_series()
@@ -107,20 +140,16 @@ def _measurement_pairs(cohort: Cohort, notes: Notes) -> pd.DataFrame:
         .shift(-1)
         .dropna()
     )
-    if following.empty:
-        raise NotApplicableError("no site was stimulated twice alike within a session and task")
     if blocks.loc[following.index, ["current_ma", "pulse_width_ms"]].isna().any(axis=None):
         notes.inferred("Repeats whose current or pulse width is not given are taken to share it.")
     repeated = judged & np.isin(rows.block, [*following.index, *following])
-    rows = rows[["subject", "block", "site", "channel", "distance_mm", "repeat_verdicts"]][repeated]
-    names, distinct = pd.factorize(cohort.places.name)
-    names = names[rows.channel]
+    rows = rows[["subject", "block", "site", "channel", "distance_mm"]].assign(first=verdicts)
+    rows = rows[repeated]
+    names, n_places = cohort.places.identity.to_numpy()[rows.channel], len(cohort.places)
     next_block = following.reindex(cohort.blocks.index, fill_value=-1).to_numpy(int)[rows.block]
-    cells = pd.Index(combined(rows.block.to_numpy(), names, len(distinct)))
-    second = cells.get_indexer(combined(next_block, names, len(distinct)))
-    pairs = rows[second >= 0].assign(second=rows.repeat_verdicts.to_numpy()[second[second >= 0]])
-    if pairs.empty:
-        raise NotApplicableError("the repeats share no channel")
+    cells = pd.Index(combined(rows.block.to_numpy(), names, n_places))
+    second = cells.get_indexer(combined(next_block, names, n_places))
+    pairs = rows[second >= 0].assign(second=rows["first"].to_numpy()[second[second >= 0]])
     return pairs.sample(frac=1, random_state=0, ignore_index=True)
 
 
@@ -140,38 +169,24 @@ def _standard_spike_rates(places: pd.DataFrame, notes: Notes) -> Floats:
     return standard.reindex(pd.MultiIndex.from_frame(places[keys])).to_numpy()
 
 
-def _shares(
-    pairs: pd.DataFrame,
-    keys: Mapping[str, str],
-    column: str | None,
-    values: Floats,
-    min_values: int,
-) -> pd.DataFrame:
-    """One row for each threshold, window and distinct value. `pairs` are in random order."""
-    bins = list(pairs[["subject", "repeat_verdicts", "second"]].groupby(values))
+def _shares(pairs: pd.DataFrame, keys: dict[str, Floats], min_values: int) -> pd.DataFrame:
+    """One row for each setting and each distinct value of the keys."""
+    by = list(keys.values()) or [np.zeros(len(pairs), np.int8)]
+    bins = list(pairs[["subject", "first", "second"]].groupby(by))
     sizes = [len(members) for _, members in bins if len(members) >= min_values]
     fold_size = min(sizes) if len(sizes) > 1 else max(max(sizes, default=0) // _FOLDS_OF_ALL, 1)
     rows = []
-    for (place, (z, window_ms)), (value, members) in product(enumerate(_SETTINGS), bins):
-        row = {"z_threshold": z, "window_ms": window_ms, **keys, column or "": value}
-        row |= {"n_pairs": len(members), "n_subjects": members.subject.nunique()}
-        rows.append(row)
-        if len(members) < min_values:
-            continue
-        above = sum(members[name].to_numpy() >> place & 1 for name in ("repeat_verdicts", "second"))
-        n_folds, shares = len(members) // fold_size, np.bincount(above, minlength=3) / len(members)
-        row |= dict(zip(_OUTCOMES, shares, strict=True), fold_size=fold_size, n_folds=n_folds)
-        if n_folds > 1:
-            in_folds = np.arange(n_folds * fold_size)
-            counts = np.bincount(in_folds // fold_size * 3 + above[in_folds], minlength=3 * n_folds)
-            folds = counts.reshape(n_folds, 3) / fold_size
-            errors = folds.std(axis=0, ddof=1) / np.sqrt(n_folds)
-            row |= {f"{name}_sem": error for name, error in zip(_OUTCOMES, errors, strict=True)}
-            row["fold_difference"] = np.abs(folds.mean(axis=0) - shares).max()
-    measures = list(_COLUMNS)[list(_COLUMNS).index("n_pairs") :]
-    frame = pd.DataFrame(
-        rows, columns=["z_threshold", "window_ms", *keys, *filter(None, [column]), *measures]
-    )
+    for values, members in bins:
+        size = {"n_pairs": len(members), "n_subjects": members.subject.nunique()}
+        for setting in range(len(_SETTINGS)):
+            row = {"setting": setting, **dict(zip(keys, values, strict=False)), **size}
+            if len(members) >= min_values:
+                first, second = (members[n].to_numpy() >> setting & 1 for n in ("first", "second"))
+                row |= _outcomes(first + second, fold_size)
+                row |= {"p_a_first": first.mean(), "p_a_second": second.mean()}
+            rows.append(row)
+    frame = pd.DataFrame(rows, columns=["setting", *keys, *_MEASURES], dtype=float)
+    frame = frame.set_index(["setting", *keys])
     p_a = frame.p_aa + frame.p_ab / 2
     p_ab_max = 2 * p_a * (1 - p_a)
     return frame.assign(
@@ -181,3 +196,16 @@ def _shares(
         p_repeat_a=frame.p_aa / p_a,
         p_repeat_b=frame.p_bb / (1 - p_a),
     )
+
+
+def _outcomes(above: NDArray[np.int16], fold_size: int) -> dict[str, float]:
+    """`above` counts each pair's positive verdicts."""
+    n_folds, shares = len(above) // fold_size, np.bincount(above, minlength=3) / len(above)
+    row = dict(zip(_OUTCOMES, shares, strict=True), fold_size=fold_size, n_folds=n_folds)
+    if n_folds > 1:
+        in_folds = above[: n_folds * fold_size].reshape(n_folds, fold_size)
+        folds = np.array([np.count_nonzero(in_folds == n, axis=1) for n in range(3)]) / fold_size
+        errors = folds.std(axis=1, ddof=1) / np.sqrt(n_folds)
+        row |= {f"{name}_sem": error for name, error in zip(_OUTCOMES, errors, strict=True)}
+        row["fold_difference"] = np.abs(folds.mean(axis=1) - shares).max()
+    return row

@@ -1,70 +1,69 @@
-"""Estimates in which each subject counts once, with bootstrap intervals over subjects."""
+"""Estimates in which each subject counts once, with intervals over subjects."""
 
-from collections.abc import Callable, Iterable
-from functools import partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bidsapp.core.arrays import Floats
 from bidsapp.core.tables import Column, Table
-from bidsapp.group.cohort import VERDICTS, Cohort, combined
+from bidsapp.group.cohort import SHARES, Codes, Cohort, combined
 from bidsapp.group.connections import Pairs
 from bidsapp.group.parameters import GroupParameters
-from bidsapp.group.pooling import PROBABILITIES
+from bidsapp.methods.inference import TAIL, critical_t
 
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-"""Like ``map``; it may run on other machines."""
-_LEAST_SUBJECTS = 3
-_TAIL = 0.025
-_ESTIMATES_AT_ONCE = 5000
+Scale = Literal["share", "positive", "signed"]
+LEAST_SUBJECTS = 3
 
 
-def subject_values(cohort: Cohort, pairs: Pairs, measure: str) -> pd.DataFrame:
-    """``value`` and ``n`` of a verdict or feature, for each ``pair`` and ``subject``."""
-    rows, n_subjects = cohort.responses.rows, len(cohort.subjects)
-    known = (pairs.codes >= 0) & rows[measure].notna().to_numpy()
-    cells = combined(pairs.codes[known], rows.subject.to_numpy()[known], n_subjects)
-    grouped = rows[measure][known].groupby(cells)
-    values = grouped.mean() if measure in VERDICTS else grouped.median()
-    pair, subject = np.divmod(values.index.to_numpy(), n_subjects)
-    columns = {"pair": pair, "subject": subject, "value": values.array, "n": grouped.size().array}
-    return pd.DataFrame(columns)
+class SubjectCells:
+    """The responses of each subject in each group, such as a parcel pair."""
+
+    def __init__(self, cohort: Cohort, codes: Codes) -> None:
+        self.responses, n_subjects = cohort.responses, len(cohort.subjects)
+        cells = combined(codes, self.responses.rows.subject.to_numpy(), n_subjects)
+        numbers, present = pd.factorize(cells, sort=True)
+        self._numbers, self._known = numbers.astype(np.int32), codes >= 0
+        self.group, self.subject = (
+            part.astype(np.int32) for part in np.divmod(present, n_subjects)
+        )
+
+    def pooled(self, values: Floats, is_share: bool = False) -> pd.DataFrame:
+        """``group``, ``subject``, ``n`` and the mean or median ``value``, by the cell's number."""
+        known = self._known & ~np.isnan(values)
+        numbers, values = self._numbers[known], values[known]
+        counts = np.bincount(numbers, minlength=len(self.group))
+        cells = np.flatnonzero(counts)
+        found = np.bincount(numbers, values, len(counts))[cells] / counts[cells]
+        if not is_share:
+            # Most cells have one value or two, whose median is their mean.
+            many = counts[numbers] > 2
+            found[counts[cells] > 2] = pd.Series(values[many]).groupby(numbers[many]).median()
+        owners = {"group": self.group[cells], "subject": self.subject[cells]}
+        return pd.DataFrame({**owners, "value": found, "n": counts[cells]}, cells, copy=False)
+
+    def of(self, measure: str) -> pd.DataFrame:
+        return self.pooled(self.responses.values(measure), measure in SHARES)
 
 
-def weighted_table(
-    cohort: Cohort, pairs: Pairs, parameters: GroupParameters, mapper: Mapper = map
-) -> Table:
-    features = cohort.responses.features
-    parts: list[pd.Series | pd.DataFrame] = []
+def weighted_table(cells: SubjectCells, pairs: Pairs, parameters: GroupParameters) -> Table:
+    medians = cells.responses.medians
+    present, counts = np.unique(cells.group[cells.group >= 0], return_counts=True)
+    parts = [pd.Series(counts, present, name="n_subjects")]
     columns = {"n_subjects": Column("Subjects with a response there.", kind="integer")}
-    for measure in (name for name in (*VERDICTS, *features) if name in cohort.responses.rows):
-        cells = subject_values(cohort, pairs, measure)
-        grouped = cells.groupby("pair")
-        counts = grouped.size()
-        estimates = pd.DataFrame({"mean": grouped.value.mean(), "low": np.nan, "high": np.nan})
-        enough = grouped.n.sum() >= parameters.min_values
-        sizes = counts.where(enough, 0).to_numpy()
-        starts, values = counts.cumsum().to_numpy() - counts.to_numpy(), cells.value.to_numpy()
-        alike = [
-            np.flatnonzero(sizes == size) for size in np.unique(sizes) if size >= _LEAST_SUBJECTS
-        ]
-        samples = [values[starts[chosen, None] + np.arange(sizes[chosen[0]])] for chosen in alike]
-        resample = partial(
-            bootstrap_intervals, n_resamples=parameters.n_bootstrap, shares=measure in VERDICTS
+    for name in cells.responses.measures:
+        own = cells.of(name)
+        scale: Scale = (
+            "share" if name in SHARES else "positive" if own.value.min() > 0 else "signed"
         )
-        limits = np.full((len(counts), 2), np.nan)
-        for chosen, found in zip(alike, mapper(resample, samples), strict=True):
-            limits[chosen] = found
-        estimates[["low", "high"]] = limits
-        name, units = (
-            PROBABILITIES.get(measure, measure),
-            features[measure].units if measure in features else None,
-        )
-        parts += [] if parts else [counts.rename("n_subjects")]
-        parts.append(estimates[enough].set_axis([name, f"{name}_low", f"{name}_high"], axis=1))
+        grouped = own.groupby("group")
+        estimates = grouped.value.agg(["mean", "std", "count"])
+        estimates = estimates[grouped.n.sum() >= parameters.min_values]
+        mean, spread, count = estimates.to_numpy(float).T
+        low, high = intervals(mean, spread, count, scale)
+        limits = {name: estimates["mean"], f"{name}_low": low, f"{name}_high": high}
+        parts.append(pd.DataFrame(limits))
+        units = medians[name].column.units if name in medians else None
         columns |= {
             name: Column(f"Mean over subjects of each one's {name}.", units),
             f"{name}_low": Column("Lower end of its 95% interval; n/a under 3 subjects.", units),
@@ -74,26 +73,20 @@ def weighted_table(
     return Table(frame, "Connections in which each subject has the same weight.", columns)
 
 
-def bootstrap_intervals(values: Floats, n_resamples: int, shares: bool) -> Floats:
-    """``(estimates, 2)``: 95% limits of the means of ``(estimates, subjects)``.
+def intervals(mean: Floats, spread: Floats, count: Floats, scale: Scale) -> Floats:
+    """``(2, estimates)``: Student's 95% limits of means, on a scale that takes out their skew.
 
-    Percentile intervals are too narrow with few subjects, so their level is widened to that of
-    Student's t. Where all subjects agree, resampling shows no spread: a share then gets the
-    range that unseen subjects could still give it, and a feature no interval.
+    Where all subjects agree, a share gets the range that unseen subjects could still give it,
+    and a feature no interval.
     """
-    count = values.shape[1]
-    draws = np.random.default_rng(count).integers(count, size=(n_resamples, count))
-    draws += count * np.arange(n_resamples)[:, None]
-    weights = np.bincount(draws.ravel(), minlength=draws.size).reshape(draws.shape) / count
-    tail = special.ndtr(np.sqrt(count / (count - 1)) * special.stdtrit(count - 1, _TAIL))
-    rank = int(tail * n_resamples)
-    limits = np.concatenate(
-        [
-            np.sort(part @ weights.T, axis=1)[:, [rank, -1 - rank]]
-            for part in np.split(values, range(_ESTIMATES_AT_ONCE, len(values), _ESTIMATES_AT_ONCE))
-        ]
-    )
-    agreed = np.ptp(values, axis=1) == 0
-    unseen = 1 - _TAIL ** (1 / count)
-    limits[agreed] = values[agreed, :1] * (1 - unseen) + [0, unseen] if shares else np.nan
-    return limits
+    agreed, count = spread < 1e-9, np.where(count >= LEAST_SUBJECTS, count, np.nan)
+    margins = np.outer([-1, 1], critical_t(count - 1) * np.where(agreed, np.nan, spread))
+    margins /= np.sqrt(count)
+    if scale == "signed":
+        return mean + margins
+    if scale == "positive":
+        return mean * np.exp(margins / mean)
+    angles = np.arcsin(np.sqrt(mean)) + margins / (2 * np.sqrt(mean * (1 - mean)))
+    unseen = 1 - TAIL ** (1 / count)
+    widest = mean * (1 - unseen) + np.outer([0, 1], unseen)
+    return np.where(agreed, widest, np.sin(angles.clip(0, np.pi / 2)) ** 2)

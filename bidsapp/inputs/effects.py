@@ -12,9 +12,15 @@ from bidsapp.inputs.tables import TextTable
 
 _COLUMNS = ("effect", "effects", "clinical_effect", "symptom", "symptoms")
 _NONE = re.compile(
-    r"(none|nothing|nil|negative|no|no (clinical )?(effect|symptom|response|sensation)s?)?\.?",
+    r"(0|-+|none|nothing|nil|negative|no|asymptomatic|silent|(no|without) (clinical )?"
+    r"(effect|symptom|response|sensation|sign|change)s?)?"
+    r"( (reported|felt|seen|observed|noted))?\.?",
     re.IGNORECASE,
 )
+
+
+def means_no_effect(term: str) -> bool:
+    return bool(_NONE.fullmatch(" ".join(term.replace("_", " ").split())))
 
 
 def read_effects(
@@ -39,5 +45,5 @@ def read_effects(
         terms = definition.items(text or "", ";,")
         terms += [term for flag, term in flags.items() if row.flag(flag)]
         recorded = text or any(map(row.text, flags))
-        effects.append(tuple(t for t in terms if not _NONE.fullmatch(t)) if recorded else None)
+        effects.append(tuple(t for t in terms if not means_no_effect(t)) if recorded else None)
     return effects

@@ -124,6 +124,7 @@ def build_implant(
             irritative=zones.IRRITATIVE.holds(row),
             label=row.text(label_column),
             epileptogenic=zones.EPILEPTOGENIC.holds(row),
+            resected=zones.RESECTED.holds(row),
             spike_rate=_spike_rate(rows_by_file, name, channel_rows.get(name), spike_columns),
         )
     if spike_rate_column and all(contact.spike_rate is None for contact in contacts.values()):

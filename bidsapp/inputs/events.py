@@ -9,6 +9,7 @@ from typing import Any
 
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.stimulation import PAIRED, UNSURE, Evidence, Site, Stimulation
+from bidsapp.inputs.conditions import read_conditions
 from bidsapp.inputs.effects import read_effects
 from bidsapp.inputs.metadata import ColumnDefinition, RecordingMetadata
 from bidsapp.inputs.parameters import InputParameters
@@ -60,12 +61,14 @@ def read_stimulations(
     }
     onsets = choose_onsets(table, rows, rate_hz, parameters.time_base, notes)
     effects = read_effects(table, sited, definitions, parameters)
+    conditions = read_conditions(table, sited, parameters.condition_columns)
     alternating = bool(_ALTERNATING.search(metadata.stimulation_prose))
     stimulations = []
     for at, one in enumerate(sited):
         fields = _with_duration({name: v[at] for name, v in values.items()}, one, rate_hz, notes)
         fields["alternating"] = alternating or bool(_ALTERNATING.search(one.text))
-        stimulations.append(_stimulation(one, fields | {"effects": effects[at]}, *onsets[at]))
+        fields |= {"effects": effects[at], "conditions": conditions[at]}
+        stimulations.append(_stimulation(one, fields, *onsets[at]))
     stimulations = _fill_from_prose(stimulations, metadata.stimulation_prose, notes)
     stimulations = _with_kinds(stimulations, sited, metadata.stimulated, parameters)
     _say_how_read(stimulations, sited, notes)

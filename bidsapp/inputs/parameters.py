@@ -67,6 +67,11 @@ class InputParameters(Parameters):
     exclude_bad_sites: bool = Field(
         False, description="Leave out stimulations of contacts whose channel is marked bad."
     )
+    condition_columns: tuple[str, ...] = Field(
+        (),
+        description="Columns of events.tsv whose values are never mixed in a block. --contrast "
+        "adds its own.",
+    )
     effect_column: str | None = Field(
         None, description="The events column with clinical effects. Inferred if not given."
     )

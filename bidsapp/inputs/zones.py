@@ -42,3 +42,4 @@ SEIZURE_ONSET = Zone(
 )
 IRRITATIVE = Zone(("iz", "irritative", "irritative_zone"), "iz|irritative")
 EPILEPTOGENIC = Zone(("ez", "epileptogenic", "epileptogenic_zone"), "ez|epileptogenic")
+RESECTED = Zone(("resected", "is_resected", "resection", "ablated"), "resected|resection|ablated")

@@ -34,7 +34,7 @@ class Pooling:
     ----------
     tables
         Gives tables by file suffix, from all analysed responses with their ``subject``,
-        ``recording`` and ``tissue``.
+        ``recording`` and ``tissue``. Their ``detected`` has taken in any reviews.
     repeats
         Whether its ``thresholds`` table has the ``repeat_`` columns that variability rests on.
     reference
@@ -51,6 +51,10 @@ class Pooling:
         Those that are pooled without their sign, which on a bipolar montage is arbitrary.
     without_matrix
         Those that are in the table of connections alone, and get no square matrix.
+    headline
+        Those that are contrasted between conditions, and set against traits. Default: all.
+    size
+        The one that tells how large a response is, whatever its verdict, for current curves.
     """
 
     tables: Callable[[pd.DataFrame], Mapping[str, Table]] | None = None
@@ -63,6 +67,8 @@ class Pooling:
     of_detected: tuple[str, ...] = ()
     as_sizes: tuple[str, ...] = ()
     without_matrix: tuple[str, ...] = ()
+    headline: tuple[str, ...] = ()
+    size: str | None = None
 
 
 def analysed_rows(

@@ -1,5 +1,7 @@
 """The calibrated verdict that every method reports, and the stored form of sham verdicts."""
 
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -44,7 +46,50 @@ def sham_table(channels: list[str], verdicts: Mask) -> Table:
     )
 
 
+def with_sham_levels(shams: Table, levels: NDArray[np.integer]) -> Table:
+    """`levels` tells how many of the thresholds of the method's sweep each sham reaches."""
+    digits = [f"x{row.tobytes().decode()}" for row in levels.astype(np.uint8) + ord("0")]
+    about = "A digit for each sham, after an x: the highest threshold of z that it reaches."
+    columns = {**shams.columns, "sham_levels": Column(about, kind="text")}
+    return replace(shams, frame=shams.frame.assign(sham_levels=digits), columns=columns)
+
+
+def sham_levels(digits: list[str]) -> NDArray[np.uint8]:
+    """The ``(rows, N_SHAMS)`` numbers of a ``sham_levels`` column."""
+    codes = np.frombuffer("".join(digits).encode(), np.uint8).reshape(len(digits), N_SHAMS + 1)
+    return codes[:, 1:] - np.uint8(ord("0"))
+
+
 def sham_bytes(packed: list[str]) -> NDArray[np.uint8]:
     """The ``(rows, N_SHAMS / 8)`` bytes of a ``sham_significant`` column."""
     data = np.frombuffer(bytes.fromhex("".join(packed).replace("x", "")), dtype=np.uint8)
     return data.reshape(len(packed), N_SHAMS // 8)
+
+
+def for_both_verdicts(
+    make: Callable[[str], pd.DataFrame], shared: Collection[str] = ()
+) -> pd.DataFrame:
+    """What `make` gives for ``significant``, and beside it what it gives for ``detected``.
+
+    Rows are matched by their index. The columns in `shared` are the same for both.
+    """
+    published, calibrated = make("significant"), make("detected")
+    calibrated = calibrated.rename(columns=lambda n: n if n in shared else on_detected(n))
+    joined = published.combine_first(calibrated)
+    return joined[list(dict.fromkeys([*published, *calibrated]))]
+
+
+def on_detected(name: str) -> str:
+    """The name of the column that stands beside `name`, and rests on the calibrated verdict."""
+    return name.replace("significant", "detected") if "significant" in name else f"{name}_detected"
+
+
+def with_detected(columns: Mapping[str, Column], *names: str) -> dict[str, Column]:
+    """`columns`, and the definitions of those that stand beside `names`."""
+    twins = {
+        on_detected(name): replace(
+            columns[name], description=f"{name}, with detected in place of significant."
+        )
+        for name in names
+    }
+    return {**columns, **{name: twin for name, twin in twins.items() if name not in columns}}

@@ -23,8 +23,13 @@ class BlockParameters(Parameters):
     )
 
 
-def group_blocks(stimulations: Sequence[Stimulation], parameters: BlockParameters) -> list[Block]:
-    """Blocks in order of their first pulse, from pulses and trains in time order."""
+def group_blocks(
+    stimulations: Sequence[Stimulation], parameters: BlockParameters, split_by: Sequence[str] = ()
+) -> list[Block]:
+    """Blocks in order of their first pulse, from pulses and trains in time order.
+
+    Pulses that differ in one of the conditions `split_by` are never in one block.
+    """
     groups: list[tuple[Site, list[Stimulation]]] = []
     parts_by_key: dict[tuple[Site, object], list[list[Stimulation]]] = defaultdict(list)
     last_other_s: dict[Site, float] = {}
@@ -40,7 +45,8 @@ def group_blocks(stimulations: Sequence[Stimulation], parameters: BlockParameter
         if s.kind == "train":
             groups.append((s.site, [s]))
             continue
-        parts = parts_by_key[s.site, (s.current_ma, s.frequency_hz, s.pulse_width_ms, s.waveform)]
+        setting = s.current_ma, s.frequency_hz, s.pulse_width_ms, s.waveform
+        parts = parts_by_key[s.site, (*setting, *map(s.conditions.get, split_by))]
         if not parts or (
             s.onset_s - parts[-1][-1].onset_s >= parameters.repeat_pause_s
             or last_other_s.get(s.site, -1.0) > parts[-1][-1].onset_s

@@ -110,16 +110,22 @@ def group_sentences(group: StoredSection, tables: Collection[str], detector: boo
             f"feature their median, from at least {group['min_values']} values, with p-values from "
             f"200 surrogates (Trebaul et al. 2018). Distances were {distance}."
         ),
-        "_weighted.tsv": (
-            f"Subject-weighted estimates had intervals from {group['n_bootstrap']} resamples."
+        "_weighted.tsv": "Subject-weighted estimates had Student's intervals over the subjects.",
+        "_contrast.tsv": (
+            "Conditions were compared on the sites and channels that had both, by t-tests over "
+            "patients, or over sites for a single patient."
+        ),
+        "_zones.tsv": (
+            "Degrees inside and outside clinical zones were compared at equal distances within "
+            "each patient, and tested over patients."
         ),
         "_variability.tsv": (
             "Variability was measured between repeated blocks (Jedynak et al. 2023)."
             + spikes * detector
         ),
         "_models.tsv": (
-            "Where the data allowed, amplitudes were modelled with a random intercept for each "
-            "subject (Mitsuhashi et al. 2020)."
+            "Where the data allowed, amplitudes were modelled after Mitsuhashi et al. 2020, with "
+            "random intercepts for subjects, sites and channels."
         ),
         "_thresholdmap.tsv": (
             f"A clinical effect's map needed {group['min_effect_trains']} trains of "

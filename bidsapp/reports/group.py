@@ -12,6 +12,7 @@ import pandas as pd
 from bidsapp.derivatives.group_reading import StoredGroup
 from bidsapp.derivatives.names import OWN_DESC, group_desc_pattern
 from bidsapp.derivatives.records import GroupRecord
+from bidsapp.methods.pooling import EVERYONE
 from bidsapp.methods.registry import methods
 from bidsapp.methods.views import Section
 from bidsapp.reports import account
@@ -52,7 +53,7 @@ def write_group_report(output: Path) -> Path:
             "effects": effects,
         }
         subjects = _of_methods(group, "subjects")
-        variability = group.tables(r"desc-(\w+)_variability")
+        variability = group.tables("desc-(threshold|distance|current|spikerate)_variability")
         paragraph = _account(record)
         fullest = max(
             atlases.values(),
@@ -81,8 +82,12 @@ def write_group_report(output: Path) -> Path:
             variability=variability
             and page.picture("variability", figures.variability_figure(variability)),
             thresholds=variability.get("threshold", pd.DataFrame()).filter(
-                regex="^(z_|window|n_pairs|n_subj|p_a|p_bb$|r$|p_repeat)"
+                regex="^(z_threshold|window_ms|n_pairs|n_subjects|p_a|p_aa|p_ab|p_ab_max|p_bb|r|p_repeat_.)$"
             ),
+            detected_variability=variability.get("threshold", pd.DataFrame()).filter(
+                regex="^(n_pairs|n_subjects|p_a|p_aa|p_ab|p_ab_max|p_bb|r|p_repeat_.)_detected$"
+            )[:1],
+            comparisons=_comparisons(group),
             repeated=[name for name, method in methods().items() if method.pooling.repeats],
             models=_joined(group, "models"),
             modelled=[name for name, method in methods().items() if method.pooling.modelled],
@@ -104,6 +109,21 @@ def _of_methods(group: StoredGroup, suffix: str) -> dict[str, pd.DataFrame]:
 def _joined(group: StoredGroup, suffix: str) -> pd.DataFrame:
     tables = _of_methods(group, suffix)
     return pd.concat(tables.values(), ignore_index=True) if tables else pd.DataFrame()
+
+
+def _comparisons(group: StoredGroup) -> list[tuple[str, str, pd.DataFrame]]:
+    """Titles, descriptions and rows of the tests that have the patient as their unit."""
+    parts = []
+    for suffix, title in (("contrast", "Contrast"), ("zones", "Zones"), ("trends", "Trends")):
+        for method, rows in _of_methods(group, suffix).items():
+            about = group.table(f"desc-{method}_{suffix}").description
+            rows = (
+                rows[rows.subject == EVERYONE].drop(columns="subject")
+                if "subject" in rows
+                else rows
+            )
+            parts.append((f"{title}, {method}", about, rows))
+    return parts
 
 
 def _own_sections(page: Page, group: StoredGroup) -> list[tuple[Section, Picture | None]]:
@@ -176,7 +196,7 @@ def _connections(
                     "measures": [described(table, measure) for measure in measures],
                     "ends": page.blob(np.array(ends), "<i2"),
                     "values": page.blob(rows[measures].to_numpy(float, na_value=np.nan).T, "<f4"),
-                    "filled": int(rows.probability.count()),
+                    "filled": int(rows.probability.fillna(rows.probability_detected).count()),
                 }
             )
             if desc == method.name and layers[-1]["filled"]:

@@ -12,10 +12,12 @@ from pydantic import ValidationError
 from bidsapp.anatomy.catalogue import resolve_atlas
 from bidsapp.core.errors import BadDataError, UsageError
 from bidsapp.core.notes import Notes
+from bidsapp.inputs.tables import column_key
 from bidsapp.inputs.text import read_text
 from bidsapp.workflows.config import Config
 
 LIST_FLAGS = ("participants", "sessions", "tasks", "runs", "methods", "montages", "entities")
+_NO_PATHS = ("stratify_by", "exclude_seizure_onset", "contrast", "trend")
 # Settings that are paths, or that a flag of the same name sets.
 SECTION_FLAGS = {
     "anatomy": ("atlases", "fs_subjects_dir", "transform", "t1w"),
@@ -23,9 +25,10 @@ SECTION_FLAGS = {
     "cluster": ("scheduler", "scratch"),
     "group": (
         *("pool", "reviews", "tractogram", "reference_matrix", "reference_labels"),
-        *("stratify_by", "exclude_seizure_onset"),
+        *_NO_PATHS,
     ),
 }
+_NO_EVENTS_COLUMNS = ("task", "session", "ses", "acquisition", "acq", "run", "current_ma")
 
 
 def load_config(
@@ -42,6 +45,9 @@ def load_config(
         for key in keys:
             folder = source.parent if isinstance(source, Path) and key not in flags else Path()
             content[section][key] = _resolved(key, flags.get(key, content[section][key]), folder)
+    conditions = *content["inputs"]["condition_columns"], *content["group"]["contrast"][:1]
+    columns = dict.fromkeys(map(column_key, conditions))
+    content["inputs"]["condition_columns"] = [c for c in columns if c not in _NO_EVENTS_COLUMNS]
     return validated(content)
 
 
@@ -59,7 +65,7 @@ def settings_of(
 
 
 def _resolved(key: str, value: Any, folder: Path) -> Any:
-    if value is None or key in ("stratify_by", "exclude_seizure_onset", "scheduler"):
+    if value is None or key in (*_NO_PATHS, "scheduler"):
         return value
     if isinstance(value, list | tuple):
         return [_resolved(key, item, folder) for item in value]

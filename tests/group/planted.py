@@ -10,7 +10,7 @@ from bidsapp.derivatives.dataset import prepare_output
 from bidsapp.derivatives.records import MethodRecord, Provenance, Record
 from bidsapp.methods.ccep.method import METHOD
 from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS
-from bidsapp.methods.verdicts import sham_table
+from bidsapp.methods.verdicts import sham_table, with_sham_levels
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.participant.fingerprints import shared_parameters
 from bidsapp.workflows.participant.saving import save_tables
@@ -35,13 +35,19 @@ def write_subject(
     traits=None,
     task="spes",
     config=None,
+    entities=None,
+    edit=None,
 ):
     """Place k lies in parcel k % 4; the first `n_sites` are stimulated, at 1 and 2 mA in turn.
 
     A repeat keeps the last one's verdict with the chance `correlation`, and else draws a new one.
-    Significant responses have z = 6.5, and the others 3.5.
+    Significant responses have z = 6.5, and the others 3.5. `edit` may change the blocks, the
+    responses, the locations and the events, which it is given by name.
     """
-    generator, config = np.random.default_rng([number, len(task)]), config or Config()
+    generator, config = (
+        np.random.default_rng([number, len(task), len(str(entities or ""))][: 2 + bool(entities)]),
+        config or Config(),
+    )
     index = np.arange(n_channels)
     contacts = np.array(
         [[f"A{2 * k + 1}" for k in index], [f"A{2 * k + 2}" for k in index]], object
@@ -110,14 +116,19 @@ def write_subject(
         for z in range(1, 8)
         for name in (*COMPONENT_COLUMNS, "repeat_peak_latency_ms")
     }
-    shams = sham_table(keys.channel, generator.random((size, 200)) < FALSE_ALARMS)
+    false_alarms = generator.random((size, 200)) < FALSE_ALARMS
+    shams = with_sham_levels(sham_table(keys.channel, false_alarms), np.where(false_alarms, 6, 3))
 
-    stem, folder = f"sub-{number:02}_task-{task}", output / f"sub-{number:02}" / "ieeg"
+    events = pd.DataFrame({"onset_s": generator.random(len(blocks)), "block": blocks.block})
+    if edit:
+        edit(blocks=blocks, responses=responses, locations=locations, events=events)
+    entities = {"sub": f"{number:02}", "task": task, **(entities or {})}
+    stem, folder = "_".join(map("-".join, entities.items())), output / f"sub-{number:02}" / "ieeg"
     prepare_output(output, None)
     own = {
         "locations": Table(locations, "Planted.", definitions(locations.columns)),
         "blocks": Table(blocks, "Planted."),
-        "events": Table(pd.DataFrame({"onset_s": generator.random(3)}), "Planted."),
+        "events": Table(events, "Planted."),
         "channels": Table(keys[:1], "Planted."),
     }
     measured = {
@@ -126,7 +137,9 @@ def write_subject(
             keys.join(pd.DataFrame(at_z)), "Planted.", dict.fromkeys(at_z, Column("Planted."))
         ),
         "shams": Table(
-            keys.assign(sham_significant=shams.frame.sham_significant), "Planted.", shams.columns
+            keys.join(shams.frame.filter(like="sham").reset_index(drop=True)),
+            "Planted.",
+            shams.columns,
         ),
     }
     part = MethodRecord(
@@ -137,7 +150,7 @@ def write_subject(
     record = Record(
         version="",
         stem=stem,
-        entities={"sub": f"{number:02}", "task": task},
+        entities=entities,
         status="complete",
         parameters=shared_parameters(config),
         participant=traits or {},

@@ -5,9 +5,10 @@ import nibabel
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 from bidsapp.derivatives.tables import read_sidecar, read_table
-from bidsapp.group.weighted import bootstrap_intervals
+from bidsapp.group.weighted import intervals
 from bidsapp.workflows.config import Config
 from tests.group.planted import FALSE_ALARMS, ONSET_MS, PARCELS, PROBABILITY, write_subject
 from tests.running import run
@@ -49,17 +50,23 @@ def test_a_planted_connectome_lies_within_its_intervals(cohort):
     assert (found.probability_high - found.probability_low).max() < 0.15
 
 
-@pytest.mark.parametrize("n_subjects", [5, 30])
-def test_bootstrap_intervals_cover_the_mean(n_subjects):
-    values = np.random.default_rng(0).normal(size=(3000, n_subjects))
-    low, high = bootstrap_intervals(values, 1000, shares=False).T
-    assert 0.89 < ((low < 0) & (high > 0)).mean() < 0.97
+@pytest.mark.parametrize("n_subjects", [3, 4, 30])
+@pytest.mark.parametrize("scale", ["share", "positive", "signed"])
+def test_intervals_cover_the_mean(n_subjects, scale):
+    generator = np.random.default_rng(0)
+    values = generator.normal(-1, 0.5, (5000, n_subjects))
+    if scale != "signed":
+        values = (
+            np.exp(values) if scale == "positive" else generator.binomial(24, expit(values)) / 24
+        )
+    counts = np.full(len(values), n_subjects)
+    low, high = intervals(values.mean(axis=1), values.std(axis=1, ddof=1), counts, scale)
+    assert 0.93 < ((low < values.mean()) & (high > values.mean())).mean() < 0.97
 
 
 def test_agreeing_subjects_give_no_certainty():
-    assert bootstrap_intervals(np.zeros((1, 4)), 100, True)[0] == pytest.approx(
-        [0, 0.6024], abs=1e-4
-    )
+    limits = intervals(np.zeros(1), np.zeros(1), np.array([4]), "share")
+    assert limits.ravel() == pytest.approx([0, 0.6024], abs=1e-4)
 
 
 def test_a_much_stimulated_subject_counts_once(output):
@@ -106,6 +113,10 @@ def test_merged_hemispheres_velocity_and_the_sweep(cohort):
     sweep = result(cohort, "zsweep").pivot(index=PAIR, columns="z_threshold", values="probability")
     assert (sweep[3].min(), sweep[7].max()) == (1, 0)
     assert sweep[5].tolist() == pytest.approx(plain.probability.tolist(), abs=1e-5)
+    p_values = result(cohort, "zsweep").pivot(index=PAIR, columns="z_threshold", values="p_value")
+    for z in (4, 5, 6):
+        assert p_values[z].tolist() == plain.p_value.tolist()
+    assert (p_values[[1, 2, 3, 7]] == 1).all(axis=None)
 
 
 def test_strata_split_the_responses(cohort):

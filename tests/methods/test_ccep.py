@@ -6,7 +6,7 @@ from scipy import signal
 from bidsapp.api import analyse_epochs
 from bidsapp.core.notes import Notes
 from bidsapp.methods.calibration import Evidence, response_p_values
-from bidsapp.methods.ccep.averaging import robust_average, sham_verdicts, z_score
+from bidsapp.methods.ccep.averaging import robust_average, sham_largest_z, z_score
 from bidsapp.methods.ccep.features import first_component
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.evoked import between
@@ -54,7 +54,9 @@ def test_shams_fire_as_often_as_the_rule_does_on_noise():
     trials = as_trials(noise(3, 10, 300, 512), 256, 256, rest_uv=tuple(noise(4, 10, 300, 700)))
     z = z_score(robust_average(trials, parameters), between(trials.times_s, -200, -10))
     real = (np.abs(z[:, between(trials.times_s, 0, 200)]).max(axis=1) >= 3).mean()
-    assert sham_verdicts(trials, parameters).mean() == pytest.approx(real, abs=0.08)
+    assert (sham_largest_z(trials, parameters) >= parameters.z_threshold).mean() == pytest.approx(
+        real, abs=0.08
+    )
 
 
 @pytest.mark.parametrize("with_rest", [True, False])

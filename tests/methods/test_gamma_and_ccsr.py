@@ -139,6 +139,7 @@ def test_the_comparison_and_the_trends_by_hand():
     found = {
         name: t.frame.query("subject == 'all' and montage == 'bipolar'")
         for name, t in montage_tables(rows).items()
+        if name != "averages"
     }
     interval = stats.ttest_1samp([0.8, 0.2, 0.6, 0.4], 0).confidence_interval()
     assert found["ratios"].iloc[0][["ratio", "ratio_low"]].tolist() == pytest.approx(
@@ -152,11 +153,13 @@ def test_the_comparison_and_the_trends_by_hand():
         current_ma=4,
         snr=[2, 3, 4, 9],
         significant=[True] * 3 + [False],
+        detected=[False, True] * 2,
         distance_mm=[5, 14, 15, 20],
         onset_latency_ms=[10, 20, 40, 90],
     )
     trends = trend_tables(rows)
     assert trends["currents"].frame.cumulative_snr.tolist() == [9]
+    assert trends["currents"].frame.cumulative_snr_detected.tolist() == [12]
     assert trends["latencies"].frame.query("subject == 'all'").onset_latency_ms.tolist() == [15, 40]
 
 

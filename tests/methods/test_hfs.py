@@ -107,4 +107,5 @@ def test_effects_map_onto_three_levels_or_stay_as_typed():
         (3, "deja vu"),
         (0, "odd feeling"),
         (1, "motor"),
+        (1, "multimodal"),
     ]

@@ -9,7 +9,13 @@ from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
 from bidsapp.methods.base import Result, Trace, Waveforms
 from bidsapp.methods.calibration import LEAST_REST_S, response_p_values
-from bidsapp.methods.ccep.averaging import SAVED_MS, Average, robust_average, sham_verdicts, z_score
+from bidsapp.methods.ccep.averaging import (
+    SAVED_MS,
+    Average,
+    robust_average,
+    sham_largest_z,
+    z_score,
+)
 from bidsapp.methods.ccep.broadband import (
     PEAK_COLUMNS,
     RMS_COLUMNS,
@@ -18,14 +24,14 @@ from bidsapp.methods.ccep.broadband import (
 )
 from bidsapp.methods.ccep.features import first_component, peak_time_ms
 from bidsapp.methods.ccep.parameters import CcepParameters
-from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS, threshold_table
+from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS, Z_THRESHOLDS, threshold_table
 from bidsapp.methods.evoked import (
     Referenced,
     between,
     decimated,
     on_each_montage,
 )
-from bidsapp.methods.verdicts import calibrated_columns, sham_table
+from bidsapp.methods.verdicts import calibrated_columns, sham_table, with_sham_levels
 from bidsapp.preprocessing.montages import SiteMontages
 
 _SAMPLES_PER_CYCLE = 11
@@ -84,13 +90,14 @@ def _measure(
     peaks = measure_broadband(block.like(broadband), average.kept, detected, parameters)
 
     tables = {"thresholds": threshold_table(average, trials, parameters), "trials": peaks.trials}
-    if (shams := sham_verdicts(trials, parameters)) is None:
+    if (sham_z := sham_largest_z(trials, parameters)) is None:
         notes.skipped(
             "Some blocks have no sham verdicts, and so add nothing to the group's p-values. Shams "
             f"need unstimulated signal: {LEAST_REST_S:g} s or more, and about 0.5 s a pulse."
         )
     else:
-        tables["shams"] = sham_table(list(trials.channel_names), shams)
+        shams = sham_table(list(trials.channel_names), sham_z >= parameters.z_threshold)
+        tables["shams"] = with_sham_levels(shams, np.searchsorted(Z_THRESHOLDS, sham_z, "right"))
     saved = between(times_s, *SAVED_MS)
     baseline = between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
     level_uv = parameters.z_threshold * average.mean_uv[:, baseline].std(axis=1, ddof=1)

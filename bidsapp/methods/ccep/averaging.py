@@ -63,8 +63,8 @@ def z_score(average: Average, baseline: slice) -> Samples:
     return (mean_uv - before_uv.mean(axis=-1, keepdims=True)) / spread_uv * average.own
 
 
-def sham_verdicts(trials: Trials, parameters: CcepParameters) -> Mask | None:
-    """``(channels, N_SHAMS)``: the published rule on as many random onsets at rest as trials."""
+def sham_largest_z(trials: Trials, parameters: CcepParameters) -> Floats | None:
+    """``(channels, N_SHAMS)``: the published score of as many random onsets at rest as trials."""
     rate_hz = trials.sampling_rate_hz
     thinning = decimation_factor(rate_hz, 5 * parameters.low_pass_hz)
     rate_hz /= thinning
@@ -99,8 +99,8 @@ def sham_verdicts(trials: Trials, parameters: CcepParameters) -> Mask | None:
     # The windows' baselines are zero, and so are those of their sums.
     before_uv, after_uv = sums_uv[:, baseline], sums_uv[:, -first:]
     spread_uv = np.sqrt(np.einsum("st,st->s", before_uv, before_uv) / (before_uv.shape[1] - 1))
-    level_uv = parameters.z_threshold * np.maximum(spread_uv, 1e-12)
-    return (np.abs(after_uv) >= level_uv[:, None]).any(axis=1).reshape(n_channels, N_SHAMS)
+    largest_z = np.abs(after_uv).max(axis=1) / np.maximum(spread_uv, 1e-12)
+    return largest_z.reshape(n_channels, N_SHAMS)
 
 
 def _filtered(data_uv: Samples, rate_hz: float, parameters: CcepParameters) -> Samples:

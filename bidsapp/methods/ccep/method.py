@@ -33,6 +33,8 @@ METHOD = Method(
         of_detected=(*PEAK_COLUMNS, *RMS_COLUMNS),
         as_sizes=("amplitude_uv", "n1_amplitude_uv", "n2_amplitude_uv"),
         without_matrix=("n1_latency_se_ms", "n1_onset_ms", *RMS_COLUMNS),
+        headline=("n1_latency_ms", "n1_amplitude_uv", "n2_latency_ms", "n2_amplitude_uv"),
+        size="early_rms_uv",
     ),
     view=View(
         marks=(

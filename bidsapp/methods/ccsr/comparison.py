@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.core.tables import Column, Table
-from bidsapp.methods.pooling import SUBJECT_COLUMN, with_everyone
+from bidsapp.methods.inference import difference_columns, mean_difference
+from bidsapp.methods.pooling import EVERYONE, SUBJECT_COLUMN, with_everyone
 
 AMPLITUDES = ("ccep_rms_uv", "ccsr_uv")
+_SAME_UV = 1e-3
 _PERCENTS, _RATIOS = range(0, 201, 20), (0.0, 0.3, 0.6, 0.9)
 COLUMNS = {
     "subject": SUBJECT_COLUMN,
@@ -17,12 +19,20 @@ COLUMNS = {
     "other_montage": Column("The montage that it is compared with.", kind="text"),
     "n": Column("Values behind the row.", kind="integer"),
     "ratio": Column("Mean amplitude relative to the ipsilateral average montage."),
-    "ratio_low": Column("Lower end of its 95% t interval, taking responses as independent."),
+    "ratio_low": Column(
+        "Lower end of its 95% t interval, over responses; for a group, over subjects."
+    ),
     "ratio_high": Column("Upper end of that interval."),
     "min_percent": Column("The augmentation that must be exceeded.", "%"),
     "min_ratio": Column("The ratio to the ipsilateral average that must be exceeded."),
     "share": Column("The share of responses that exceed both, with cluster_p under 0.05."),
     "rho": Column("Spearman correlation over responses; for the group, the mean of subjects'."),
+}
+_AVERAGE_COLUMNS = {
+    **COLUMNS,
+    "median_difference_uv": Column("Over responses: the bilateral less the ipsilateral.", "uV"),
+    "p_value_paper": Column("Signed-rank test over responses, as if they were independent."),
+    **difference_columns("Mean over subjects of each one's median difference.", "uV"),
 }
 
 
@@ -39,6 +49,15 @@ def montage_tables(responses: pd.DataFrame) -> dict[str, Table]:
     )
     summary = ratios.ratio.agg(n="count", ratio="mean")
     margin = ratios.ratio.sem() * t.ppf(0.975, summary.n - 1)
+    # The group's responses are no more independent than its subjects.
+    keys = ["measure", "montage", "tissue"]
+    excess = relative - relative.groupby(keys).transform("mean")
+    pulls = excess.groupby([*keys, "subject"]).sum()
+    weights = relative.groupby([*keys, "subject"]).count()
+    jackknifed = pulls / (weights.groupby(keys).transform("sum") - weights)
+    n = weights.groupby(keys).count()
+    spread = jackknifed.groupby(keys).std(ddof=0) * np.sqrt(n - 1) * t.ppf(0.975, n - 1)
+    margin.update(pd.concat({EVERYONE: spread}, names=["subject"]))
     summary = summary.assign(ratio_low=summary.ratio - margin, ratio_high=summary.ratio + margin)
 
     judged = with_everyone(responses.dropna(subset="significant"))
@@ -79,4 +98,24 @@ def montage_tables(responses: pd.DataFrame) -> dict[str, Table]:
         "ratios": Table(summary.reset_index(), "Amplitude by montage and tissue.", COLUMNS),
         "sweep": Table(swept, "The three-step rule at other thresholds.", COLUMNS),
         "correlations": Table(correlations.reset_index(), "Agreement between montages.", COLUMNS),
+        "averages": _averages(wide),
     }
+
+
+def _averages(wide: pd.DataFrame) -> Table:
+    """Section 3.2, whose test is of ccsr_uv outside the brain."""
+    from scipy.stats import wilcoxon
+
+    both = wide.reindex(columns=["average", "ipsilateral"])
+    rises_uv = (both.average - both.ipsilateral).dropna()
+    # With one hemisphere implanted, the two references are the same.
+    rises_uv = rises_uv[(rises_uv.abs() > _SAME_UV).groupby("subject").transform("any")]
+    keys = ["measure", "tissue"]
+    frame = rises_uv.groupby(keys).agg(
+        n="count",
+        median_difference_uv="median",
+        p_value_paper=lambda own: wilcoxon(own).pvalue if own.any() else np.nan,
+    )
+    frame = frame.join(mean_difference(rises_uv.groupby([*keys, "subject"]).median(), keys))
+    about = "Amplitudes on the bilateral average against the ipsilateral, in bilateral implants."
+    return Table(frame.reset_index(), about, _AVERAGE_COLUMNS)

@@ -25,6 +25,11 @@ METHOD = Method(
     references={
         "Mitsuhashi et al. 2020": "Clinical Neurophysiology, doi:10.1016/j.clinph.2020.09.010"
     },
-    pooling=Pooling(tables=montage_tables, modelled=AMPLITUDES),
+    pooling=Pooling(
+        tables=montage_tables,
+        modelled=AMPLITUDES,
+        headline=("ccsr_uv", "ccsr_percent"),
+        size="ccsr_uv",
+    ),
     view=View(shown_ms=(-100.0, 250.0), summary=("ccsr_percent",), sections=montage_sections),
 )

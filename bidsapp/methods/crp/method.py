@@ -25,6 +25,8 @@ METHOD = Method(
     pooling=Pooling(
         harmless=("basis_profile_curves",),
         without_matrix=("duration_low_ms", "duration_high_ms", "t", "t_p_value"),
+        headline=("duration_ms", "amplitude_uv"),
+        size="amplitude_uv",
     ),
     view=View(
         shown_ms=(-100.0, 1200.0),

@@ -24,7 +24,9 @@ METHOD = Method(
         "Crowther et al. 2019": "Journal of Neuroscience Methods, "
         "doi:10.1016/j.jneumeth.2018.09.034"
     },
-    pooling=Pooling(tables=trend_tables),
+    pooling=Pooling(
+        tables=trend_tables, headline=("snr", "onset_latency_ms", "peak_latency_ms"), size="snr"
+    ),
     view=View(
         shown_ms=(-200.0, 300.0),
         value_title="Gamma envelope (µV)",

@@ -15,7 +15,13 @@ from bidsapp.methods.hfs.between_pulses import line_p_values, pulse_average
 from bidsapp.methods.hfs.comb import comb_columns, harmonics_hz, spectra
 from bidsapp.methods.hfs.parameters import HfsParameters
 from bidsapp.methods.hfs.timing import Rhythm, measure_rhythm
-from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
+from bidsapp.methods.verdicts import (
+    N_SHAMS,
+    calibrated_columns,
+    for_both_verdicts,
+    sham_table,
+    with_detected,
+)
 from bidsapp.preprocessing.montages import Montage, SiteMontages
 
 _LEAST_TAPER_S = 0.1
@@ -35,12 +41,15 @@ COLUMNS = {
         "Clinical effects as typed, joined by ';'; none if none was seen.", kind="text"
     ),
 }
+_DEGREES = {
+    "n_channels": Column("Channels with a verdict of the paper's rule.", kind="integer"),
+    "outdegree": Column("Those with a significant response.", kind="integer"),
+    "normalised_outdegree": Column("outdegree over n_channels."),
+}
 _TRAIN_COLUMNS = {
     **COLUMNS,
     "duration_s": Column("The train's length, measured from the artifact.", "s"),
-    "n_channels": Column("Channels with a verdict.", kind="integer"),
-    "outdegree": Column("Those with a significant response.", kind="integer"),
-    "normalised_outdegree": Column("outdegree over n_channels."),
+    **with_detected(_DEGREES, *_DEGREES),
 }
 _VERDICTS = ("significant", "p_value", "q_value", "detected")
 
@@ -150,11 +159,12 @@ def _result(
             "In some trains many channels are significant but not detected: the artifact may "
             "leak into the comb, and raise rms_uv and the outdegree."
         )
-    degree = {
-        "duration_s": rhythm.duration_s if rhythm else np.nan,
-        "n_channels": len(verdicts),
-        "outdegree": verdicts.sum() if len(verdicts) else np.nan,
-        "normalised_outdegree": verdicts.mean() if len(verdicts) else np.nan,
-    }
-    summary = Table(pd.DataFrame([about | degree]), "One row for each train.", _TRAIN_COLUMNS)
+    first = pd.DataFrame([about | {"duration_s": rhythm.duration_s if rhythm else np.nan}])
+    degrees = for_both_verdicts(lambda verdict: _degrees(responses[verdict].dropna()))
+    summary = Table(first.join(degrees), "One row for each train.", _TRAIN_COLUMNS)
     return Result(responses, waveforms, {"trains": summary, **tables}, traces=traces)
+
+
+def _degrees(verdicts: pd.Series) -> pd.DataFrame:
+    count = verdicts.sum() if len(verdicts) else np.nan
+    return pd.DataFrame([(len(verdicts), count, count / (len(verdicts) or 1))], columns=[*_DEGREES])

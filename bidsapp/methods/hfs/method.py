@@ -21,7 +21,7 @@ METHOD = Method(
         "rank-sum test at p < {alpha:g}.",
     ),
     references={"Barborica et al. 2022": "Human Brain Mapping, doi:10.1002/hbm.25749"},
-    pooling=Pooling(effects=True),
+    pooling=Pooling(effects=True, headline=("response_uv", "tda_uv"), size="response_uv"),
     view=View(
         time_title="Time from each pulse (ms); blanked around it",
         summary=("response_uv",),

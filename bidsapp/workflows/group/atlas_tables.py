@@ -1,101 +1,195 @@
 """Every table that one method's cohort gives, on one montage."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 
+import numpy as np
 import pandas as pd
 
 from bidsapp.anatomy.locations import parcel_columns
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.tables import Table
+from bidsapp.group.charges import charge_table
 from bidsapp.group.cohort import Cohort
-from bidsapp.group.connections import (
-    Pairs,
-    connection_table,
-    symmetric_table,
-)
+from bidsapp.group.conditions import say_pooled_conditions
+from bidsapp.group.connections import Pairs, connection_table, symmetric_table
+from bidsapp.group.contrasts import Contrast, match_conditions
+from bidsapp.group.correlations import correlation_table, pair_distance_table
+from bidsapp.group.currents import current_tables
+from bidsapp.group.networks import Mapper, edge_table, node_table
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.reference import reference_tables
 from bidsapp.group.strata import Strata, distance_table, find_strata, strata_table
 from bidsapp.group.subjects import subject_table
-from bidsapp.group.sweep import correlation_table, sweep_table
+from bidsapp.group.sweep import sweep_table
+from bidsapp.group.trends import Traits, Trends
 from bidsapp.group.variability import variability_tables
-from bidsapp.group.weighted import Mapper, weighted_table
+from bidsapp.group.weighted import SubjectCells, weighted_table
+from bidsapp.group.zones import zone_table
 from bidsapp.methods.base import AnyMethod
+
+Named = Iterator[tuple[str, Table]]
 
 
 @dataclass(frozen=True, eq=False)
-class AtlasTables:
-    """`reference` is a matrix, and the measure that it holds. `mapper` runs the resampling."""
+class Request:
+    """What is the same for every method.
 
-    method: AnyMethod
+    `reference` is a matrix, and the measure that it holds. `conditions` has each block's label.
+    """
+
     parameters: GroupParameters
     reference: tuple[pd.DataFrame, str] | None
+    conditions: pd.Series
+    traits: Traits
     mapper: Mapper
     notes: Notes
 
-    def of(self, cohort: Cohort, desc: str) -> Iterator[tuple[str, Table]]:
+
+class CohortTables:
+    """Tables that are about the method as a whole are made on its main montage alone."""
+
+    def __init__(self, method: AnyMethod, cohort: Cohort, desc: str, request: Request) -> None:
+        self._method, self._cohort, self._desc, self._request = method, cohort, desc, request
+        self._parameters, self._notes = request.parameters, request.notes
+        self._is_main, self._reviewed = desc == method.name, cohort.reviewed()
+        features = method.pooling.headline or method.columns
+        self._headline = ["probability_detected"] + [
+            name
+            for name, median in cohort.responses.medians.items()
+            if median.verdict == "detected" and median.feature in features
+        ]
+
+    def __iter__(self) -> Named:
         """The tables, each with its file name."""
-        strata = find_strata(cohort, desc, self.parameters, self.notes)
+        cohort, desc = self._cohort, self._desc
+        say_pooled_conditions(
+            cohort.blocks.iloc[np.unique(cohort.responses.rows.block)],
+            self._method.name,
+            self._notes,
+        )
         for atlas, parcel_of_place in sorted(parcel_columns(cohort.places).items()):
             pairs = Pairs.in_atlas(cohort, parcel_of_place)
             if n_unplaced := int((pairs.codes < 0).sum()):
-                self.notes.skipped(
+                self._notes.skipped(
                     f"atlas-{atlas}, {desc}: {n_unplaced} of {len(pairs.codes)} responses "
                     "lack a parcel at one end."
                 )
             if n_unplaced < len(pairs.codes):
-                for suffix, table in self._of_atlas(cohort, pairs, strata, atlas, desc):
+                for suffix, table in self._of_atlas(pairs, atlas):
                     yield f"atlas-{atlas}_desc-{desc}_{suffix}.tsv", table
-        yield (
-            f"desc-{desc}_bydistance.tsv",
-            distance_table(cohort.responses, strata, self.parameters),
-        )
-        subjects = subject_table(cohort, self.parameters)
-        yield f"desc-{desc}_subjects.tsv", subjects
-        for subject in subjects.frame.subject[subjects.frame.outlying.fillna(False)]:
-            self.notes.warning(
-                f"sub-{subject} is an outlier in {desc}; see desc-{desc}_subjects.tsv."
-            )
-        if self.method.pooling.repeats and desc == self.method.name:
-            try:
-                for by, table in variability_tables(cohort, self.parameters, self.notes).items():
-                    yield f"desc-{by}_variability.tsv", table
-            except NotApplicableError as error:
-                self.notes.skipped(f"No variability: {error}.")
+        for suffix, table in chain(self._without_parcels(), self._of_patients()):
+            yield f"desc-{desc}_{suffix}.tsv", table
+        if self._method.pooling.repeats and self._is_main:
+            with self._or_why_not("No variability"):
+                found = variability_tables(
+                    cohort, self._request.conditions, self._parameters, self._notes
+                )
+                yield from ((f"desc-{by}_variability.tsv", table) for by, table in found.items())
 
-    def _of_atlas(
-        self, cohort: Cohort, pairs: Pairs, strata: Strata, atlas: str, desc: str
-    ) -> Iterator[tuple[str, Table]]:
-        responses, parameters = cohort.responses, self.parameters
+    @contextmanager
+    def _or_why_not(self, lack: str, is_asked_for: bool = False) -> Iterator[None]:
+        try:
+            yield
+        except NotApplicableError as error:
+            (self._notes.warning if is_asked_for else self._notes.skipped)(f"{lack}: {error}.")
+
+    @cached_property
+    def _strata(self) -> Strata:
+        return find_strata(self._cohort, self._desc, self._parameters, self._notes)
+
+    @cached_property
+    def _trends(self) -> Trends:
+        return Trends(self._reviewed, self._request.traits, self._headline, self._parameters)
+
+    @cached_property
+    def _contrast(self) -> Contrast | None:
+        if self._parameters.contrast:
+            measures = [*self._headline, "probability"]
+            with self._or_why_not(f"No contrast of {self._method.name}", is_asked_for=True):
+                return match_conditions(self._reviewed, measures, self._parameters, self._notes)
+        return None
+
+    def _of_atlas(self, pairs: Pairs, atlas: str) -> Named:
+        responses, parameters = self._cohort.responses, self._parameters
         connections = connection_table(responses, pairs, parameters)
         yield "connections", connections
-        if sparse := int(connections.frame.probability.isna().sum()):
-            self.notes.skipped(
-                f"atlas-{atlas}, {desc}: {sparse} of {len(connections.frame)} parcel pairs "
-                "have fewer "
-                f"than {parameters.min_values} responses, and no probability."
+        if sparse := int((connections.frame.n < parameters.min_values).sum()):
+            self._notes.skipped(
+                f"atlas-{atlas}, {self._desc}: {sparse} of {len(connections.frame)} parcel pairs "
+                f"have fewer than {parameters.min_values} responses, and no probability."
             )
         symmetric = symmetric_table(responses, pairs, connections, parameters)
         yield "symmetric", symmetric
         if symmetric.frame.n.sum() < connections.frame.n.sum():
-            self.notes.skipped(
+            self._notes.skipped(
                 f"atlas-{atlas}: parcels whose names state no hemisphere are not merged."
             )
-        yield "weighted", weighted_table(cohort, pairs, parameters, self.mapper)
-        if strata:
-            yield "strata", strata_table(responses, pairs, strata, parameters)
-        pooling = self.method.pooling
+        del symmetric
+        if self._strata:
+            yield "strata", strata_table(responses, pairs, self._strata, parameters)
+        if self._contrast:
+            yield "contrast", self._contrast.by_pair(pairs)
         sweep = None
-        if pooling.sweep:
-            sweep = sweep_table(responses, pairs, pooling.sweep, parameters)
+        if settings := self._method.pooling.sweep:
+            sweep = sweep_table(responses, pairs, settings, parameters)
             yield "zsweep", sweep
-        yield "correlations", correlation_table(responses, connections, sweep)
-        if self.reference and pooling.reference and desc == self.method.name:
-            try:
+        cells = SubjectCells(self._cohort, pairs.codes)
+        yield "weighted", weighted_table(cells, pairs, parameters)
+        yield "correlations", correlation_table(cells, connections, sweep)
+        if self._is_main:
+            yield from self._of_main_montage(pairs, cells, connections, atlas)
+
+    def _of_main_montage(
+        self, pairs: Pairs, cells: SubjectCells, connections: Table, atlas: str
+    ) -> Named:
+        cohort, request = self._cohort, self._request
+        yield "bydistance", pair_distance_table(cohort.responses, connections, self._parameters)
+        if request.traits:
+            yield "trends", self._trends.by_pair(cells, pairs)
+        if self._method.applies_to == "pulse":
+            with self._or_why_not("Charges are not compared"):
+                yield "charges", charge_table(cohort.responses, pairs, self._strata)
+        if request.reference and self._method.pooling.reference:
+            with self._or_why_not(f"atlas-{atlas} is not compared with the reference"):
                 yield from reference_tables(
-                    cohort, pairs, connections, *self.reference, parameters
+                    cohort, pairs, cells, connections, *request.reference, self._parameters
                 ).items()
-            except NotApplicableError as error:
-                self.notes.skipped(f"atlas-{atlas} is not compared with the reference: {error}.")
+
+    def _without_parcels(self) -> Named:
+        cohort, parameters = self._cohort, self._parameters
+        yield "bydistance", distance_table(cohort.responses, self._strata, parameters)
+        subjects = subject_table(cohort, parameters)
+        yield "subjects", subjects
+        for subject in subjects.frame.subject[subjects.frame.outlying.fillna(False)]:
+            self._notes.warning(
+                f"sub-{subject} is an outlier in {self._desc}; see desc-{self._desc}_subjects.tsv."
+            )
+        if self._contrast:
+            yield "contrast", (overall := self._contrast.overall())
+            yield "patientcontrast", self._contrast.by_subject(cohort.subjects)
+            if (overall.frame.unit == "site").all():
+                self._notes.inferred(
+                    "One patient has both conditions, so the contrast is over that patient's "
+                    "sites, and says nothing of other patients."
+                )
+
+    def _of_patients(self) -> Named:
+        if not self._is_main:
+            return
+        cohort, request, size = self._reviewed, self._request, self._method.pooling.size
+        if request.traits:
+            yield "trends", self._trends.overall()
+        edges = edge_table(cohort, request.conditions)
+        yield "nodes", node_table(cohort, edges, request.conditions, request.mapper)
+        with self._or_why_not("Zones are not compared"):
+            yield "zones", zone_table(cohort, edges)
+        del edges
+        with self._or_why_not(f"No current curves of {self._method.name}"):
+            sized = (size, self._method.columns[size]) if size else None
+            measures = [*self._headline, "probability"]
+            yield from current_tables(cohort, request.conditions, sized, measures).items()

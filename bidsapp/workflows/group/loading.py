@@ -9,22 +9,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bidsapp.anatomy.columns import MNI, PARCEL
+from bidsapp.anatomy.columns import MNI
 from bidsapp.anatomy.tracts import Tractogram
 from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.notes import Notes
-from bidsapp.derivatives.names import OWN_DESC
 from bidsapp.derivatives.reading import StoredRecording
 from bidsapp.group.cohort import Cohort, Gatherer
-from bidsapp.group.strata import TRAIT
+from bidsapp.group.conditions import named_conditions
 from bidsapp.group.variability import repeat_verdicts
 from bidsapp.methods.base import AnyMethod
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.group.extras import Extras
+from bidsapp.workflows.group.inventory import blocks_of, first_stored, places_of, with_identities
 from bidsapp.workflows.group.members import Member
 
 _KEYS = ["block", "montage", "channel"]
-_PLACE_COLUMNS = ["name", "contact_2", *MNI, "spike_rate_per_min", "spike_source"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,25 +47,34 @@ class CohortLoader:
         self._members, self._extras, self._config, self._notes = members, extras, config, notes
         self.subjects = list(dict.fromkeys(member.stored.subject for member in members))
         self._subject_numbers = {subject: number for number, subject in enumerate(self.subjects)}
-        blocks, places = zip(*map(_blocks_and_places, members), strict=True)
+        blocks = [blocks_of(member) for member in members]
         self._block_numbers = [pd.Index(frame.block) for frame in blocks]
         self._first_block = np.cumsum([0, *map(len, blocks)])
-        self._first_place = np.cumsum([0, *map(len, places)])
+        self._first_place = np.cumsum([0, *(len(member.locations) for member in members)])
         self.blocks = pd.concat(blocks, ignore_index=True)
-        self.places = pd.concat(places, ignore_index=True)
+        places = map(places_of, members, (own.stim_site for own in blocks), self._first_place)
+        self.places = with_identities(pd.concat(places, ignore_index=True), notes)
+        named = named_conditions(self.blocks, config.group)
+        self._stimulations = first_stored(self.blocks, "acquisition" in named, notes)
+        self._is_stored_twice = np.bincount(self._stimulations)[self._stimulations] > 1
 
     def load(self, method: AnyMethod, progress: Callable[[float], None]) -> Loaded:
         gatherers: dict[str, Gatherer] = defaultdict(
             lambda: Gatherer(method.columns, method.pooling)
         )
         pooling, tables = method.pooling, []
+        counted: set[tuple[int, str, str]] = set()
         for index, member in enumerate(self._members):
             progress(index / len(self._members))
             if method.name not in member.stored.methods:
                 continue
             responses = self._chosen_responses(member, method.name)
+            responses = self._counted_once(responses, index, counted)
+            if self._extras.reviews:
+                responses = self._reviewed(responses, member.stored, method.name)
             if pooling.tables or pooling.modelled or pooling.effects:
-                tables.append((member, responses))
+                detected = responses.get("detected_reviewed", responses.detected)
+                tables.append((member, responses.assign(detected=detected)))
             for montage, rows in self._judged(responses, member, method.name).groupby("montage"):
                 more = self._indices(rows, index)
                 if pooling.sweep:
@@ -93,10 +101,21 @@ class CohortLoader:
             ]
         return responses
 
+    def _counted_once(
+        self, responses: pd.DataFrame, index: int, counted: set[tuple[int, str, str]]
+    ) -> pd.DataFrame:
+        """With each one's row of `blocks` as ``stimulation``, but for those `counted` before."""
+        rows = self._block_numbers[index].get_indexer(responses.block) + self._first_block[index]
+        responses = responses.assign(stimulation=self._stimulations[rows])
+        if not self._is_stored_twice[rows].any():
+            return responses
+        cells = pd.MultiIndex.from_frame(responses[["stimulation", "montage", "channel"]])
+        is_new = np.array([cell not in counted for cell in cells])
+        counted.update(cells[responses.excluded.isna()])
+        return responses[is_new]
+
     def _judged(self, responses: pd.DataFrame, member: Member, method: str) -> pd.DataFrame:
-        if self._extras.reviews:
-            responses = self._reviewed(responses, member.stored, method)
-        responses = responses.dropna(subset="significant")
+        responses = responses.dropna(subset=["significant", "detected"], how="all")
         for suffix in ("shams", "thresholds"):
             if member.stored.has_table(method, suffix):
                 more = member.stored.table(method, suffix, keep=False)
@@ -110,7 +129,7 @@ class CohortLoader:
         numbers = {
             "site": sites + self._first_place[index],
             "channel": channels + self._first_place[index],
-            "block": self._block_numbers[index].get_indexer(rows.block) + self._first_block[index],
+            "block": rows.stimulation.to_numpy(),
             "subject": np.full(len(rows), self._subject_numbers[member.stored.subject]),
         }
         return {name: values.astype(np.int32) for name, values in numbers.items()}
@@ -123,7 +142,7 @@ class CohortLoader:
         if given:
             cells = responses[["block", "stim_site", "montage", "channel"]].itertuples(index=False)
             review[:] = [given.get(tuple(cell)) for cell in cells]
-            n_used = review[responses.significant.notna()].count()
+            n_used = review[responses.significant.notna() | responses.detected.notna()].count()
             self._notes.inferred(f"{stored.name}: {n_used} reviews of {method} were taken in.")
             if n_used < len(given):
                 self._notes.warning(
@@ -154,21 +173,3 @@ class CohortLoader:
 def _ends(rows: pd.DataFrame, member: Member) -> tuple[Indices, Indices]:
     names = pd.Index(member.locations.name)
     return names.get_indexer(rows.stim_site), names.get_indexer(rows.channel)
-
-
-def _blocks_and_places(member: Member) -> tuple[pd.DataFrame, pd.DataFrame]:
-    stored = member.stored
-    owner = {"subject": stored.subject, "session": stored.entities.get("ses", "")}
-    traits = {TRAIT + name: value for name, value in member.traits.items()}
-    blocks = stored.table(OWN_DESC, "blocks", keep=False).assign(
-        **owner, task=stored.entities.get("task", ""), **traits
-    )
-    locations = member.locations
-    parcels = [name for name in locations if name.startswith(PARCEL)]
-    tissue_of = dict(zip(locations.name, locations.tissue, strict=True))
-    places = locations.reindex(columns=[*_PLACE_COLUMNS, *parcels]).assign(
-        **owner,
-        is_site=locations.name.isin(blocks.stim_site),
-        **{f"tissue_{n}": locations[f"contact_{n}"].map(tissue_of).astype("str") for n in (1, 2)},
-    )
-    return blocks, places

@@ -15,7 +15,7 @@ from bidsapp.anatomy.locations import (
     with_default_atlas,
 )
 from bidsapp.anatomy.native import given_sources
-from bidsapp.core.errors import UsageError
+from bidsapp.core.errors import BadDataError
 from bidsapp.core.implant import is_template
 from bidsapp.core.notes import Notes, some
 from bidsapp.derivatives.reading import StoredRecording
@@ -33,12 +33,15 @@ class Member:
 def label_members(
     recordings: Sequence[StoredRecording], bids: Path, config: Config, notes: Notes
 ) -> list[Member]:
-    """The input's participants.tsv goes before what the participant level stored of it."""
-    needs_traits = config.group.stratify_by or config.group.strata_edges
-    participants = Participants(bids, notes) if needs_traits else None
+    """The input's tables of traits go before what the participant level stored of them."""
+    participants = _participants(bids, config, notes)
     members = []
     for stored in recordings:
-        newer = participants.traits(stored.entities) if participants and not stored.dataset else {}
+        newer = (
+            participants.traits(stored.entities, stored.stem)
+            if participants and not stored.dataset
+            else {}
+        )
         traits = {**stored.record.participant, **newer}
         members.append(Member(stored, _locations(stored, config, notes), traits))
     _check(members, config, notes)
@@ -47,6 +50,17 @@ def label_members(
     }:
         notes.inferred(f"Distances rest on warped coordinates in the subjects {some(warped)}.")
     return members
+
+
+def _participants(bids: Path, config: Config, notes: Notes) -> Participants | None:
+    """A fault in participants.tsv stops only a run that may have asked for one of its columns."""
+    try:
+        return Participants(bids, notes)
+    except BadDataError as error:
+        if config.group.stratify_by or config.group.strata_edges or config.group.trend:
+            raise
+        notes.warning(f"{error} It was not used.")
+        return None
 
 
 def _locations(stored: StoredRecording, config: Config, notes: Notes) -> pd.DataFrame:
@@ -66,12 +80,6 @@ def _locations(stored: StoredRecording, config: Config, notes: Notes) -> pd.Data
 
 
 def _check(members: Sequence[Member], config: Config, notes: Notes) -> None:
-    traits = {name for member in members for name in member.traits}
-    for column in (*config.group.stratify_by, *config.group.strata_edges):
-        if column.lower() not in traits:
-            raise UsageError(
-                f"participants.tsv gives no {column}. It gives: {some(traits) or 'nothing'}."
-            )
     if config.group.exclude_seizure_onset:
         marked = {m.stored.subject for m in members if m.locations.seizure_onset.any()}
         if unmarked := {member.stored.subject for member in members} - marked:

@@ -7,7 +7,7 @@ import pandas as pd
 from bidsapp.anatomy.locations import parcel_columns
 from bidsapp.core.notes import Notes
 from bidsapp.core.tables import Table
-from bidsapp.group.effects import by_effect, effect_maps, effect_tables
+from bidsapp.group.effects import by_effect, effect_maps, effect_tables, overall_maps
 from bidsapp.group.models import model_table, predictors
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.methods.base import AnyMethod
@@ -48,7 +48,7 @@ def _effects(
 ) -> Iterator[tuple[str, Table]]:
     frames, atlases = [], set()
     for member, rows in tables:
-        more = {"train": f"{member.stored.name} " + rows.block.astype(str)}
+        more = {"train": rows.stimulation}
         for atlas, parcel_of in parcel_columns(member.locations.set_index("name")).items():
             atlases.add(atlas)
             more[f"stim_{atlas}_"] = rows.stim_site.map(parcel_of)
@@ -58,12 +58,13 @@ def _effects(
     classed = by_effect(cohort, parameters, notes)
     if classed.empty:
         notes.skipped("No train has a clinical effect. [inputs] effect_column names their column.")
-        return
-    for suffix, table in effect_tables(cohort, classed, parameters).items():
-        yield f"desc-{desc}_{suffix}.tsv", table
+    else:
+        for suffix, table in effect_tables(cohort, classed, parameters).items():
+            yield f"desc-{desc}_{suffix}.tsv", table
     for atlas in sorted(atlases):
-        placed = classed.rename(
-            columns={f"stim_{atlas}_": "stim_parcel", f"rec_{atlas}_": "rec_parcel"}
-        )
-        for suffix, table in effect_maps(placed, parameters).items():
+        ends = {f"stim_{atlas}_": "stim_parcel", f"rec_{atlas}_": "rec_parcel"}
+        maps = effect_maps(classed.rename(columns=ends), parameters) if len(classed) else {}
+        if cohort.effect.notna().any():
+            maps |= overall_maps(cohort.rename(columns=ends), parameters)
+        for suffix, table in maps.items():
             yield f"atlas-{atlas}_desc-{desc}_{suffix}.tsv", table

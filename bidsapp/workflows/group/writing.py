@@ -7,24 +7,27 @@ from pathlib import Path
 
 from bidsapp import __version__
 from bidsapp.anatomy.locations import how_to_get_parcels, parcel_columns, parcel_sources
-from bidsapp.core.errors import NotApplicableError
+from bidsapp.core.errors import BadDataError, NotApplicableError
 from bidsapp.core.notes import some
 from bidsapp.core.parameters import StoredSettings
 from bidsapp.core.tables import Table
-from bidsapp.derivatives.atomic import write_json
+from bidsapp.derivatives.atomic import write_json, write_text
 from bidsapp.derivatives.names import GROUP_RECORD, OWN_DESC, group_desc, group_desc_pattern
 from bidsapp.derivatives.reading import montages_used
 from bidsapp.derivatives.records import GroupRecord, Provenance
 from bidsapp.derivatives.staging import staging
 from bidsapp.derivatives.tables import write_table
 from bidsapp.execution.executor import Executor
+from bidsapp.group.conditions import condition_labels
 from bidsapp.group.subjects import coverage_table
+from bidsapp.group.trends import find_traits
 from bidsapp.methods import registry
 from bidsapp.methods.base import AnyMethod
-from bidsapp.workflows.group.atlas_tables import AtlasTables
+from bidsapp.workflows.group.atlas_tables import CohortTables, Request
 from bidsapp.workflows.group.extras import Extras
+from bidsapp.workflows.group.guide import guide
 from bidsapp.workflows.group.loading import CohortLoader
-from bidsapp.workflows.group.matrices import write_matrices
+from bidsapp.workflows.group.matrices import lobes_by_atlas, write_matrices
 from bidsapp.workflows.group.members import Member
 from bidsapp.workflows.group.method_tables import method_tables
 from bidsapp.workflows.group.selection import Selection
@@ -39,18 +42,24 @@ def write_group_tables(
     """Give the names of the tables, but for the matrices."""
     folder, written = run.output / "group", []
     selected = [registry.method_named(name) for name in run.config.selected_methods]
+    loader, parameters = CohortLoader(members, extras, run.config, run.notes), run.config.group
+    request = Request(
+        parameters,
+        extras.reference,
+        condition_labels(loader.blocks, parameters),
+        find_traits(loader.blocks, loader.subjects, parameters, run.notes),
+        executor.map,
+        run.notes,
+    )
+    lobes = lobes_by_atlas(loader.places, _atlases(selection, run))
     with (
         staging(folder, GROUP_RECORD, _replaced(folder, selected)) as staged,
         run.messages.progress("Pooling", 1) as progress,
     ):
-        for name, table, provenance in _outputs(selected, members, extras, run, executor, progress):
+        for name, table, provenance in _outputs(selected, members, loader, request, run, progress):
             write_table(staged / name, table, provenance)
-            write_matrices(
-                staged,
-                name,
-                table.frame.drop(columns=_plain(name, selected), errors="ignore"),
-                provenance,
-            )
+            frame = table.frame.drop(columns=_plain(name, selected), errors="ignore")
+            write_matrices(staged, name, frame, provenance, lobes)
             written.append(name)
         if not any(name.endswith("_connections.tsv") for name in written):
             lacking = (m.locations for m in members if not parcel_columns(m.locations))
@@ -58,6 +67,9 @@ def write_group_tables(
             run.notes.warning(" ".join(["No response has a parcel at both ends.", *advice]))
         if all(name.endswith("_coverage.tsv") for name in written):
             raise NotApplicableError("There is nothing to pool.")
+        if parameters.contrast and not any(name.endswith("_contrast.tsv") for name in written):
+            raise BadDataError("The contrast has nothing to compare.")
+        write_text(staged / "README", guide(written, run.config.selected_methods))
         write_json(staged / GROUP_RECORD, _record(selection, members, run, written).as_json())
     return written
 
@@ -78,12 +90,11 @@ def _replaced(folder: Path, selected: Sequence[AnyMethod]) -> list[str]:
 def _outputs(
     selected: Sequence[AnyMethod],
     members: Sequence[Member],
-    extras: Extras,
+    loader: CohortLoader,
+    request: Request,
     run: Run,
-    executor: Executor,
     progress: Callable[[float], None],
 ) -> Iterator[_Output]:
-    loader = CohortLoader(members, extras, run.config, run.notes)
     common = Provenance(parameters=run.config.model_dump(mode="json", include={"group", "anatomy"}))
     pooled = [m for m in selected if any(m.name in member.stored.methods for member in members)]
     if any(m.applies_to == "pulse" for m in pooled) and not any(m.pooling.modelled for m in pooled):
@@ -92,31 +103,44 @@ def _outputs(
     for done, method in enumerate(pooled):
         having = (member.stored for member in members if method.name in member.stored.methods)
         provenance = common.but(sources=tuple(stored.source(method.name) for stored in having))
-        tables = AtlasTables(method, run.config.group, extras.reference, executor.map, run.notes)
         tell = partial(lambda start, share: progress((start + share) / len(pooled)), done)
-        yield from _of_method(tables, loader, provenance, tell)
+        yield from _of_method(method, request, loader, provenance, tell)
     for atlas, parcel_of_place in parcel_columns(loader.places).items():
         table = coverage_table(loader.places, parcel_of_place)
         yield f"atlas-{atlas}_desc-{OWN_DESC}_coverage.tsv", table, common
 
 
 def _of_method(
-    tables: AtlasTables,
+    method: AnyMethod,
+    request: Request,
     loader: CohortLoader,
     provenance: Provenance,
     progress: Callable[[float], None],
 ) -> Iterator[_Output]:
-    method = tables.method
     loaded = loader.load(method, progress)
     for montage, cohort in loaded.cohorts.items():
         desc = group_desc(method.name, montage, montage == method.main_montage(loaded.cohorts))
-        for name, table in tables.of(cohort, desc):
-            is_euclidean = name.endswith(("_variability.tsv", "_subjects.tsv"))
+        if desc != method.name and cohort.responses.rows.significant.isna().all():
+            request.notes.skipped(
+                f"{method.name} has no published rule on the {montage} montage, which is pooled "
+                "only if --montage names it alone."
+            )
+            continue
+        for name, table in CohortTables(method, cohort, desc, request):
+            is_euclidean = name.endswith(("_variability.tsv", "_subjects.tsv", "_zones.tsv"))
             distance = "Euclidean" if is_euclidean else cohort.responses.distance_kind
             if not table.frame.empty:
                 yield name, table, provenance.but(montage=montage, distance=distance)
-    for name, table, only in method_tables(method, loaded.tables, tables.parameters, tables.notes):
-        yield name, table, provenance.but(montage=only)
+    for name, table, only in method_tables(
+        method, loaded.tables, request.parameters, request.notes
+    ):
+        if not (table.frame.empty and name.endswith(("tests.tsv", "_averages.tsv"))):
+            yield name, table, provenance.but(montage=only)
+
+
+def _atlases(selection: Selection, run: Run) -> tuple[str, ...]:
+    stored = (atlas for recording in selection.recordings for atlas in recording.atlases)
+    return tuple(sorted({*run.config.anatomy.atlases, *stored}))
 
 
 def _record(
@@ -132,7 +156,6 @@ def _record(
         for method, used in sorted(montages_used(recordings).items())
         if method in config.selected_methods
     }
-    atlases = {*config.anatomy.atlases, *(a for stored in recordings for a in stored.atlases)}
     return GroupRecord(
         version=__version__,
         recordings=tuple(stored.name for stored in recordings),
@@ -140,7 +163,7 @@ def _record(
         parameters=parameters | config.model_dump(mode="json", include={"group", *labelled_here}),
         differing_parameters=tuple(selection.differing),
         montages={method: used for method, used in montages.items() if used},
-        atlases=tuple(sorted(atlases)),
+        atlases=_atlases(selection, run),
         parcel_sources=parcel_sources(member.locations for member in members),
         notes=tuple(run.notes),
         tables=tuple(tables),

@@ -66,7 +66,10 @@ def plan_recordings(recordings: Sequence[Recording], run: Run) -> Tally:
 def _plan(stimulations: Sequence[Stimulation], config: Config, notes: Notes) -> str:
     for reason, count in Counter(s.excluded for s in stimulations if s.excluded).items():
         notes.skipped(f"{count} of {len(stimulations)} stimulations: {reason}.")
-    kinds = Counter(block.first.kind for block in group_blocks(stimulations, config.blocks))
+    kinds = Counter(
+        block.first.kind
+        for block in group_blocks(stimulations, config.blocks, config.inputs.condition_columns)
+    )
     parts = [f"{len(stimulations)} stimulation rows"]
     for kind, count in (("pulse", kinds["pulse"] + kinds["block"]), ("train", kinds["train"])):
         suited = [name for name in config.selected_methods if method_named(name).applies_to == kind]

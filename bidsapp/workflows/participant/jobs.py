@@ -46,7 +46,9 @@ def _jobs(recordings: Sequence[Recording], run: Run, executor: Executor) -> list
             run.config,
             run.overwrite,
             executor.threads_for_each(len(recordings)),
-            shareable(participants.traits(recording.entities)) if participants else {},
+            shareable(participants.traits(recording.entities, recording.stem))
+            if participants
+            else {},
             tuple(notes),
         )
         for recording in recordings

@@ -80,7 +80,7 @@ def analyse_recording(
     implant = description.implant
     implant = with_outside(implant, sources, config.anatomy) if sources else implant
     layout = ChannelLayout(channels, implant, config.montage, notes)
-    blocks = group_blocks(description.stimulations, config.blocks)
+    blocks = group_blocks(description.stimulations, config.blocks, config.inputs.condition_columns)
     places = layout.locations() | {block.site.name: block.site.contacts for block in blocks}
     subdural = {c.label for c in channels if c.type == "ECOG"}
     reader, place_notes = TrialReader(signal, description, rest, config), Notes()

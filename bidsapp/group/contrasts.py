@@ -1,0 +1,143 @@
+"""Two conditions compared on the same sites and channels, with the patient as the unit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.core.errors import NotApplicableError
+from bidsapp.core.notes import Notes, some
+from bidsapp.core.tables import Column, Table
+from bidsapp.group.cohort import SHARES, Cohort
+from bidsapp.group.conditions import column_of, condition_texts, has_value, mixed_advice
+from bidsapp.group.connections import Pairs
+from bidsapp.group.parameters import GroupParameters
+from bidsapp.methods.inference import difference_columns, mean_difference
+from bidsapp.methods.verdicts import q_values
+
+_ENDS = ["subject", "site", "channel"]
+_COLUMNS = {
+    "measure": Column("As in the connections. A feature needs a response in both.", kind="text"),
+    "subject": Column("Participant label.", kind="text"),
+    "n_pairs": Column("Pairs of site and channel that have it in both conditions.", kind="integer"),
+    **difference_columns("B less A, in the measure's unit: the mean of the units' own."),
+    "unit": Column(
+        "subject, or site for a within-patient result, which says nothing of other patients.",
+        kind="text",
+    ),
+    "n_sites": Column("Stimulated sites behind the row.", kind="integer"),
+    "value_a": Column("The measure in A, pooled like the difference."),
+    "value_b": Column("The same in B."),
+    "q_value": Column("p_value adjusted for the false discovery rate over the measure's pairs."),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """`matched` has a row for each measure, site and channel. ``response`` is one of its rows."""
+
+    matched: pd.DataFrame
+    title: str
+
+    def overall(self) -> Table:
+        """One patient alone gets a within-patient result."""
+        rows = self.matched
+        is_alone = rows.groupby("measure", observed=True).subject.transform("nunique") == 1
+        parts = [_tests(rows[is_alone], [], "site"), _tests(rows[~is_alone], [], "subject")]
+        frame = pd.concat(parts).sort_index().reset_index()
+        return Table(frame, f"{self.title}.", _COLUMNS)
+
+    def by_subject(self, subjects: Sequence[str]) -> Table:
+        frame = _tests(self.matched.eval("owner = subject"), ["owner"], "site").reset_index()
+        frame = frame.assign(owner=np.array(subjects)[frame.owner]).drop(columns="n_subjects")
+        about = f"{self.title}, within each patient."
+        return Table(frame.rename(columns={"owner": "subject"}), about, _COLUMNS)
+
+    def by_pair(self, pairs: Pairs) -> Table:
+        rows = self.matched.assign(pair=pairs.codes[self.matched.response]).query("pair >= 0")
+        unit = "site" if rows.subject.nunique() == 1 else "subject"
+        frame = _tests(rows, ["pair"], unit).reset_index("measure")
+        frame["q_value"] = frame.groupby("measure", observed=True).p_value.transform(q_values)
+        return Table(pairs.named(frame), f"{self.title}, by parcel pair.", _COLUMNS)
+
+
+def match_conditions(
+    cohort: Cohort, measures: Sequence[str], parameters: GroupParameters, notes: Notes
+) -> Contrast:
+    name, *values = parameters.contrast
+    blocks, responses = cohort.blocks, cohort.responses
+    in_a, in_b = (has_value(blocks, name, value) for value in values)
+    if advice := mixed_advice(condition_texts(blocks, name)):
+        notes.warning(f"Some blocks are left out of the contrast.{advice}")
+    chosen = np.flatnonzero(cohort.at("block", in_a | in_b))
+    block = responses.rows.block.to_numpy()[chosen]
+    rows = pd.DataFrame(
+        {
+            "subject": responses.rows.subject.to_numpy()[chosen],
+            **{end: cohort.at(end, cohort.places.identity)[chosen] for end in _ENDS[1:]},
+            "setting": _settings(blocks, in_a, in_b, parameters)[block],
+            "is_b": in_b[block],
+            "response": chosen,
+            **{measure: responses.values(measure)[chosen] for measure in measures},
+        }
+    )
+    how = {"response": "first", **{m: "mean" if m in SHARES else "median" for m in measures}}
+    a, b = (rows[rows.is_b == side].groupby([*_ENDS, "setting"]).agg(how) for side in (False, True))
+    n_measured = len(a.index.union(b.index))
+    a, b = a.align(b, join="inner", axis=0)
+    alike = ", ".join(n for n in parameters.contrast_match if n != column_of(blocks, name))
+    rule = f"site and channel, at the same {alike}" if alike else "site and channel"
+    if a.empty:
+        raise NotApplicableError(
+            f"no patient has both {values[0]} and {values[1]} at one {rule} "
+            "(see [group] contrast_match)"
+        )
+    if n_measured > len(a):
+        notes.skipped(f"The contrast leaves out what only one condition has, by {rule}.")
+    if lost := set(responses.rows.subject.unique()) - set(a.index.get_level_values("subject")):
+        notes.skipped(
+            f"Subjects with nothing to contrast: {some(cohort.subjects[n] for n in lost)}."
+        )
+    parts = {
+        measure: pd.DataFrame(
+            {"value_a": a[measure], "value_b": b[measure], "response": a.response}
+        )
+        .dropna()
+        .eval("difference = value_b - value_a")
+        for measure in measures
+    }
+    matched = pd.concat(parts, names=["measure"]).groupby(["measure", *_ENDS])
+    frame = matched.mean().assign(response=matched.response.first()).reset_index()
+    frame["measure"] = pd.Categorical(frame.measure, measures)
+    return Contrast(frame, f"{name}: {values[1]} (B) against {values[0]} (A)")
+
+
+def _settings(
+    blocks: pd.DataFrame, in_a: np.ndarray, in_b: np.ndarray, parameters: GroupParameters
+) -> np.ndarray:
+    """A number for each kind of block that may be compared.
+
+    Task and session count too, in a patient whose two conditions have one of them in common.
+    """
+    contrasted = column_of(blocks, parameters.contrast[0])
+    keys = blocks[[name for name in parameters.contrast_match if name != contrasted]]
+    for entity in ("task", "session"):
+        shared = blocks[in_a][["subject", entity]].drop_duplicates().merge(blocks[in_b])
+        keys = keys.assign(**{entity: blocks[entity].where(blocks.subject.isin(shared.subject))})
+    return keys.groupby(list(keys), dropna=False).ngroup().to_numpy()
+
+
+def _tests(matched: pd.DataFrame, by: list[str], unit: str) -> pd.DataFrame:
+    """A unit has the mean of its pairs for a share, and their median for a feature."""
+    keys, values = ["measure", *by], ["difference", "value_a", "value_b"]
+    grouped = matched.groupby([*keys, unit], observed=True)[values]
+    units = grouped.median()
+    is_share = units.index.get_level_values("measure").isin(list(SHARES))
+    units.loc[is_share] = grouped.mean()[is_share]
+    counts = matched.groupby(keys, observed=True).agg(
+        n_pairs=("site", "size"), n_subjects=("subject", "nunique"), n_sites=("site", "nunique")
+    )
+    tests = mean_difference(units.difference, keys).drop(columns="n_subjects")
+    frame = counts.join(tests).assign(unit=unit).join(units[values[1:]].groupby(keys).mean())
+    return frame[[name for name in _COLUMNS if name in frame]]

@@ -1,0 +1,103 @@
+"""How matrices vary with distance, and with each other (Trebaul et al. 2018, Figs. 5, 6 and 10)."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.core.arrays import Floats
+from bidsapp.core.tables import Column, Table
+from bidsapp.group.cohort import Responses
+from bidsapp.group.connections import PAIR
+from bidsapp.group.parameters import GroupParameters
+from bidsapp.group.weighted import SubjectCells
+from bidsapp.methods.inference import mean_difference
+from bidsapp.methods.verdicts import on_detected, with_detected
+
+_LEAST_PAIRS = 4
+_MEASURES = {
+    "n_pairs": Column("Parcel pairs that have both.", kind="integer"),
+    "rho": Column("Spearman correlation over those pairs."),
+    "p_value_paper": Column("Its p-value if the pairs were independent, which is too small."),
+    "n_subjects": Column(f"Subjects with {_LEAST_PAIRS} such pairs of their own.", kind="integer"),
+    "rho_subjects": Column("The mean of the correlations that each has by itself."),
+    "p_value": Column("Two-sided t-test of those correlations, over the subjects."),
+}
+_COLUMNS = {
+    "measure": Column("A column of the connections, or probability at a threshold.", kind="text"),
+    "other_measure": Column("The one that it is compared with.", kind="text"),
+    **with_detected(_MEASURES, *_MEASURES),
+}
+
+
+def correlation_table(cells: SubjectCells, connections: Table, sweep: Table | None) -> Table:
+    from scipy.stats import spearmanr
+
+    responses, frame = cells.responses, connections.frame.set_index(PAIR)
+    distance = responses.distance_column
+    features = (name for name, median in responses.medians.items() if name == median.feature)
+    compared = [(distance, name) for name in ("probability", *features)]
+    if sweep is not None:
+        by_z = sweep.frame.pivot(index=PAIR, columns="z_threshold", values="probability")
+        frame = frame.join(by_z.add_prefix("probability_z"))
+        compared += combinations((f"probability_z{z}" for z in by_z), 2)
+    distances_mm = cells.pooled(responses.rows[distance].to_numpy()).value
+
+    def correlated(one: str, other: str) -> dict[str, float]:
+        both = frame[[one, other]].dropna()
+        found: dict[str, float] = {"n_pairs": len(both)}
+        if len(both) >= 3 and (both.nunique() > 1).all():
+            found |= zip(("rho", "p_value_paper"), spearmanr(both), strict=True)
+        if one == distance and len(own := _own_correlations(cells.of(other), distances_mm)):
+            test = mean_difference(own, np.zeros(len(own))).iloc[0]
+            found |= {"rho_subjects": test.difference, **test[["n_subjects", "p_value"]]}
+        return found
+
+    rows = []
+    for one, other in compared:
+        twin = correlated(one, on_detected(other)) if on_detected(other) in frame else {}
+        rows.append({"measure": one, "other_measure": other, **correlated(one, other)})
+        rows[-1] |= {on_detected(name): value for name, value in twin.items()}
+    about = "Each measure against distance, and thresholds against each other."
+    return Table(pd.DataFrame(rows, columns=list(_COLUMNS)), about, _COLUMNS)
+
+
+def _own_correlations(cells: pd.DataFrame, distances_mm: pd.Series) -> pd.Series:
+    both = cells[["subject", "value"]].assign(distance_mm=distances_mm).dropna()
+    values = both[["value", "distance_mm"]].to_numpy()
+    rhos = [
+        _spearman(values[own])
+        for own in both.groupby("subject").indices.values()
+        if len(own) >= _LEAST_PAIRS
+    ]
+    return pd.Series(rhos, dtype=float)
+
+
+def _spearman(values: Floats) -> float:
+    from scipy.stats import rankdata
+
+    first, second = (rankdata(values, axis=0) - (len(values) + 1) / 2).T
+    scale = np.sqrt(first @ first * (second @ second))
+    return first @ second / scale if scale else np.nan
+
+
+def pair_distance_table(
+    responses: Responses, connections: Table, parameters: GroupParameters
+) -> Table:
+    """Unlike the curve over responses, it gives every parcel pair the same weight."""
+    frame, width_mm = connections.frame, parameters.distance_bin_mm
+    from_mm = (frame[responses.distance_column] // width_mm * width_mm).rename("from_mm")
+    grouped = frame[responses.measures].groupby(from_mm)
+    means, spreads = grouped.mean(), grouped.std()
+    columns = {
+        "from_mm": Column(f"Start of a {width_mm:g} mm bin of the pairs' median distance.", "mm"),
+        "n_pairs": Column("Parcel pairs in it.", kind="integer"),
+    }
+    values = {"n_pairs": grouped.size()}
+    for name in responses.measures:
+        values |= {name: means[name], f"{name}_sd": spreads[name]}
+        column = connections.columns[name]
+        columns[name] = replace(column, description=f"Mean {name} of the pairs that have one.")
+        columns[f"{name}_sd"] = replace(column, description="Its standard deviation over them.")
+    return Table(pd.DataFrame(values).reset_index(), "Parcel pairs against distance.", columns)
