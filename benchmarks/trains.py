@@ -1,77 +1,78 @@
-"""Trains with artifacts 100 times the response: RMS recovered, and false detections.
+"""Trains on real background: responses, after-effects and afterdischarges, found and false.
 
 Usage: PYTHONPATH=. python benchmarks/trains.py
 """
 
+import tempfile
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import DATA
+from common import DATA, analyse, results
 
-from bidsapp.core.notes import Notes
-from bidsapp.inputs.signals.opening import open_signal
-from tests.methods.trains import PEAK_UV, measure, planted
-
-
-def real_background_uv(start_s: float) -> np.ndarray:
-    signal = open_signal(DATA / "recordings/unstimulated/sample_seeg.edf", {}, None, Notes())
-    names = [name for name in signal.channel_names if not name.startswith(("DC", "EKG"))]
-    return signal.read(int(1000 * start_s), int(1000 * start_s) + 9000, names)
+from bidsapp.preprocessing.afterdischarges import discharge_ends_s
+from bidsapp.simulate.trains import Burst
+from tests.end_to_end import test_train_protocols as recordings
+from tests.methods.protocols import CASES, real_seeg_uv, run_case
+from tests.methods.trains import measure, planted
 
 
-def main() -> None:
-    rows = []
-    for jitter_us, frequency_hz in product((0, 50), (48000 / 1111, 50.0)):
-        for name, rate_hz in (("real sEEG", 1000), ("white", 1024), ("white", 4096)):
-            tables = []
-            for draw in range(4):
-                noise_uv = np.random.default_rng(draw).normal(0, 5, (88, 9 * rate_hz))
-                background_uv = real_background_uv(3.5 * draw) if rate_hz == 1000 else noise_uv
-                data_uv, rms_uv = planted(
-                    background_uv, rate_hz, frequency_hz=frequency_hz, jitter_s=jitter_us / 1e6
-                )
-                tables.append(
-                    measure(data_uv, rate_hz).assign(responds=np.arange(len(data_uv)) % 2 == 0)
-                )
-            table = pd.concat(tables)
-            real, null = table[table.responds], table[~table.responds]
-            errors = (real.rms_uv / rms_uv - 1).abs()
-            shares = (
-                errors.median(),
-                (errors < 0.1).mean(),
-                real.detected.mean(),
-                (null.p_value < 0.05).mean(),
-                null.detected.mean(),
-                null.significant.mean(),
-            )
-            rows.append(
-                (
-                    jitter_us,
-                    round(frequency_hz, 1),
-                    name,
-                    rate_hz,
-                    *np.round(100 * np.array(shares), 1),
-                )
-            )
-    columns = [
-        "jitter_us",
-        "f0",
-        "background",
-        "rate",
-        "rms_error",
-        "within_10",
-        "found",
-        "null_p05",
-        "null_detected",
-        "null_significant",
+def percent(verdicts: pd.Series) -> float:
+    return round(100 * verdicts.astype(float).fillna(0).mean(), 1)
+
+
+def responses(real_uv: np.ndarray) -> None:
+    print("case | found | false | no verdict | null significant")
+    for name, (rate_hz, settings) in CASES.items():
+        rows = pd.concat(run_case(real_uv, rate_hz, seed, **settings) for seed in range(10, 15))
+        null = rows[1::2]
+        shares = rows.detected[::2], null.detected, rows.detected.isna(), null.significant
+        print(name, *map(percent, shares), sep=" | ")
+
+
+def published_rule() -> None:
+    print("rate | jitter | asymmetry | median error of rms_uv | null significant")
+    for rate_hz, (jitter_s, asymmetry) in product((1024, 4096), ((0, 0), (5e-5, 0), (0, 0.03))):
+        noise_uv = np.random.default_rng(0).normal(0, 5, (200, 9 * rate_hz))
+        data_uv, rms_uv = planted(noise_uv, rate_hz, jitter_s=jitter_s, asymmetry=asymmetry)
+        rows = measure(data_uv, rate_hz)
+        error = (rows.rms_uv[::2] / rms_uv - 1).abs().median()
+        print(rate_hz, jitter_s, asymmetry, f"{error:.1%}", percent(rows.significant[1::2]))
+
+
+def aftereffects(real_uv: np.ndarray) -> None:
+    print("trains | found | false | null p < 0.05 | no verdict")
+    for n_trains in (1, 5, 10, 30):
+        tables = []
+        for seed in range(4):
+            bursts = [Burst(80.0 + 5.3 * n, 0.5, 200.0, False) for n in range(n_trains)]
+            own_uv = real_uv[40 * (seed % 2) :][:40].T
+            data_uv = recordings.with_trains(own_uv, bursts, 250, seed=seed)
+            recordings.raise_band(data_uv, bursts, (11, 34), 2)
+            with tempfile.TemporaryDirectory() as folder:
+                bids, out = Path(folder, "bids"), Path(folder, "out")
+                recordings.write(bids, data_uv, recordings.rows_of(bursts))
+                analyse(bids, out, "--methods", "aftereffect", *recordings.RECORDED)
+                tables.append(results(out, "aftereffect_responses").query("excluded.isna()"))
+        rows = pd.concat(tables)
+        null = rows[~(real := rows.channel.isin(recordings.NAMES[recordings.PLANTED]))]
+        shares = rows.detected[real], null.detected, null.p_value < 0.05, rows.detected.isna()
+        print(n_trains, *map(percent, shares), sep=" | ")
+
+
+def false_afterdischarges(real_uv: np.ndarray) -> None:
+    starts = range(5000, 16_001, 1000)
+    ends_s = [
+        discharge_ends_s(real_uv[:, at : at + 4000], real_uv[:, at - 5000 : at], 1000, 60)
+        for at in starts
     ]
-    print(
-        f"Response peak {PEAK_UV} uV; percentages",
-        pd.DataFrame(rows, columns=columns).to_string(),
-        sep="\n",
-    )
+    print(f"afterdischarges at rest: {np.isfinite(ends_s).sum()} of {np.size(ends_s)} windows")
 
 
 if __name__ == "__main__":
-    main()
+    background_uv = real_seeg_uv(DATA)
+    responses(background_uv)
+    published_rule()
+    aftereffects(background_uv)
+    false_afterdischarges(background_uv)

@@ -5,7 +5,7 @@ from bidsapp.api.levels import run_group, run_participant
 from bidsapp.api.results import Results, load_results
 from bidsapp.core.errors import NotApplicableError, StimconnError
 from bidsapp.core.parameters import Parameters
-from bidsapp.core.signals import Train, Trials
+from bidsapp.core.signals import Repeats, Train, Trials
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.connections import Connections
 from bidsapp.methods.base import Method, Result, Waveforms
@@ -24,6 +24,7 @@ __all__ = [
     "NotApplicableError",
     "Parameters",
     "Pooling",
+    "Repeats",
     "Result",
     "Results",
     "Section",

@@ -146,3 +146,31 @@ class Train:
     stimulation: Stimulation
     mains_hz: float | None = None
     seed: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Repeats:
+    """The signal around the trains of one site and setting, on the stored channels.
+
+    Attributes
+    ----------
+    before_uv, after_uv
+        For each train, ``(channels, times)`` up to its first pulse, and from its last. They are
+        finite, hold no other stimulation, and may be short or empty.
+    valid
+        ``(trains, channels)``: False where a train must not be used on that channel.
+    duration_s
+        Of a typical train.
+    rest_uv, rest_starts_s
+        Unstimulated stretches from all over the recording, and when each begins.
+    """
+
+    before_uv: tuple[Samples, ...]
+    after_uv: tuple[Samples, ...]
+    sampling_rate_hz: float
+    valid: Mask
+    duration_s: float
+    rest_uv: tuple[Samples, ...] = ()
+    rest_starts_s: tuple[float, ...] = ()
+    mains_hz: float | None = None
+    seed: int = 0

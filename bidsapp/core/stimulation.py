@@ -11,6 +11,7 @@ StimulationKind = Literal["pulse", "train", "block"]
 UNSURE = "unsure: the text may only mention the contacts, so the artifacts will decide"
 DUPLICATE = "duplicate of the pulse before"
 PAIRED = "one of paired pulses"
+AFTERDISCHARGE = "afterdischarge"
 EVENT, MIXED = "event_", "(mixed)"
 """What leads an events column among those of blocks, and its value where their pulses differ."""
 
@@ -69,6 +70,10 @@ class Stimulation:
         The words of a row whose site was found in free text. Rows worded alike are of one kind.
     until_s
         The onset of a later row that ends it.
+    in_train
+        Whether its row is one pulse or burst of a train, which several rows make up.
+    afterdischarge
+        The channels on which one followed it.
     conditions
         Its row's values in the columns that may name a condition.
     """
@@ -90,6 +95,8 @@ class Stimulation:
     kind_source: Literal["configured", "declared", "guessed"] = "declared"
     wording: str | None = None
     until_s: float | None = None
+    in_train: bool = False
+    afterdischarge: tuple[str, ...] = ()
     conditions: Mapping[str, str] = field(default_factory=dict, compare=False)
 
 

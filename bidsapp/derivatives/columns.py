@@ -34,6 +34,7 @@ SHARED_COLUMNS = {
     "p_value": Column("P-value of the calibrated test."),
     "q_value": Column("p_value adjusted for the false discovery rate in its block and montage."),
     "detected": Column("Whether q_value is within the false discovery rate.", kind="boolean"),
+    "why_no_verdict": _text("Why a row that is not excluded lacks significant or detected."),
     "stim_parcel": _text("The stimulated parcel."),
     "rec_parcel": _text("The recording parcel."),
 }

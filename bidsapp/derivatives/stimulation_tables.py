@@ -14,7 +14,8 @@ from bidsapp.core.tables import Column, Table
 _DESCRIBED = ["kind", "stim_site", "current_ma", "frequency_hz", "pulse_width_ms"]
 _EVENT_COLUMNS = {
     "onset": Column("Onset as used, from the first stored sample.", "s"),
-    "duration": Column("Duration as declared.", "s"),
+    "duration": Column("Duration as declared, or a train's as measured where that differs.", "s"),
+    "afterdischarge": Column("The channels on which one followed, joined by ';'.", kind="text"),
     "polarity": Column("1 for the site in natural order, -1 for the reverse.", kind="integer"),
 }
 _ARTIFACT_COLUMNS = {
@@ -58,8 +59,27 @@ def stimulation_table(rows: Sequence[tuple[str, Stimulation]]) -> Table:
 def event_table(events: Sequence[tuple[int | None, Stimulation]]) -> Table:
     """`events` pairs each stimulation with the number of its block."""
     frame = pd.DataFrame(
-        [(s.onset_s, s.duration_s, n, *_describe(s), s.polarity, s.excluded) for n, s in events],
-        columns=["onset", "duration", "block", *_DESCRIBED, "polarity", "excluded"],
+        [
+            (
+                s.onset_s,
+                s.duration_s,
+                n,
+                *_describe(s),
+                s.polarity,
+                s.excluded,
+                ";".join(s.afterdischarge) or None,
+            )
+            for n, s in events
+        ],
+        columns=[
+            "onset",
+            "duration",
+            "block",
+            *_DESCRIBED,
+            "polarity",
+            "excluded",
+            "afterdischarge",
+        ],
     )
     description = "Every stimulation, and why it was dropped if it was."
     return Table(frame.sort_values("onset", kind="stable"), description, _EVENT_COLUMNS)

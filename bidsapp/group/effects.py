@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.core.notes import Notes, some
+from bidsapp.core.stimulation import AFTERDISCHARGE
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.effect_terms import effect_classes, in_one_spelling
 from bidsapp.group.parameters import GroupParameters
@@ -58,6 +59,7 @@ _COLUMNS = with_detected(
 
 def by_effect(responses: pd.DataFrame, parameters: GroupParameters, notes: Notes) -> pd.DataFrame:
     """Each response once for each class that its train's effects fall in."""
+    responses = _without_afterdischarges(responses)
     cells = responses.effect.dropna().unique()
     rows = [(cell, *found) for cell in cells for found in effect_classes(cell, parameters.effects)]
     spelled = in_one_spelling(name for _, level, name in rows if not level)
@@ -113,7 +115,7 @@ def effect_maps(classed: pd.DataFrame, parameters: GroupParameters) -> dict[str,
 
 def overall_maps(responses: pd.DataFrame, parameters: GroupParameters) -> dict[str, Table]:
     """The same for any effect at all, and for the sites at which no train had one (Fig. 7)."""
-    rows = responses.dropna(subset="effect")
+    rows = _without_afterdischarges(responses).dropna(subset="effect")
     is_felt = {
         cell: not all(map(means_no_effect, cell.split(";"))) for cell in rows.effect.unique()
     }
@@ -137,6 +139,12 @@ def overall_maps(responses: pd.DataFrame, parameters: GroupParameters) -> dict[s
         "overallsitemap": Table(counts, "Sites with an effect, and with none.", columns),
         "overallactivationmap": Table(activation.reset_index(), "Their mean responses.", columns),
     }
+
+
+def _without_afterdischarges(responses: pd.DataFrame) -> pd.DataFrame:
+    """What the patient felt then may come from wherever the discharge spread."""
+    is_flagged = responses.excluded.astype("str").str.startswith(AFTERDISCHARGE, na=False)
+    return responses[~is_flagged.groupby(responses.train.to_numpy()).transform("any").to_numpy()]
 
 
 def _judged(rows: pd.DataFrame, verdict: str) -> pd.DataFrame:

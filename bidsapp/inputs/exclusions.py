@@ -9,9 +9,8 @@ from itertools import pairwise
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.stimulation import DUPLICATE, UNSURE, BadInterval, Stimulation
 from bidsapp.inputs.parameters import InputParameters
+from bidsapp.preprocessing.joining import mark_train_rows
 from bidsapp.preprocessing.pairs import paired_pulses
-
-_SHORTEST_RUN = 5
 
 
 def exclude_stimulations(
@@ -22,6 +21,8 @@ def exclude_stimulations(
     notes: Notes,
 ) -> tuple[Stimulation, ...]:
     """Give each its first reason for exclusion. `stimulations` are in time order."""
+    if parameters.kind != "pulse":
+        stimulations = mark_train_rows(stimulations, parameters.train_frequency_hz)
     reasons = {index: s.excluded for index, s in enumerate(stimulations) if s.excluded}
     onsets_s = [s.onset_s for s in stimulations if s.excluded != "no onset"]
     for index in range(bisect_left(onsets_s, 0.0)):
@@ -41,8 +42,6 @@ def exclude_stimulations(
                 reasons[earlier] = reasons[later] = "another site is stimulated at the same time"
             elif later not in paired:
                 reasons.setdefault(later, DUPLICATE)
-    for index in _in_fast_runs(onsets_s, pulses, 1 / parameters.train_frequency_hz):
-        reasons.setdefault(index, "one pulse of a train")
     for interval in intervals:
         if interval.channels is None:
             first = bisect_left(onsets_s, interval.start_s)
@@ -69,14 +68,3 @@ def exclude_stimulations(
         replace(s, excluded=reasons[index]) if index in reasons else s
         for index, s in enumerate(stimulations)
     )
-
-
-def _in_fast_runs(onsets_s: Sequence[float], pulses: Sequence[int], period_s: float) -> set[int]:
-    """Rows that come too fast to be single pulses."""
-    runs = zip(pulses, pulses[_SHORTEST_RUN - 1 :], range(len(pulses)), strict=False)
-    return {
-        index
-        for first, last, place in runs
-        if onsets_s[last] - onsets_s[first] <= (_SHORTEST_RUN - 1) * period_s
-        for index in pulses[place : place + _SHORTEST_RUN]
-    }

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from bidsapp.core.arrays import Floats, Samples
 from bidsapp.core.notes import Notes
 from bidsapp.core.parameters import Parameters
-from bidsapp.core.signals import Train, Trials
+from bidsapp.core.signals import Repeats, Train, Trials
 from bidsapp.core.stimulation import Block
 from bidsapp.core.tables import Column, Table
 from bidsapp.methods.pooling import Pooling
 from bidsapp.methods.views import View
 from bidsapp.preprocessing.montages import SiteMontages
 
-Data = TypeVar("Data", Trials, Train)
+Data = TypeVar("Data", Trials, Train, Repeats)
 Settings = TypeVar("Settings", bound=Parameters)
 
 
@@ -61,7 +61,8 @@ class Result:
     responses
         One row for each channel: ``channel``, ``n_trials``, ``excluded``, ``significant``,
         ``p_value``, ``q_value``, ``detected`` and the method's own columns. Excluded rows have
-        missing values, so the verdicts have pandas' ``boolean`` type.
+        missing values, so the verdicts have pandas' ``boolean`` type. Where another row lacks a
+        verdict, ``why_no_verdict`` gives the reason.
     tables
         More tables by file suffix. The workflow adds ``block`` and ``montage`` to each.
     carried
@@ -97,6 +98,8 @@ class Method(Generic[Data, Settings]):
         and raises `NotApplicableError` with the reason where it can say nothing of the block.
     summarise
         Gives tables, by file suffix, that draw on all blocks of a recording.
+    applies_to
+        What `analyse` is given: `Trials` for ``pulse``, a `Train`, or the `Repeats` of a train.
     account
         Its sentences in a report's methods, with its settings' names in braces. A sentence is
         left out for results from before one of its settings existed.
@@ -110,11 +113,16 @@ class Method(Generic[Data, Settings]):
     columns: Mapping[str, Column]
     analyse: Callable[[Data, SiteMontages, Settings, Notes], Mapping[str, Result]]
     summarise: Callable[[BlockResults, Settings, Notes], Mapping[str, Table]] | None = None
-    applies_to: Literal["pulse", "train"] = "pulse"
+    applies_to: Literal["pulse", "train", "repeats"] = "pulse"
     account: tuple[str, ...] = ()
     references: Mapping[str, str] = field(default_factory=dict)
     pooling: Pooling = field(default_factory=Pooling)
     view: View = field(default_factory=View)
+
+    @property
+    def kind(self) -> str:
+        """The kind of stimulation that it needs."""
+        return "pulse" if self.applies_to == "pulse" else "train"
 
     def main_montage(self, present: Collection[str]) -> str:
         """The montage that stands for the method: its first default, or else the first by name."""

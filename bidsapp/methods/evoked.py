@@ -14,10 +14,12 @@ from bidsapp.core.notes import Notes, some
 from bidsapp.core.signals import Trials
 from bidsapp.methods.base import Trace
 from bidsapp.methods.calibration import Evidence
+from bidsapp.methods.verdicts import WHY_NO_VERDICT
 from bidsapp.preprocessing.filters import decimate, decimation_factor
 from bidsapp.preprocessing.montages import Montage, SiteMontages
 
 _SPREAD_STEP_S = 0.008
+TOO_LITTLE = "the calibrated test needs two trials of eight samples"
 
 
 def decimated(trials: Trials, least_rate_hz: float) -> Trials:
@@ -69,8 +71,16 @@ class Referenced:
         full[self.analysed] = values
         return full
 
-    def responses(self, n_trials: NDArray[Any], columns: Mapping[str, Any]) -> pd.DataFrame:
-        """The responses table, from columns that hold the analysed channels alone."""
+    def responses(
+        self,
+        n_trials: NDArray[Any],
+        columns: Mapping[str, Any],
+        why_untested: Sequence[str] | str = TOO_LITTLE,
+    ) -> pd.DataFrame:
+        """The responses table, from columns that hold the analysed channels alone.
+
+        `why_untested` is the reason, of all or of each, wherever there is no ``p_value``.
+        """
         place = np.where(self.analysed, np.cumsum(self.analysed) - 1, -1)
         table = {
             "channel": self.montage.channel_names,
@@ -82,6 +92,11 @@ class Referenced:
             column = pd.array(values, dtype="boolean") if values.dtype.kind == "b" else values
             table[name] = pd.api.extensions.take(column, place, allow_fill=True)
         table["blanked_until_ms"] = np.append(1000 * self.trials.artifacts.stop_s, np.nan)[place]
+        if "p_value" in columns:
+            reasons = np.where(
+                np.isnan(columns["p_value"]), np.array(why_untested, object), np.array(None)
+            )
+            table[WHY_NO_VERDICT] = np.array([*reasons, None])[place]
         return pd.DataFrame(table)
 
 

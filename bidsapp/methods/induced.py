@@ -86,6 +86,13 @@ def without_evoked(
     return (analytic - means) * valid[..., None], means, valid
 
 
+def why_untested(trials: Trials, last_ms: float) -> list[str]:
+    """For each channel, the likeliest reason for which `induced_p_values` would give nothing."""
+    hidden = 1000 * (trials.artifacts.stop_s + FILTER_SPREAD_S) >= last_ms - _SHORTEST_MS
+    too_few = "too few trials of one polarity, or too little time between the pulses"
+    return ["the artifact covers the window" if is_hidden else too_few for is_hidden in hidden]
+
+
 def induced_p_values(
     analytic: Analytic,
     times_s: Floats,
@@ -106,7 +113,9 @@ def induced_p_values(
     gains /= np.maximum(np.square(np.abs(shape)).sum(axis=-1, keepdims=True), 1e-24)
     residuals[..., after] -= gains * shape
     summed = np.square(np.abs(residuals)).cumsum(axis=-1, dtype=float)
-    shams_ms = np.arange(-last_ms - 30, 1000 * times_s[0], -_SHAM_STEP_MS)
+    # Between fast pulses, the few shams that fit lie closer together.
+    step_ms = np.clip((-1000 * times_s[0] - last_ms - 30) / _LEAST_SHAMS, 5, _SHAM_STEP_MS)
+    shams_ms = np.arange(-last_ms - 30, 1000 * times_s[0] + 1e-6, -step_ms)
     tested = (valid.sum(axis=0) >= 2) & (1000 * known_from_s < last_ms - _SHORTEST_MS)
     p_values = np.full(tested.size, np.nan)
     if shams_ms.size < _LEAST_SHAMS or not tested.any():

@@ -12,6 +12,7 @@ from bidsapp.core.arrays import Floats, Mask
 from bidsapp.core.tables import Column, Table
 
 N_SHAMS = 200
+WHY_NO_VERDICT = "why_no_verdict"
 _SHAM_COLUMN = Column(
     "The paper's verdict on each sham block, which holds no response: one bit a sham, in "
     "hexadecimal after an x, first sham in the highest bit.",

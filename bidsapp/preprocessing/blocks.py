@@ -45,8 +45,7 @@ def group_blocks(
         if s.kind == "train":
             groups.append((s.site, [s]))
             continue
-        setting = s.current_ma, s.frequency_hz, s.pulse_width_ms, s.waveform
-        parts = parts_by_key[s.site, (*setting, *map(s.conditions.get, split_by))]
+        parts = parts_by_key[s.site, _setting(s, split_by)]
         if not parts or (
             s.onset_s - parts[-1][-1].onset_s >= parameters.repeat_pause_s
             or last_other_s.get(s.site, -1.0) > parts[-1][-1].onset_s
@@ -59,3 +58,28 @@ def group_blocks(
         groups += [(site, part) for part in (parts if repeated else [pooled])]
     groups.sort(key=lambda group: group[1][0].onset_s)
     return [Block(n, site, tuple(members)) for n, (site, members) in enumerate(groups, start=1)]
+
+
+def repeated_trains(blocks: Sequence[Block], split_by: Sequence[str] = ()) -> list[list[Block]]:
+    """The trains of each site and setting, whose lengths differ by no more than a quarter."""
+    sets: dict[tuple[object, ...], list[list[Block]]] = defaultdict(list)
+    for block in (block for block in blocks if block.first.kind == "train"):
+        own, length_s = (
+            sets[block.site, *_setting(block.first, split_by)],
+            block.first.duration_s or 0,
+        )
+        alike = (s for s in own if abs((s[0].first.duration_s or 0) - length_s) <= length_s / 4)
+        if (found := next(alike, None)) is None:
+            own.append(found := [])
+        found.append(block)
+    return sorted((s for own in sets.values() for s in own), key=lambda s: s[0].number)
+
+
+def _setting(s: Stimulation, split_by: Sequence[str]) -> tuple[object, ...]:
+    return (
+        s.current_ma,
+        s.frequency_hz,
+        s.pulse_width_ms,
+        s.waveform,
+        *map(s.conditions.get, split_by),
+    )

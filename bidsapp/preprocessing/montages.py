@@ -16,7 +16,7 @@ from bidsapp.core.implant import Channel, Implant
 from bidsapp.core.names import natural_key
 from bidsapp.core.notes import Notes
 from bidsapp.core.parameters import Parameters
-from bidsapp.core.signals import Train, Trials
+from bidsapp.core.signals import Repeats, Train, Trials
 from bidsapp.core.stimulation import Site
 from bidsapp.preprocessing.carla import CarlaParameters, choose_reference
 from bidsapp.preprocessing.neighbours import find_neighbours
@@ -174,7 +174,7 @@ class SiteMontages:
         site: Site,
         names: Sequence[str],
         notes: Notes,
-        data: Trials | Train | None = None,
+        data: Trials | Train | Repeats | None = None,
     ) -> None:
         self.implant = layout.implant
         self.site = site
@@ -190,6 +190,14 @@ class SiteMontages:
         if name not in self._built:
             self._built[name] = self._assemble(name, self._derivations(name))
         return self._built[name]
+
+    def against_quietest(self, activity: Floats) -> Montage:
+        """Each contact against the third of the channels with the least `activity`, as stored."""
+        layout = self._layout
+        of_name = dict(zip(layout.stored_names, activity, strict=True))
+        names = sorted(self._unstimulated(), key=of_name.__getitem__)
+        count = max(len(names) // 3, layout.parameters.min_reference_channels)
+        return self._assemble("quietest", self._against(names[:count], layout.channel_of))
 
     def _beside_lone_contact(self) -> set[str]:
         """A site that is named by one contact often stands for that contact and its neighbour."""

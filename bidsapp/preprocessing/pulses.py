@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from bidsapp.core.arrays import Indices, Samples
@@ -19,7 +18,6 @@ _ABRUPT_RATE_HZ = 1000.0
 _BRIEF, _STEP_LIKE = 0.9, 0.35
 _SHOWS_AT, _LEAST_TO_AGREE = 5.0, 4
 _LEAST_PATTERN_SIMILARITY = 0.8
-_LEAST_POLARITY_CORRELATION = 0.7
 
 
 class PulseParameters(Parameters):
@@ -124,21 +122,3 @@ def trigger_edges(values: Samples) -> Indices:
     if values.max() <= 20 * np.median(values):
         return np.array([], dtype=np.intp)
     return np.flatnonzero(np.diff((values > values.max() / 2).astype(np.int8)) == 1) + 1
-
-
-def artifact_polarity(artifacts_uv: Samples) -> NDArray[np.int8] | None:
-    """1 for the pulses that look like the first, -1 for their opposites; None if unclear.
-
-    `artifacts_uv` is ``(trials, channels, times)`` and starts just before the artifact.
-    """
-    # The leading edge keeps its sign wherever the samples fall; what follows it may not.
-    steps_uv = np.diff(artifacts_uv)
-    sizes_uv = np.linalg.norm(steps_uv, axis=1)
-    edges = (sizes_uv >= _ONSET_SHARE_OF_PEAK * sizes_uv.max(axis=1, keepdims=True)).argmax(axis=1)
-    shapes = steps_uv[np.arange(len(edges)), :, edges]
-    shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-12)
-    values, vectors = np.linalg.eigh(shapes @ shapes.T)
-    correlations = vectors[:, -1] * np.sqrt(values[-1])
-    if np.abs(correlations).min() < _LEAST_POLARITY_CORRELATION:
-        return None
-    return np.sign(correlations * correlations[0]).astype(np.int8)

@@ -13,13 +13,16 @@ _SHORTEST_S = 1.5
 
 
 def rest_spans(
-    stimulations: Sequence[Stimulation], intervals: Sequence[BadInterval], duration_s: float
+    stimulations: Sequence[Stimulation],
+    intervals: Sequence[BadInterval],
+    duration_s: float,
+    after_train_s: float = _AFTER_TRAIN_S,
 ) -> list[Span]:
     """Pieces of a few seconds, clear of every stimulation and all-channel interval."""
     busy = [(i.start_s, i.stop_s) for i in intervals if i.channels is None]
     for s in stimulations:
         if s.excluded != "no onset":
-            after_s = AFTER_PULSE_S if s.kind == "pulse" else (s.duration_s or 0) + _AFTER_TRAIN_S
+            after_s = AFTER_PULSE_S if s.kind == "pulse" else (s.duration_s or 0) + after_train_s
             busy.append((s.onset_s - _BEFORE_S, s.onset_s + after_s))
     spans = []
     free_from_s = 0.0

@@ -20,7 +20,11 @@ def effect_networks(layers: Sequence[Layer], parameters: GroupParameters) -> lis
     for session in dict.fromkeys(layer.stored.entities.get("ses") for layer in trains):
         own = [layer for layer in trains if layer.stored.entities.get("ses") == session]
         rows = pd.concat(
-            layer.responses.assign(recording=layer.stored.stem) for layer in on_main_montage(own)
+            layer.responses.assign(
+                recording=layer.stored.stem,
+                train=f"{layer.stored.stem} " + layer.responses.block.astype(str),
+            )
+            for layer in on_main_montage(own)
         )
         for (level, effect), classed in by_effect(rows, parameters, Notes()).groupby(
             ["level", "effect"]

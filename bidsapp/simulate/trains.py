@@ -9,16 +9,22 @@ import numpy as np
 
 from bidsapp.core.arrays import Floats
 from bidsapp.simulate.bids import write_recording, write_rows
-from bidsapp.simulate.scene import Scene, Series
+from bidsapp.simulate.scene import Recorder, Scene, Series
 from bidsapp.simulate.signals import render
 from bidsapp.simulate.waves import artifact_wave
 
 _TRAIN_EVERY_S = 12
+# A filter of linear phase rings this many samples before the pulse.
+_LEAD = 10
 
 
 @dataclass(frozen=True)
 class Burst:
-    """One train. Its clock runs fast by `drift`, and each pulse is off by `jitter_s`."""
+    """One train. Its clock runs fast by `drift`, and each pulse is off by `jitter_s`.
+
+    A pulse of the other polarity is `asymmetry` smaller. With `theta`, the pulses come in bursts:
+    that many each, at that rate.
+    """
 
     onset_s: float
     duration_s: float = 5.0
@@ -26,20 +32,32 @@ class Burst:
     alternating: bool = True
     drift: float = 2e-4
     jitter_s: float = 5e-5
+    asymmetry: float = 0.0
+    recorder: Recorder = "gentle"
+    width_ms: float = 2.0
+    theta: tuple[int, float] | None = None
+
+    @property
+    def pulses_s(self) -> Floats:
+        each, cycle_hz = self.theta or (1, self.frequency_hz)
+        starts_s = np.arange(int(self.duration_s * cycle_hz)) / cycle_hz
+        since_s = np.add.outer(starts_s, np.arange(each) / self.frequency_hz).ravel()
+        jitter_s = np.random.default_rng(since_s.size).normal(0, self.jitter_s, since_s.size)
+        return self.onset_s + since_s / (1 + self.drift) + jitter_s
 
     def waves(
         self, n_times: int, rate_hz: int, latency_s: float = 0.011, width_s: float = 0.003
     ) -> tuple[Floats, Floats]:
         """The artifact, and the response (a Gaussian's derivative), each with a peak of 1."""
-        count = int(self.duration_s * self.frequency_hz)
-        pulses_s = self.onset_s + np.arange(count) / (self.frequency_hz * (1 + self.drift))
-        pulses_s += np.random.default_rng(count).normal(0, self.jitter_s, count)
         artifact, response = np.zeros(n_times), np.zeros(n_times)
         reach = round(0.08 * rate_hz)
-        for number, pulse_s in enumerate(pulses_s):
+        for number, pulse_s in enumerate(self.pulses_s):
             sample, phase = divmod(pulse_s * rate_hz, 1)
-            at, sign = int(sample), -1 if self.alternating and number % 2 else 1
-            artifact[at : at + reach] += sign * artifact_wave(rate_hz, 2, True, 0.004, phase, reach)
+            at, gain = int(sample), self.asymmetry - 1 if self.alternating and number % 2 else 1
+            wave = artifact_wave(
+                rate_hz, self.width_ms, True, 0.004, _LEAD + phase, _LEAD + reach, self.recorder
+            )
+            artifact[at - _LEAD : at + reach] += gain * wave
             x = ((np.arange(-reach, reach) - phase) / rate_hz - latency_s) / width_s
             response[at - reach : at + reach] -= x * np.exp((1 - x**2) / 2)
         return artifact / np.abs(artifact).max(), response

@@ -60,9 +60,15 @@ def artifact_wave(
     """
     fine_hz = rate_hz * OVERSAMPLING
     since_s = (np.arange(n_times * OVERSAMPLING) - phase * OVERSAMPLING) / fine_hz
-    current = ((since_s >= 0) & (since_s < width_ms / 1000)).astype(float)
-    if biphasic:
-        current[since_s >= width_ms / 2000] *= -1
+
+    def step(at_s: float) -> Floats:
+        # Edges that snapped to the fine samples would change the charge from pulse to pulse.
+        return np.clip((since_s - at_s) * fine_hz + 0.5, 0, 1)
+
+    width_s = width_ms / 1000
+    current = (
+        step(0) - 2 * step(width_s / 2) + step(width_s) if biphasic else step(0) - step(width_s)
+    )
     leak = np.exp(-1 / (decay_s * fine_hz))
     voltage = current - signal.lfilter([1 - leak], [1, -leak], current)
     return recorded(voltage, rate_hz, recorder)

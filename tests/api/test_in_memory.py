@@ -73,7 +73,7 @@ def test_a_raw_with_a_train_gives_what_its_bids_dataset_gives(tmp_path, output):
     results = api.analyse_raw(raw.set_annotations(mne.Annotations([6], [5], ["H1-H2"])))
     rows = results.responses("hfs")
     assert (results.methods, rows.channel[rows.detected.fillna(False)].tolist()) == (
-        ["hfs"],
+        ["hfs", "aftereffect"],
         ["C1-C2"],
     )
     pd.testing.assert_series_equal(

@@ -78,10 +78,10 @@ def test_trains_that_cannot_be_judged_say_why(tmp_path, output):
     assert run(tmp_path / "bids", output) == 0
     found = table(output, "hfs_responses").query("channel == 'A1-A2'")
     assert found.excluded.fillna("").tolist() == [
-        "too little unstimulated signal comes before the train",
-        "",
-        "the train lasts under 2.35 s",
-        "there is no clean signal before the train",
+        *[""] * 3,
+        "there is no clean signal during the train",
     ]
-    assert found.significant.isna().all()
-    assert found.tda_uv.notna().tolist() == [False, True, False, False]
+    assert found.significant.notna().tolist() == [False] * 4
+    assert found.detected.notna().tolist() == [True, True, True, False]
+    assert "unstimulated signal before" in found.why_no_verdict.iloc[0]
+    assert found.rms_uv.notna().tolist() == [True, False, False, False]

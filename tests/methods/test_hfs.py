@@ -8,6 +8,7 @@ from bidsapp.group.effect_terms import effect_classes
 from bidsapp.inputs.signals.opening import open_signal
 from bidsapp.methods.hfs.timing import measure_rhythm
 from bidsapp.simulate.trains import Burst
+from tests.methods.protocols import CASES, real_seeg_uv, run_case
 from tests.methods.trains import measure, planted
 
 F0_HZ = 48000 / 1111
@@ -76,16 +77,48 @@ def test_on_a_real_background(public_data):
     assert found.detected[1::2].mean() <= 0.05
 
 
-def test_a_train_that_does_not_alternate_gets_no_verdict():
-    found = measure(planted(noise_uv(2048, 2), 2048, alternating=False)[0], 2048)
-    assert not found.alternating.any()
-    assert found[["significant", "detected", "rms_uv"]].isna().all(axis=None)
-    assert found.tda_uv.notna().all()
+@pytest.fixture(scope="module")
+def real_uv(public_data):
+    return real_seeg_uv(public_data)
 
 
-def test_a_short_train_gets_a_reason():
-    found = measure(planted(noise_uv(1024, 2), 1024, duration_s=1.5)[0], 1024)
-    assert set(found.excluded) == {"the train lasts under 2.35 s"}
+@pytest.mark.parametrize("case", CASES)
+def test_clinical_trains_on_real_background(real_uv, case):
+    rate_hz, settings = CASES[case]
+    found = run_case(real_uv, rate_hz, seed=4, **settings)
+    assert found.frequency_hz[0] == pytest.approx(settings.get("frequency_hz", F0_HZ), rel=0.02)
+    assert found.detected[::2].fillna(False).mean() >= 0.9
+    assert found.detected[1::2].mean() <= 0.05
+    lacking = found.significant.isna() | found.detected.isna()
+    assert found.why_no_verdict.notna().tolist() == lacking.tolist()
+
+
+@pytest.mark.parametrize("alternating", [True, False])
+def test_no_alias_overrules_130_hz(alternating):
+    settings = {"frequency_hz": 130.0, "recorder": "steep", "alternating": alternating}
+    found = measure(planted(noise_uv(500, 4), 500, **settings)[0], 500, 130)
+    assert (found.frequency_hz[0], found.alternating[0]) == (
+        pytest.approx(130, abs=0.1),
+        alternating,
+    )
+    assert "too short a gap" in found.why_no_verdict[0]
+
+
+def test_what_the_mains_could_hide_is_not_denied():
+    data_uv = planted(noise_uv(1000, 8), 1000, frequency_hz=50.0, alternating=False)[0]
+    found = measure(data_uv[1::2] + 300 * np.sin(np.arange(9000) * 2 * np.pi * 0.05003), 1000)
+    assert found.detected.isna().all() and "could hide" in found.why_no_verdict[0]
+
+
+def test_without_jitter_the_published_rule_holds():
+    found = measure(planted(noise_uv(4096), 4096, jitter_s=0)[0], 4096)
+    assert found.significant[1::2].mean() <= 0.05
+
+
+def test_a_short_train_has_the_size_of_a_long_one():
+    rms_uv = planted(noise_uv(2048, 2), 2048, jitter_s=0)[1]
+    short = measure(planted(noise_uv(2048, 2), 2048, duration_s=1.0, jitter_s=0)[0], 2048)
+    assert short.rms_uv[0] == pytest.approx(rms_uv, rel=0.05) and short.significant[0]
 
 
 def test_real_deep_brain_stimulation_is_seen_not_to_alternate(public_data):

@@ -19,6 +19,7 @@ from bidsapp.methods.ccsr.display import early_waveforms, spectral_map
 from bidsapp.methods.ccsr.parameters import CcsrParameters
 from bidsapp.methods.ccsr.spectra import cluster_p_values, transform, wavelets
 from bidsapp.methods.evoked import (
+    TOO_LITTLE,
     Referenced,
     between,
     decimated,
@@ -27,7 +28,8 @@ from bidsapp.methods.evoked import (
     require_window,
 )
 from bidsapp.methods.induced import FILTER_SPREAD_S, analytic_band, induced_p_values
-from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
+from bidsapp.methods.own_signal import OwnSignal, activity
+from bidsapp.methods.verdicts import N_SHAMS, WHY_NO_VERDICT, calibrated_columns, sham_table
 from bidsapp.preprocessing.filters import band_pass
 from bidsapp.preprocessing.montages import SiteMontages
 
@@ -37,6 +39,8 @@ _WAVELET_SPAN_MS = (-750, 750)
 _INDUCED_LOW_HZ = 20.0
 _TEST_RATE_HZ = 250.0
 _NEAR_FIELD_MONTAGES = ("bipolar", "laplacian")
+_NO_RULE = "the three-step rule is for bipolar and Laplacian montages"
+_NO_RATIO = "the three-step rule needs an ipsilateral average"
 COLUMNS = {
     "ccep_rms_uv": Column("RMS of the band-passed average in the response window.", "uV"),
     "ccsr_uv": Column("Root of the trials' mean Morlet power, averaged over the window.", "uV"),
@@ -70,6 +74,14 @@ def analyse(
     # Montages commute with the transform, so it is done once, on the stored channels.
     stored = transform(trials.data_uv[..., span], kernels)
 
+    own = OwnSignal(
+        trials,
+        montages,
+        lambda: _activity(trials, parameters),
+        lambda block: _p_values(block, parameters, notes),
+        parameters.false_discovery_rate,
+    )
+
     def measure(block: Referenced) -> pd.DataFrame:
         parts = stored.reshape(*stored.shape[:2], -1).view(np.float32)
         mixed = (block.montage.weights[block.analysed] @ parts).view(np.complex64)
@@ -102,9 +114,21 @@ def analyse(
             frame.ccsr_percent > parameters.min_percent
         )
         passes &= frame.ratio_to_average > parameters.min_ratio
-        verdicts = calibrated_columns(frame.p_value, parameters.false_discovery_rate)
+        p_values = own.confirmed(name, frame.index, frame.p_value.to_numpy())
+        verdicts = calibrated_columns(p_values, parameters.false_discovery_rate)
+        unjudged = _NO_RATIO if name in _NEAR_FIELD_MONTAGES else _NO_RULE
+        reasons = pd.Series(unjudged, frame.index).mask(judged).mask(np.isnan(p_values), TOO_LITTLE)
+        frame[WHY_NO_VERDICT] = reasons.where(frame.excluded.isna())
         frame = frame.assign(significant=passes.astype("boolean").where(judged), **verdicts)
-        order = ["distance_mm", "n_trials", "excluded", "significant", *verdicts, *COLUMNS]
+        order = [
+            "distance_mm",
+            "n_trials",
+            "excluded",
+            "significant",
+            *verdicts,
+            *COLUMNS,
+            WHY_NO_VERDICT,
+        ]
         verdicts_at_rest = np.array(frame.shams[judged].tolist(), bool).reshape(-1, N_SHAMS)
         shams = sham_table(frame.index[judged].tolist(), verdicts_at_rest)
         results[name] = Result(
@@ -118,6 +142,17 @@ def ccep_rms_uv(mean_uv: Samples, times_s: Floats, parameters: CcsrParameters) -
     filtered_uv = band_pass(mean_uv, 1 / np.diff(times_s).mean(), band_hz, (2, 4))
     window = between(times_s, parameters.start_ms, parameters.stop_ms)
     return np.sqrt(np.square(filtered_uv[..., window]).mean(axis=-1))
+
+
+def _activity(trials: Trials, parameters: CcsrParameters) -> Floats:
+    """Of slow waves and of fast ones, each of which may hide the other."""
+    span = between(trials.times_s, -220, parameters.stop_ms + 20)
+    data_uv, times_s = trials.data_uv[..., span], trials.times_s[span]
+    slow_uv = data_uv - data_uv[..., between(times_s, -120, -20)].mean(axis=-1, keepdims=True)
+    window_ms = parameters.start_ms, parameters.stop_ms
+    return activity(slow_uv, times_s, window_ms) + activity(
+        np.diff(data_uv), times_s[1:], window_ms
+    )
 
 
 def _p_values(block: Referenced, parameters: CcsrParameters, notes: Notes) -> Floats:

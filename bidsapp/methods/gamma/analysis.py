@@ -24,10 +24,13 @@ from bidsapp.methods.gamma.snr import shifted_snr
 from bidsapp.methods.induced import (
     ENVELOPE_RATE_HZ,
     FILTER_SPREAD_S,
+    Analytic,
     analytic_band,
     induced_p_values,
+    why_untested,
     without_evoked,
 )
+from bidsapp.methods.own_signal import OwnSignal, activity
 from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
 from bidsapp.preprocessing.artifacts.fill import fill_spans, splice
 from bidsapp.preprocessing.montages import SiteMontages
@@ -59,14 +62,36 @@ def analyse(
         )
     if len(trials.valid) < parameters.min_trials:
         raise NotApplicableError(f"fewer than {parameters.min_trials} trials")
-    require_window(
-        trials, 0.3, (parameters.start_ms + parameters.n_bins * parameters.bin_ms) / 1000 + 0.1
-    )
+    require_window(trials, 0.3, _stop_ms(parameters) / 1000 + 0.1)
     spliced = replace(_spliced(trials, parameters), rest_uv=(), min_trials=parameters.min_trials)
-    return {
-        block.montage.name: _measure(block, parameters)
-        for block in on_each_montage(decimated(spliced, 6 * parameters.high_hz), montages, notes)
-    }
+    trials = decimated(spliced, 6 * parameters.high_hz)
+    own = OwnSignal(
+        trials,
+        montages,
+        lambda: activity(*_band(trials, parameters), (parameters.start_ms, _stop_ms(parameters))),
+        lambda block: _p_values(*_band(block.trials, parameters), block.trials, parameters),
+        parameters.false_discovery_rate,
+    )
+    blocks = on_each_montage(trials, montages, notes)
+    return {block.montage.name: _measure(block, own, parameters) for block in blocks}
+
+
+def _stop_ms(parameters: GammaParameters) -> float:
+    return parameters.start_ms + parameters.n_bins * parameters.bin_ms
+
+
+def _band(trials: Trials, parameters: GammaParameters) -> tuple[Analytic, Floats]:
+    return analytic_band(trials, (parameters.low_hz, parameters.high_hz), _ORDER)
+
+
+def _p_values(
+    analytic: Analytic, times_s: Floats, trials: Trials, parameters: GammaParameters
+) -> Floats:
+    stop_ms, known_from_s = _stop_ms(parameters), trials.artifacts.stop_s + FILTER_SPREAD_S
+    start_ms = min(max(parameters.start_ms, 1000 * np.median(known_from_s)), stop_ms - 5)
+    edges_ms = np.linspace(start_ms, stop_ms, 5)
+    windows_ms = [(edges_ms[a], edges_ms[b]) for a, b in ((0, 1), (0, 2), (1, 3), (2, 4), (0, 4))]
+    return induced_p_values(analytic, times_s, trials, windows_ms, known_from_s)
 
 
 def _spliced(trials: Trials, parameters: GammaParameters) -> Trials:
@@ -95,17 +120,13 @@ def _onsets_ms(
     return np.where(is_seen, 1000 * times_s[np.minimum(first, peak)], np.nan)
 
 
-def _measure(block: Referenced, parameters: GammaParameters) -> Result:
+def _measure(block: Referenced, own: OwnSignal, parameters: GammaParameters) -> Result:
     from scipy.stats import kstest
 
     trials = block.trials
-    analytic, times_s = analytic_band(trials, (parameters.low_hz, parameters.high_hz), _ORDER)
-    stop_ms = parameters.start_ms + parameters.n_bins * parameters.bin_ms
-    known_from_s = trials.artifacts.stop_s + FILTER_SPREAD_S
-    start_ms = min(max(parameters.start_ms, 1000 * np.median(known_from_s)), stop_ms - 5)
-    edges_ms = np.linspace(start_ms, stop_ms, 5)
-    windows_ms = [(edges_ms[a], edges_ms[b]) for a, b in ((0, 1), (0, 2), (1, 3), (2, 4), (0, 4))]
-    p_values = induced_p_values(analytic, times_s, trials, windows_ms, known_from_s)
+    (analytic, times_s), stop_ms = _band(trials, parameters), _stop_ms(parameters)
+    p_values = _p_values(analytic, times_s, trials, parameters)
+    p_values = own.confirmed(block.montage.name, trials.channel_names, p_values)
     verdicts = calibrated_columns(p_values, parameters.false_discovery_rate)
 
     permuted = between(times_s, -_PERMUTED_MS, _PERMUTED_MS)
@@ -150,5 +171,7 @@ def _measure(block: Referenced, parameters: GammaParameters) -> Result:
         "spread": trial_spread(trials.channel_names, envelopes_uv, valid, times_s),
         "level": Trace(trials.channel_names, level_uv[:, None]),
     }
-    responses = block.responses(valid.sum(axis=0), columns)
+    responses = block.responses(
+        valid.sum(axis=0), columns, why_untested(trials, _stop_ms(parameters))
+    )
     return Result(responses, waveforms, {"shams": shams}, traces=traces)

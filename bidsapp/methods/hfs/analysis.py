@@ -1,22 +1,33 @@
 """Responses during high-frequency trains of alternating polarity (Barborica et al. 2022)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bidsapp.core.arrays import Samples
 from bidsapp.core.errors import NotApplicableError
-from bidsapp.core.notes import Notes
+from bidsapp.core.notes import Notes, some
 from bidsapp.core.signals import Train
+from bidsapp.core.stimulation import AFTERDISCHARGE
 from bidsapp.core.tables import Column, Table
 from bidsapp.methods.base import Result, Waveforms
-from bidsapp.methods.hfs.between_pulses import line_p_values, pulse_average
-from bidsapp.methods.hfs.comb import comb_columns, harmonics_hz, spectra
+from bidsapp.methods.hfs.between_pulses import pulse_average
+from bidsapp.methods.hfs.calibration import GapMean, gap_mean
+from bidsapp.methods.hfs.comb import (
+    SHORTEST_WINDOW_S,
+    comb_columns,
+    fitted_windows,
+    harmonics_hz,
+    spectra,
+)
 from bidsapp.methods.hfs.parameters import HfsParameters
+from bidsapp.methods.hfs.repeats import carried
 from bidsapp.methods.hfs.timing import Rhythm, measure_rhythm
 from bidsapp.methods.verdicts import (
     N_SHAMS,
+    WHY_NO_VERDICT,
     calibrated_columns,
     for_both_verdicts,
     sham_table,
@@ -24,12 +35,12 @@ from bidsapp.methods.verdicts import (
 )
 from bidsapp.preprocessing.montages import Montage, SiteMontages
 
-_LEAST_TAPER_S = 0.1
 _MOST_UNCONFIRMED = 0.25
+_HIDDEN = "artifact or noise between the pulses could hide even a large response"
 COLUMNS = {
     "frequency_hz": Column("Pulse frequency, measured from the artifact.", "Hz"),
     "alternating": Column(
-        "Whether polarity alternates. If not, only tda_uv is given.", kind="boolean"
+        "Whether polarity alternates. If not, the comb's columns are n/a.", kind="boolean"
     ),
     "rms_uv": Column("RMS of the comb-filtered signal during the train.", "uV"),
     "baseline_rms_uv": Column("The same before the train.", "uV"),
@@ -50,6 +61,9 @@ _TRAIN_COLUMNS = {
     **COLUMNS,
     "duration_s": Column("The train's length, measured from the artifact.", "s"),
     **with_detected(_DEGREES, *_DEGREES),
+    "burst_hz": Column("The rate of its bursts, if its pulses come in bursts.", "Hz"),
+    "window_s": Column("Length of the window that was measured: shorter for a short train.", "s"),
+    "afterdischarge": Column("Whether one followed, so that it was left out.", kind="boolean"),
 }
 _VERDICTS = ("significant", "p_value", "q_value", "detected")
 
@@ -60,8 +74,9 @@ def analyse(
     """Measure one train on each montage. See docs/hfs.md."""
     rhythm, problem = None, None
     try:
+        if channels := train.stimulation.afterdischarge:
+            raise NotApplicableError(f"{AFTERDISCHARGE} on {some(channels, most=4)}")
         rhythm = measure_rhythm(train, notes)
-        _check_fit(train, rhythm, parameters, notes)
     except NotApplicableError as error:
         problem = str(error)
         notes.skipped(f"Trains at {montages.site.name}: {problem}.")
@@ -87,23 +102,54 @@ def analyse(
     return results
 
 
-def _check_fit(train: Train, rhythm: Rhythm, parameters: HfsParameters, notes: Notes) -> None:
-    rate_hz = train.sampling_rate_hz
-    needed_s = parameters.margin_s + parameters.window_s + _LEAST_TAPER_S
-    if min(rhythm.duration_s, train.data_uv.shape[1] / rate_hz - rhythm.start_s) < needed_s:
-        raise NotApplicableError(f"the train lasts under {needed_s:g} s")
-    if rhythm.start_s < 2 * parameters.margin_s + parameters.window_s + 2 / rate_hz:
-        raise NotApplicableError("too little unstimulated signal comes before the train")
-    n_lines = harmonics_hz(rhythm, rate_hz, parameters).size
-    if not n_lines or rhythm.frequency_hz <= 2 * parameters.band_hz:
-        raise NotApplicableError("the comb does not fit this pulse frequency and sampling rate")
-    if n_lines < parameters.n_harmonics:
-        notes.skipped(f"Harmonics above number {n_lines} lie over the Nyquist frequency.")
+def _why_no_comb(rhythm: Rhythm, rate_hz: float, parameters: HfsParameters) -> str | None:
+    if rhythm.burst_hz:
+        return "the paper's rule is not for bursts"
     if not rhythm.alternating:
-        notes.warning(
-            "Where polarity does not alternate, the artifact lies on the comb. Those trains have "
-            "no verdict, only tda_uv, which includes any tail of the artifact."
-        )
+        return "the paper's rule needs alternating polarity"
+    if parameters.window_s < SHORTEST_WINDOW_S:
+        return "the train is too short for the paper's rule"
+    if (
+        not harmonics_hz(rhythm, rate_hz, parameters).size
+        or rhythm.frequency_hz <= 2 * parameters.band_hz
+    ):
+        return "the paper's comb does not fit this pulse frequency and sampling rate"
+    return None
+
+
+@dataclass(eq=False)
+class _Measures:
+    """What one train gives on the analysed channels. `lacking` tells why a verdict is missing."""
+
+    columns: dict[str, Any] = field(default_factory=dict)
+    lacking: list[str] = field(default_factory=list)
+    average_uv: Samples | None = None
+    gaps: GapMean | None = None
+
+
+def _measure(
+    data_uv: Samples, train: Train, rhythm: Rhythm, parameters: HfsParameters, notes: Notes
+) -> _Measures:
+    rate_hz, found = train.sampling_rate_hz, _Measures()
+    found.average_uv = pulse_average(data_uv, rate_hz, rhythm, parameters)
+    if found.average_uv is not None:
+        found.columns["tda_uv"] = np.sqrt(np.square(np.nan_to_num(found.average_uv)).mean(axis=1))
+    if reason := _why_no_comb(rhythm, rate_hz, parameters):
+        found.lacking.append(reason)
+    else:
+        if (n_lines := harmonics_hz(rhythm, rate_hz, parameters).size) < parameters.n_harmonics:
+            notes.skipped(f"Harmonics above number {n_lines} lie over the Nyquist frequency.")
+        found.columns |= comb_columns(data_uv, rate_hz, rhythm, parameters)
+        if "significant" not in found.columns:
+            found.lacking.append("the paper's rule needs unstimulated signal before the train")
+    try:
+        found.gaps = gap_mean(data_uv, rate_hz, rhythm, train.mains_hz, parameters)
+        found.columns |= calibrated_columns(found.gaps.p_values(), parameters.false_discovery_rate)
+    except NotApplicableError as error:
+        found.lacking.append(str(error))
+    for reason in found.lacking:
+        notes.skipped(f"Some trains lack a verdict of hfs: {reason}.")
+    return found
 
 
 def _result(
@@ -111,34 +157,27 @@ def _result(
 ) -> Result:
     rate_hz = train.sampling_rate_hz
     rows = np.flatnonzero([reason is None for reason in montage.excluded])
-    columns: dict[str, Any] = {}
-    waveforms, tables, traces = None, {}, {}
+    names = tuple(montage.channel_names[row] for row in rows)
+    found, waveforms, tables, traces = _Measures(), None, {}, {}
     if rhythm is not None and rows.size:
         data_uv = montage.weights[rows] @ train.data_uv
-        traces = spectra(
-            tuple(montage.channel_names[row] for row in rows), data_uv, rate_hz, rhythm, parameters
-        )
-        average_uv = pulse_average(data_uv, rate_hz, rhythm, parameters)
-        if average_uv is None:
-            notes.skipped("No tda_uv where the pulses leave too short a gap.")
-        else:
-            columns["tda_uv"] = np.sqrt(np.square(np.nan_to_num(average_uv)).mean(axis=1))
-            mean_uv = np.full((len(montage.excluded), average_uv.shape[1]), np.nan, np.float32)
-            mean_uv[rows] = average_uv
-            waveforms = Waveforms(mean_uv, rate_hz, 0.0)
-        if rhythm.alternating:
-            columns |= comb_columns(data_uv, rate_hz, rhythm, parameters)
-            # Without a response, the train and its baseline could as well have changed places.
-            swaps = np.random.default_rng(train.seed).random(N_SHAMS) < 0.5
-            shams = np.where(
-                swaps, columns["significant_swapped"][:, None], columns["significant"][:, None]
-            )
-            tables["shams"] = sham_table([montage.channel_names[row] for row in rows], shams)
-            p_values = line_p_values(data_uv, rate_hz, rhythm, train.mains_hz, parameters)
-            if p_values is None:
-                notes.skipped("No calibrated test where the pulses leave too short a gap.")
-            else:
-                columns |= calibrated_columns(p_values, parameters.false_discovery_rate)
+        parameters = fitted_windows(rhythm, rate_hz, parameters)
+        traces = spectra(names, data_uv, rate_hz, rhythm, parameters)
+        found = _measure(data_uv, train, rhythm, parameters, notes)
+    if found.average_uv is not None:
+        mean_uv = np.full((len(montage.excluded), found.average_uv.shape[1]), np.nan, np.float32)
+        mean_uv[rows] = found.average_uv
+        waveforms = Waveforms(mean_uv, rate_hz, 0.0)
+    hidden = np.isnan(found.columns.get("p_value", np.zeros(rows.size)))
+    reasons = [
+        "; ".join(found.lacking + [_HIDDEN] * is_hidden) or None for is_hidden in hidden.tolist()
+    ]
+    columns = found.columns | {WHY_NO_VERDICT: reasons}
+    if "significant" in columns:
+        # Without a response, the train and its baseline could as well have changed places.
+        swaps = np.random.default_rng(train.seed).random(N_SHAMS) < 0.5
+        swapped, as_is = (columns[name][:, None] for name in ("significant_swapped", "significant"))
+        tables["shams"] = sham_table(list(names), np.where(swaps, swapped, as_is))
     effects = train.stimulation.effects
     about = {
         "frequency_hz": rhythm.frequency_hz if rhythm else np.nan,
@@ -149,7 +188,9 @@ def _result(
     responses = pd.DataFrame({**leading, "n_trials": 0, "excluded": montage.excluded})
     responses.loc[rows, "n_trials"] = 1
     responses = responses.join(pd.DataFrame(columns, index=rows)).assign(**about)
-    responses = responses.reindex(columns=[*leading, "n_trials", "excluded", *_VERDICTS, *COLUMNS])
+    responses = responses.reindex(
+        columns=[*leading, "n_trials", "excluded", *_VERDICTS, *COLUMNS, WHY_NO_VERDICT]
+    )
     responses = responses.astype(
         dict.fromkeys(("significant", "detected", "alternating"), "boolean")
     )
@@ -160,9 +201,17 @@ def _result(
             "leak into the comb, and raise rms_uv and the outdegree."
         )
     first = pd.DataFrame([about | {"duration_s": rhythm.duration_s if rhythm else np.nan}])
-    degrees = for_both_verdicts(lambda verdict: _degrees(responses[verdict].dropna()))
-    summary = Table(first.join(degrees), "One row for each train.", _TRAIN_COLUMNS)
-    return Result(responses, waveforms, {"trains": summary, **tables}, traces=traces)
+    frame = first.join(
+        for_both_verdicts(lambda verdict: _degrees(responses[verdict].dropna()))
+    ).assign(
+        burst_hz=(rhythm and rhythm.burst_hz) or np.nan,
+        window_s=parameters.window_s if found.columns else np.nan,
+        afterdischarge=bool(train.stimulation.afterdischarge),
+    )
+    tables = {"trains": Table(frame, "One row for each train.", _TRAIN_COLUMNS), **tables}
+    return Result(
+        responses, waveforms, tables, carried(found.gaps, rows) if found.gaps else {}, traces
+    )
 
 
 def _degrees(verdicts: pd.Series) -> pd.DataFrame:

@@ -9,10 +9,29 @@ from bidsapp.methods.base import Trace
 from bidsapp.methods.hfs.parameters import HfsParameters
 from bidsapp.methods.hfs.timing import Rhythm
 
+SHORTEST_WINDOW_S = 0.7
+_LEAST_TAPER_S = 0.1
+
 
 def harmonics_hz(rhythm: Rhythm, rate_hz: float, parameters: HfsParameters) -> Floats:
     lines_hz = rhythm.frequency_hz * np.arange(1.0, parameters.n_harmonics + 1)
     return lines_hz[lines_hz + parameters.band_hz / 2 < rate_hz / 2]
+
+
+def has_baseline(rhythm: Rhythm, rate_hz: float, parameters: HfsParameters) -> bool:
+    return rhythm.start_s >= 2 * parameters.margin_s + parameters.window_s + 2 / rate_hz
+
+
+def fitted_windows(rhythm: Rhythm, rate_hz: float, parameters: HfsParameters) -> HfsParameters:
+    """With a shorter margin and window, where the train or the time before it is too short."""
+    if rhythm.duration_s >= parameters.margin_s + parameters.window_s + _LEAST_TAPER_S:
+        margin_s, window_s = parameters.margin_s, parameters.window_s
+    else:
+        margin_s = min(parameters.margin_s, max(rhythm.duration_s / 8, 0.05))
+        window_s = min(parameters.window_s, rhythm.duration_s - 2 * margin_s)
+    if (room_s := rhythm.start_s - 2 * margin_s - 3 / rate_hz) >= SHORTEST_WINDOW_S:
+        window_s = min(window_s, room_s)
+    return parameters.model_copy(update={"margin_s": margin_s, "window_s": window_s})
 
 
 def comb_columns(
@@ -28,6 +47,8 @@ def comb_columns(
     during_uv = data_uv[:, onset : onset + margin + length + trailing]
     # The last 20 ms stay out in case the first pulse is a little early.
     before_uv = data_uv[:, onset - 2 * margin - length : onset - round(0.02 * rate_hz)]
+    if not (compared := has_baseline(rhythm, rate_hz, parameters)):
+        before_uv = during_uv
     aliases_hz = _aliases_hz(rhythm, rate_hz, lines_hz, parameters)
     during, before = (
         _spectrum(_without(part_uv, rate_hz, aliases_hz, lines_hz), margin, length)
@@ -51,14 +72,15 @@ def comb_columns(
     p_values = ranksums(response_pieces, baseline_pieces, axis=1).pvalue
     phases = np.angle(np.fft.ifft(during * teeth[:, 0])[:, window])
     phases -= 2 * np.pi * rhythm.frequency_hz * np.arange(length) / rate_hz
-    return {
+    alone = {"rms_uv": _rms(response_uv), "plv": np.abs(np.exp(1j * phases).mean(axis=1))}
+    if not compared:
+        return alone
+    return alone | {
         "significant": (z > parameters.z_threshold) & (p_values < parameters.alpha),
         "significant_swapped": (swapped_z > parameters.z_threshold) & (p_values < parameters.alpha),
-        "rms_uv": _rms(response_uv),
         "baseline_rms_uv": _rms(baseline_uv),
         "response_uv": _rms(response_uv) - _rms(baseline_uv),
         "z": z,
-        "plv": np.abs(np.exp(1j * phases).mean(axis=1)),
     }
 
 
@@ -76,6 +98,8 @@ def spectra(
     n_kept = int((parameters.n_harmonics + 0.75) * rhythm.frequency_hz / step_hz)
     traces = {}
     for kind, start in (("spectrum", onset + margin), ("baseline", onset - margin - taper.size)):
+        if start < 0:
+            continue
         window_uv = data_uv[:, start : start + taper.size]
         spectrum = np.fft.rfft((window_uv - window_uv.mean(axis=1, keepdims=True)) * taper)
         traces[kind] = Trace(names, 2 * np.abs(spectrum[:, :n_kept]) / taper.sum(), (0, step_hz))

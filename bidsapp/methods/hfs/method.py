@@ -3,6 +3,7 @@
 from bidsapp.methods.base import Method
 from bidsapp.methods.hfs.analysis import COLUMNS, analyse
 from bidsapp.methods.hfs.parameters import HfsParameters
+from bidsapp.methods.hfs.repeats import repeat_tables
 from bidsapp.methods.pooling import Pooling
 from bidsapp.methods.views import View
 
@@ -12,6 +13,7 @@ METHOD = Method(
     columns=COLUMNS,
     analyse=analyse,
     default_montages=("bipolar",),
+    summarise=repeat_tables,
     applies_to="train",
     account=(
         "Responses to trains of alternating polarity (Barborica et al. 2022) were the RMS in "
@@ -19,6 +21,8 @@ METHOD = Method(
         "{window_s:g} s.",
         "They were significant with Z > {z_threshold:g} against the time before the train, and a "
         "rank-sum test at p < {alpha:g}.",
+        "The calibrated test was of the mean wave between the pulses, allowing for artifact and "
+        "mains. Trains that were followed by an afterdischarge were left out.",
     ),
     references={"Barborica et al. 2022": "Human Brain Mapping, doi:10.1002/hbm.25749"},
     pooling=Pooling(effects=True, headline=("response_uv", "tda_uv"), size="response_uv"),

@@ -1,6 +1,6 @@
 """A train's true frequency, extent and polarity, from its artifact."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,62 +8,115 @@ from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Train
+from bidsapp.preprocessing.polarity import wave_signs
+from bidsapp.preprocessing.train_extent import artifact_run, sharpness
 
-_SMOOTHING_S = 0.15
-_LEAST_CONTRAST = 4.0
-_LOWEST_HZ = 5.0
+_LOWEST_HZ = 3.0
+_FASTEST_BURSTS_HZ = 12.0
 _DECLARED_TOLERANCE = 0.05
 _PHASE_BINS = 48
+_LEAST_SHARE_IN_LINES = 0.5
+_N_CANDIDATES = 6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rhythm:
-    """`start_s`, the first pulse, counts from the start of the train's data."""
+    """`start_s`, the first pulse, counts from the start of the train's data.
+
+    Theta bursts have `burst_hz`, and `offsets_s` from a burst's first pulse to each. `signs` is
+    given where polarity follows no simple rule.
+    """
 
     frequency_hz: float
     start_s: float
     duration_s: float
     alternating: bool
+    burst_hz: float | None = None
+    offsets_s: tuple[float, ...] = (0.0,)
+    signs: Floats | None = None
+
+    @property
+    def pulses_s(self) -> Floats:
+        cycle_hz = self.burst_hz or self.frequency_hz
+        count = round((self.duration_s - self.offsets_s[-1] - 1 / self.frequency_hz) * cycle_hz) + 1
+        return np.add.outer(self.start_s + np.arange(count) / cycle_hz, self.offsets_s).ravel()
+
+    @property
+    def polarities(self) -> Floats:
+        by_rule = (-1.0 if self.alternating else 1.0) ** np.arange(self.pulses_s.size)
+        return by_rule if self.signs is None else self.signs
 
 
 def measure_rhythm(train: Train, notes: Notes) -> Rhythm:
-    from scipy.ndimage import label, uniform_filter1d
-
-    rate_hz, declared = train.sampling_rate_hz, train.stimulation
-    onset = train.onset_index
-    if onset < rate_hz or not train.valid.any():
-        raise NotApplicableError("there is no clean signal before the train")
-    sharp = np.diff(train.data_uv[train.valid].astype(float), n=2, prepend=np.nan)
-    sharp = np.nan_to_num(sharp)
-    sharp /= np.maximum(np.median(np.abs(sharp[:, : onset // 2]), axis=1, keepdims=True), 1e-3)
+    rate_hz, declared, onset = train.sampling_rate_hz, train.stimulation, train.onset_index
+    if not train.valid.any() or train.data_uv.shape[1] - onset < 0.2 * rate_hz:
+        raise NotApplicableError("there is no clean signal during the train")
+    sharp = sharpness(train.data_uv[train.valid], rate_hz).astype(float)
     energy = np.square(sharp).mean(axis=0)
-    smooth = uniform_filter1d(energy, round(_SMOOTHING_S * rate_hz))
-    quiet = max(np.median(smooth[: onset // 2]), 1e-12)
-    loud = np.median(smooth[onset : onset + round(0.4 * rate_hz)])
-    if not loud > _LEAST_CONTRAST * quiet:
-        if not (declared.frequency_hz and declared.duration_s and declared.alternating):
-            raise NotApplicableError("no artifact shows the train's frequency, length and polarity")
-        notes.warning("A train shows no artifact, and is taken as declared. Check the events.")
-        return Rhythm(declared.frequency_hz, onset / rate_hz, declared.duration_s, True)
-    runs, _ = label(smooth > quiet + (loud - quiet) / 5)
-    within = runs[onset : onset + round(0.4 * rate_hz)]
-    run = np.flatnonzero(runs == np.bincount(within[within > 0]).argmax())
-    # Smoothing widened the run; its pulses say where it really starts and ends.
-    first, last = run[energy[run] >= loud][[0, -1]]
-    if last - first < 0.2 * rate_hz:
-        raise NotApplicableError("the artifact lasts under 0.2 s, which is no train")
+    run = artifact_run(energy, rate_hz, onset)
+    first, last = run or (onset + 2, energy.size - 1)
     during = slice(first, last + 1)
-    strongest = sharp[np.square(sharp[:, during]).sum(axis=1).argmax(), during]
-    frequency_hz = _fundamental_hz(energy[during], rate_hz, declared.frequency_hz)
-    frequency_hz, alternating = _refine(strongest, rate_hz, frequency_hz)
-    if declared.frequency_hz and abs(frequency_hz / declared.frequency_hz - 1) > 0.01:
-        notes.warning(
-            f"A train declared at {declared.frequency_hz:g} Hz runs at {frequency_hz:.1f} Hz."
-        )
-    if declared.alternating and not alternating:
-        notes.warning("A train declared to alternate in polarity does not.")
+    strongest = sharp[np.square(sharp[:, during]).sum(axis=1).argmax()]
+    frequency_hz = _fundamental_hz(
+        energy[during], strongest[during], rate_hz, declared.frequency_hz
+    )
+    frequency_hz, alternating = _refine(strongest[during], rate_hz, frequency_hz)
+    if run is None and not _runs_throughout(strongest[during], train, frequency_hz):
+        if not (declared.frequency_hz and declared.duration_s):
+            raise NotApplicableError("no artifact shows the train's frequency and length")
+        notes.warning("A train shows no artifact, and is taken as declared. Check the events.")
+        duration_s = min(declared.duration_s, (energy.size - onset) / rate_hz)
+        return Rhythm(declared.frequency_hz, onset / rate_hz, duration_s, declared.alternating)
     start_s = (first + 1) / rate_hz + _lead_s(energy[during], rate_hz, frequency_hz)
-    return Rhythm(frequency_hz, start_s, (last - first) / rate_hz + 1 / frequency_hz, alternating)
+    length_s = (last - first) / rate_hz
+    rhythm = Rhythm(frequency_hz, start_s, length_s + 1 / frequency_hz, alternating)
+    if frequency_hz < _FASTEST_BURSTS_HZ:
+        rhythm = _as_bursts(rhythm, strongest, rate_hz, first / rate_hz, length_s)
+    rates_hz = np.array([rhythm.frequency_hz, frequency_hz])
+    tolerance = 0.1 if rhythm.burst_hz else 0.01
+    if declared.frequency_hz and np.abs(rates_hz / declared.frequency_hz - 1).min() > tolerance:
+        notes.warning(
+            f"A train declared at {declared.frequency_hz:g} Hz runs at {rates_hz[0]:.1f} Hz."
+        )
+    if declared.alternating and not rhythm.alternating:
+        notes.warning("A train declared to alternate in polarity does not.")
+    return rhythm
+
+
+def _runs_throughout(artifact: Floats, train: Train, frequency_hz: float) -> bool:
+    """Whether a signal with no quiet part is one long train, and not the mains."""
+    mains_hz = np.outer([train.mains_hz] if train.mains_hz else [50, 60], [0.5, 1, 2, 3, 4, 5, 6])
+    spectrum = _power(artifact, train.sampling_rate_hz)
+    share = _share_in_lines(spectrum, frequency_hz, artifact.size, train.sampling_rate_hz)
+    return share > _LEAST_SHARE_IN_LINES and np.abs(frequency_hz / mains_hz - 1).min() > 0.01
+
+
+def _as_bursts(
+    slow: Rhythm, artifact: Floats, rate_hz: float, first_s: float, length_s: float
+) -> Rhythm:
+    """`slow` as it is, unless each of its cycles holds several pulses."""
+    from scipy.signal import find_peaks, hilbert
+
+    period_s, times_s = 1 / slow.frequency_hz, np.arange(artifact.size) / rate_hz
+    lags_s = np.arange(-0.015, 0.8 * period_s, 0.25 / rate_hz)
+    starts_s = first_s + period_s * np.arange(int(length_s / period_s + 0.1) + 1)
+    envelope = np.abs(hilbert(artifact))
+    folded = np.interp(starts_s[:, None] + lags_s, times_s, envelope).mean(axis=0)
+    top = folded.max()
+    peaks = find_peaks(
+        folded, 0.6 * top, distance=4 * max(0.0035 * rate_hz, 2), prominence=0.1 * top
+    )[0]
+    if peaks.size < 2:
+        return slow
+    step_s = np.polyfit(np.arange(peaks.size), lags_s[peaks], 1)[0]
+    rise_s = lags_s[np.argmax(folded > 0.25 * top)]
+    offsets_s = tuple(step_s * np.arange(peaks.size))
+    duration_s = starts_s[-1] - first_s + offsets_s[-1] + step_s
+    bursts = Rhythm(1 / step_s, first_s + rise_s, duration_s, False, slow.frequency_hz, offsets_s)
+    span = np.arange(-2, max(min(round(0.006 * rate_hz), int(step_s * rate_hz) - 2), 3) + 1)
+    at = np.rint(bursts.pulses_s * rate_hz).astype(int)[:, None] + span
+    signs = wave_signs(artifact[at.clip(0, artifact.size - 1)])[0].astype(float)
+    return replace(bursts, alternating=bool(np.abs(signs.mean()) < 0.5), signs=signs)
 
 
 def _power(values: Floats, rate_hz: float) -> tuple[Floats, Floats]:
@@ -72,24 +125,61 @@ def _power(values: Floats, rate_hz: float) -> tuple[Floats, Floats]:
     return np.arange(spectrum.size) * rate_hz / n_fft, np.abs(spectrum) ** 2
 
 
-def _fundamental_hz(energy: Floats, rate_hz: float, declared_hz: float | None) -> float:
-    """The pulse rate. The artifact's size repeats at that rate, whatever its sign does."""
+def _fundamental_hz(
+    energy: Floats, artifact: Floats, rate_hz: float, declared_hz: float | None
+) -> float:
+    """The pulse rate, or that of bursts. The artifact's size repeats at it, whatever its sign does.
+
+    At a low sampling rate an alias may outweigh it, so the artifact's own lines have the last word.
+    """
+    from scipy.signal import find_peaks
+
     frequencies_hz, power = _power(np.sqrt(energy), rate_hz)
-    strong = (power > power[frequencies_hz >= _LOWEST_HZ].max() / 3) & (
-        frequencies_hz >= _LOWEST_HZ
-    )
-    lowest_hz = frequencies_hz[strong][0]
+    # Three cycles are the fewest that make a rhythm.
+    power[frequencies_hz < max(_LOWEST_HZ, 3 * rate_hz / energy.size)] = 0
+    peaks = find_peaks(power, power.max() / 100, distance=64)[0]
+    if not peaks.size:
+        raise NotApplicableError("the signal shows no rhythm of pulses")
+    lowest_hz = float(frequencies_hz[peaks[power[peaks] > power[peaks].max() / 3][0]])
+    if lowest_hz < _FASTEST_BURSTS_HZ:
+        return lowest_hz
+    spectrum = _power(artifact.cumsum(), rate_hz)
+    candidates_hz = [*frequencies_hz[peaks[np.argsort(-power[peaks])][:_N_CANDIDATES]]]
+    candidates_hz += [lowest_hz, max(spectrum[0][spectrum[1].argmax()], _LOWEST_HZ)]
     if declared_hz:
         near = np.abs(frequencies_hz / declared_hz - 1) < _DECLARED_TOLERANCE
-        # A slower train has a harmonic at the declared rate too, but then its own line as well.
-        slower = abs(declared_hz / lowest_hz - round(declared_hz / lowest_hz)) < _DECLARED_TOLERANCE
-        if strong[near].any() and not slower:
-            lowest_hz = declared_hz
-    near = (
-        np.abs(frequencies_hz / lowest_hz - 1)
-        < _DECLARED_TOLERANCE + 2 * rate_hz / energy.size / lowest_hz
-    )
-    return float(frequencies_hz[near][power[near].argmax()])
+        candidates_hz += [declared_hz, *frequencies_hz[near][np.argsort(-power[near])[:1]]]
+    shares = np.array([_share_in_lines(spectrum, hz, energy.size, rate_hz) for hz in candidates_hz])
+    fitting_hz = np.array(candidates_hz)[np.argsort(-shares)][
+        : (shares >= 0.8 * shares.max()).sum()
+    ]
+    for wanted_hz in filter(None, (declared_hz, lowest_hz)):
+        ratios = fitting_hz / wanted_hz
+        is_near = np.abs(ratios - 1) < _DECLARED_TOLERANCE
+        # A faster train's lines are also those of a slower one, whose other lines are empty.
+        is_multiple = (ratios > 1.5) & (np.abs(ratios - np.rint(ratios)) < 0.02)
+        if is_near.any() and (
+            abs(wanted_hz / lowest_hz - 1) < _DECLARED_TOLERANCE
+            or not np.isclose(fitting_hz[is_multiple], lowest_hz, 0.02).any()
+        ):
+            return float(fitting_hz[is_near][0])
+    return float(fitting_hz[0])
+
+
+def _share_in_lines(
+    spectrum: tuple[Floats, Floats], frequency_hz: float, n_times: int, rate_hz: float
+) -> float:
+    """The share of the power at its multiples, or else halfway between them, aliases included."""
+    frequencies_hz, power = spectrum
+    running, reach_hz = power.cumsum(), 2 * rate_hz / n_times
+    shares = []
+    for start in (1, 0.5):
+        lines_hz = frequency_hz * np.arange(start, max(rate_hz / frequency_hz, 1.1))
+        lines_hz = np.sort(np.abs((lines_hz + rate_hz / 2) % rate_hz - rate_hz / 2))
+        lows_hz = np.maximum(lines_hz - reach_hz, np.append(0, lines_hz[:-1] + reach_hz))
+        low, high = np.interp([lows_hz, lines_hz + reach_hz], frequencies_hz, running)
+        shares.append((high - low).sum() / max(running[-1], 1e-30))
+    return max(shares)
 
 
 def _refine(artifact: Floats, rate_hz: float, rough_hz: float) -> tuple[float, bool]:

@@ -13,6 +13,7 @@ from bidsapp.inputs.description import describe_recording
 from bidsapp.inputs.layout import Recording
 from bidsapp.methods.registry import method_named
 from bidsapp.preprocessing.blocks import group_blocks
+from bidsapp.preprocessing.joining import join_trains
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.participant.anatomy import describe_plan, plan_anatomy
 from bidsapp.workflows.participant.tally import Tally
@@ -66,13 +67,14 @@ def plan_recordings(recordings: Sequence[Recording], run: Run) -> Tally:
 def _plan(stimulations: Sequence[Stimulation], config: Config, notes: Notes) -> str:
     for reason, count in Counter(s.excluded for s in stimulations if s.excluded).items():
         notes.skipped(f"{count} of {len(stimulations)} stimulations: {reason}.")
+    joined = join_trains(stimulations, config.inputs.train_frequency_hz)
     kinds = Counter(
         block.first.kind
-        for block in group_blocks(stimulations, config.blocks, config.inputs.condition_columns)
+        for block in group_blocks(joined, config.blocks, config.inputs.condition_columns)
     )
     parts = [f"{len(stimulations)} stimulation rows"]
     for kind, count in (("pulse", kinds["pulse"] + kinds["block"]), ("train", kinds["train"])):
-        suited = [name for name in config.selected_methods if method_named(name).applies_to == kind]
+        suited = [name for name in config.selected_methods if method_named(name).kind == kind]
         if count:
             parts.append(f"{count} {kind} blocks for {', '.join(suited) or 'no method'}")
     return ", ".join(parts)

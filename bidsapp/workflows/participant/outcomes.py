@@ -14,6 +14,7 @@ from bidsapp.derivatives.records import MethodRecord
 from bidsapp.derivatives.traces import Traces
 from bidsapp.derivatives.waveforms import BlockAverage
 from bidsapp.methods.base import AnyMethod, BlockResults, Result
+from bidsapp.methods.verdicts import WHY_NO_VERDICT
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def gather(
     results = [(block, attempt.results) for block, attempt in attempts if attempt.results]
     if not results:
         reasons = Counter([*(a.reason for _, a in attempts if a.reason), *unusable]).most_common(1)
-        reason = reasons[0][0] if reasons else f"no usable {method.applies_to}s"
+        reason = reasons[0][0] if reasons else f"no usable {method.kind}s"
         return MethodOutcome(method.name, parameters, notes, reason)
     tables = _joined_tables(method, results)
     if method.summarise is not None:
@@ -107,13 +108,23 @@ def _joined_tables(method: AnyMethod, results: BlockResults) -> dict[str, Table]
         site = {"stim_site": block.site.name, "current_ma": block.first.current_ma}
         for montage, result in by_montage.items():
             keys = {"block": block.number, **site, "montage": montage}
-            parts["responses"].append(_led_by(keys, Table(result.responses, about, method.columns)))
+            parts["responses"].append(
+                _led_by(keys, Table(_explained(result.responses), about, method.columns))
+            )
             for suffix, table in result.tables.items():
                 parts[suffix].append(_led_by({"block": block.number, "montage": montage}, table))
     return {
         suffix: replace(pieces[0], frame=pd.concat([p.frame for p in pieces], ignore_index=True))
         for suffix, pieces in parts.items()
     }
+
+
+def _explained(responses: pd.DataFrame) -> pd.DataFrame:
+    """A method of another package may not say why a verdict is missing."""
+    if WHY_NO_VERDICT in responses:
+        return responses
+    lacking = responses.excluded.isna() & (responses.significant.isna() | responses.detected.isna())
+    return responses.assign(**{WHY_NO_VERDICT: lacking.map({True: "the method gave none"})})
 
 
 def _led_by(keys: Mapping[str, object], table: Table) -> Table:

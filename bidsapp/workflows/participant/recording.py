@@ -9,7 +9,7 @@ from bidsapp.anatomy.locations import location_table
 from bidsapp.anatomy.native import NativeSources, with_outside
 from bidsapp.core.errors import BadDataError, NotApplicableError
 from bidsapp.core.notes import Notes
-from bidsapp.core.signals import Signal, Trials
+from bidsapp.core.signals import Repeats, Signal, Train, Trials
 from bidsapp.core.stimulation import Block, Stimulation
 from bidsapp.core.tables import Table
 from bidsapp.derivatives.stimulation_tables import (
@@ -20,18 +20,19 @@ from bidsapp.derivatives.stimulation_tables import (
 )
 from bidsapp.inputs.description import Description
 from bidsapp.methods.base import AnyMethod
-from bidsapp.preprocessing.blocks import group_blocks
+from bidsapp.preprocessing.blocks import group_blocks, repeated_trains
 from bidsapp.preprocessing.montages import ChannelLayout, SiteMontages
 from bidsapp.preprocessing.rest import rest_spans
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.participant.outcomes import Attempt, MethodOutcome, gather
+from bidsapp.workflows.participant.preparation.repeats import RepeatsReader
 from bidsapp.workflows.participant.preparation.screening import (
     require_usable_channels,
     screen_channels,
 )
 from bidsapp.workflows.participant.preparation.spikes import with_spike_rates
 from bidsapp.workflows.participant.preparation.timing import settle_timing
-from bidsapp.workflows.participant.preparation.trains import read_train
+from bidsapp.workflows.participant.preparation.trains import read_train, settle_trains
 from bidsapp.workflows.participant.preparation.trials import BlockSignal, TrialReader
 from bidsapp.workflows.participant.spool import Spool
 
@@ -71,6 +72,7 @@ def analyse_recording(
     """With a `spool`, waveforms and traces are left on it, for ``np.asarray`` to read."""
     require_usable_channels(description.channels)
     description = settle_timing(signal, description, config.pulses, notes, config.inputs)
+    description = settle_trains(signal, description, notes)
     duration_s = signal.n_samples / signal.sampling_rate_hz
     rest = rest_spans(description.stimulations, description.bad_intervals, duration_s)
     channels, channel_table = screen_channels(signal, description, rest, config.bad_channels, notes)
@@ -83,6 +85,7 @@ def analyse_recording(
     blocks = group_blocks(description.stimulations, config.blocks, config.inputs.condition_columns)
     places = layout.locations() | {block.site.name: block.site.contacts for block in blocks}
     subdural = {c.label for c in channels if c.type == "ECOG"}
+    repeats, sets = RepeatsReader(signal, description), _sets(blocks, methods, config, notes)
     reader, place_notes = TrialReader(signal, description, rest, config), Notes()
 
     def analyse(block: Block) -> _BlockOutcome:
@@ -91,7 +94,18 @@ def analyse_recording(
             read = BlockSignal(read_train(signal, description, block.first), None, [block.first])
         else:
             read = reader.read(block, own_notes)
-        return _analyse_block(block, read, layout, config, methods, spool, own_notes)
+        outcome = _BlockOutcome(block, read.stimulations, read.excluded, read.artifact, own_notes)
+        if isinstance(read.trials, Trials):
+            outcome.artifact_s = read.trials.artifact_s
+        if read.trials is not None:
+            outcome.attempts |= attempts(block, read.trials, block.first.kind)
+        if trains := sets.get(block.number):
+            outcome.attempts |= attempts(block, repeats.read(trains), "repeats")
+        return outcome
+
+    def attempts(block: Block, data: Trials | Train | Repeats, kind: str) -> dict[str, Attempt]:
+        suited = (method for method in methods if method.applies_to == kind)
+        return {m.name: _attempt(m, block, data, layout, config, spool) for m in suited}
 
     def locate() -> Table:
         on_cortex = {name for c in channels if c.label in subdural for name in c.contacts}
@@ -130,31 +144,38 @@ def _side_by_side(
         pool.shutdown(cancel_futures=True)
 
 
-def _analyse_block(
+def _sets(
+    blocks: Sequence[Block], methods: Sequence[AnyMethod], config: Config, notes: Notes
+) -> dict[int, list[Stimulation]]:
+    """The trains of each site and setting, by the block of the first."""
+    if not any(method.applies_to == "repeats" for method in methods):
+        return {}
+    if any(block.first.kind == "train" and not block.first.duration_s for block in blocks):
+        notes.skipped(
+            "Trains whose end neither the events nor an artifact show have no after-effect."
+        )
+    usable = [
+        block for block in blocks if block.first.duration_s and not block.first.afterdischarge
+    ]
+    sets = repeated_trains(usable, config.inputs.condition_columns)
+    return {members[0].number: [block.first for block in members] for members in sets}
+
+
+def _attempt(
+    method: AnyMethod,
     block: Block,
-    read: BlockSignal,
+    data: Trials | Train | Repeats,
     layout: ChannelLayout,
     config: Config,
-    methods: Sequence[AnyMethod],
     spool: Spool | None,
-    notes: Notes,
-) -> _BlockOutcome:
-    outcome = _BlockOutcome(block, read.stimulations, read.excluded, read.artifact, notes)
-    if (data := read.trials) is None:
-        return outcome
-    if isinstance(data, Trials):
-        outcome.artifact_s = data.artifact_s
-    for method in (method for method in methods if method.applies_to == block.first.kind):
-        own_notes, wanted = Notes(), config.montages or method.default_montages
-        try:
-            montages = SiteMontages(layout, block.site, wanted, own_notes, data)
-            results = method.analyse(data, montages, config.of(method), own_notes)
-        except NotApplicableError as error:
-            outcome.attempts[method.name] = Attempt(reason=str(error), notes=own_notes)
-        else:
-            kept = {name: spool.set_aside(r) if spool else r for name, r in results.items()}
-            outcome.attempts[method.name] = Attempt(kept, notes=own_notes)
-    return outcome
+) -> Attempt:
+    notes, wanted = Notes(), config.montages or method.default_montages
+    try:
+        montages = SiteMontages(layout, block.site, wanted, notes, data)
+        results = method.analyse(data, montages, config.of(method), notes)
+    except NotApplicableError as error:
+        return Attempt(reason=str(error), notes=notes)
+    return Attempt({n: spool.set_aside(r) if spool else r for n, r in results.items()}, notes=notes)
 
 
 def _stimulation_tables(
@@ -178,8 +199,8 @@ def _stimulation_tables(
 def _gather(
     method: AnyMethod, config: Config, description: Description, outcomes: Sequence[_BlockOutcome]
 ) -> MethodOutcome:
-    suited = [o for o in outcomes if o.block.first.kind == method.applies_to]
-    attempts = [(o.block, o.attempts[method.name]) for o in suited if not o.excluded]
+    suited = [o for o in outcomes if o.block.first.kind == method.kind]
+    attempts = [(o.block, o.attempts[method.name]) for o in suited if method.name in o.attempts]
     unusable = [o.excluded for o in suited if o.excluded]
     if not suited:
         unusable = [_why_no_blocks(method, description, [o.block for o in outcomes])]
@@ -187,15 +208,15 @@ def _gather(
 
 
 def _why_no_blocks(method: AnyMethod, description: Description, blocks: Sequence[Block]) -> str:
-    wants_trains = method.applies_to == "train"
+    wants_trains = method.kind == "train"
     rows = [s for s in description.stimulations if (s.kind == "train") == wants_trains]
     if rows:
         reason = Counter(s.excluded for s in rows).most_common(1)[0][0]
-        return f"no usable {method.applies_to}s ({reason})"
+        return f"no usable {method.kind}s ({reason})"
     if blocks:
-        return f"no usable {method.applies_to}s: the recording has {blocks[0].first.kind}s only"
+        return f"no usable {method.kind}s: the recording has {blocks[0].first.kind}s only"
     if description.stimulations:
-        return f"no usable {method.applies_to}s"
+        return f"no usable {method.kind}s"
     return (
         description.why_unstimulated
         or "no stimulation artifacts follow the rows that name contacts"

@@ -6,6 +6,7 @@ from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Signal
 from bidsapp.inputs.description import Description
 from bidsapp.inputs.parameters import InputParameters
+from bidsapp.preprocessing.joining import join_trains
 from bidsapp.preprocessing.pulses import PulseParameters
 from bidsapp.workflows.participant.preparation.clocks import allow_for_gaps, choose_time_base
 from bidsapp.workflows.participant.preparation.markers import settle_rows
@@ -25,6 +26,10 @@ def settle_timing(
     """The description with pulses and trains in place of its rows, on the signal's clock."""
     inputs = inputs or InputParameters()
     scanner = Scanner(signal, description.channels, parameters, inputs.train_frequency_hz)
+    if any(row.in_train for row in description.stimulations):
+        notes.inferred("Rows that come too fast to be single pulses were joined into trains.")
+        joined = join_trains(description.stimulations, inputs.train_frequency_hz)
+        description = replace(description, stimulations=tuple(joined))
     description = choose_time_base(scanner, description, notes)
     description = allow_for_gaps(scanner, description, inputs.onsets_count_gaps, notes)
     stimulations = settle_rows(scanner, description.stimulations, notes)

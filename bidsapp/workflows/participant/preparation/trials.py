@@ -12,7 +12,7 @@ from bidsapp.core.stimulation import Block, Stimulation
 from bidsapp.derivatives.stimulation_tables import ArtifactExample
 from bidsapp.inputs.description import Description
 from bidsapp.methods.evoked import between
-from bidsapp.preprocessing import pulses
+from bidsapp.preprocessing import polarity, pulses
 from bidsapp.preprocessing.alignment import artifact_offsets, search_reach
 from bidsapp.preprocessing.artifacts.extent import saturated
 from bidsapp.preprocessing.artifacts.removal import clean_trials
@@ -24,7 +24,6 @@ from bidsapp.workflows.participant.preparation.timing import witnesses
 _WINDOW_S = (1.0, 1.3)
 _REST_S, _REST_FOR_A_TRIAL_S = 25.0, 0.8
 _SAME_PULSE_S = 0.02
-_POLARITY_S = 0.003
 _SATURATION_S = 0.2
 _EXAMPLE_MS = (-20, 40)
 
@@ -226,19 +225,24 @@ class TrialReader:
         stimulations, used = cut.stimulations, cut.used
         if self._rate_hz < pulses.LEAST_RATE_HZ or len({s.polarity for s in stimulations}) > 1:
             return
-        reach = round(_POLARITY_S * self._rate_hz) + 2
-        around_uv = cut.data_uv[..., max(cut.onset - reach, 0) : cut.onset + reach]
-        signs = pulses.artifact_polarity(around_uv[used][:, cut.shown])
-        # The sign of a pulse briefer than a sample depends on timing, so only a regular
-        # pattern is believed: strict alternation, or one reversal between two runs.
-        flips = np.flatnonzero(np.diff(signs)) if signs is not None else np.array([])
-        if signs is None or len(signs) < 6:
+        reach = polarity.reach(self._rate_hz)
+        if len(used) < 2 or not reach <= cut.onset < cut.data_uv.shape[-1] - reach:
             return
-        if flips.size == len(signs) - 1 or (flips.size == 1 and 2 <= flips[0] <= len(signs) - 4):
+        around_uv = cut.data_uv[..., cut.onset - reach : cut.onset + reach + 1][used][:, cut.shown]
+        periods = np.diff(cut.onsets)
+        # A pulse that has no row still had its turn.
+        places = np.append(0, np.maximum(np.rint(periods / np.median(periods)), 1).cumsum())
+        signs = polarity.pulse_polarity(around_uv, self._rate_hz, places[used])
+        if signs is None:
+            notes.inferred(
+                "Where the artifacts do not show each pulse's polarity, it is taken as the events "
+                "give it."
+            )
+        elif signs.min() < 0:
             notes.inferred("Polarity reverses within blocks; it was read from the artifacts.")
             for index, sign in zip(used, signs.tolist(), strict=True):
-                polarity = sign * stimulations[index].polarity
-                stimulations[index] = replace(stimulations[index], polarity=polarity)
+                own = sign * stimulations[index].polarity
+                stimulations[index] = replace(stimulations[index], polarity=own)
 
     def _as_trials(self, cut: _Cut) -> Trials:
         used = cut.used

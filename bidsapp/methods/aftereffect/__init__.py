@@ -1,0 +1,1 @@
+"""The change in band power from before a train to after it."""
