@@ -1,7 +1,7 @@
 """TSV tables with sidecars that describe, and type, every column."""
 
+import io
 import json
-import math
 import re
 from collections.abc import Iterable, Mapping
 from itertools import chain
@@ -75,9 +75,19 @@ def read_described(path: Path) -> tuple[Table, Provenance]:
 def _read_rows(path: Path, columns: Mapping[str, Column]) -> pd.DataFrame:
     dtypes = {guard_formula(name): _DTYPES[column.kind] for name, column in columns.items()}
     try:
-        frame = pd.read_csv(path, sep="\t", dtype=dtypes, na_values=MISSING, keep_default_na=False)
+        content = path.read_bytes()
+        frame = pd.read_csv(
+            io.BytesIO(content),
+            sep="\t",
+            dtype=dtypes,
+            na_values=MISSING,
+            keep_default_na=False,
+            low_memory=False,
+        )
     except (FileNotFoundError, ValueError) as error:
         raise _damaged(path, error) from error
+    if b"'" not in content:
+        return frame
     for name in frame.columns:
         if dtypes.get(name) == "str":
             guarded = [text for text in frame[name].dropna().unique() if text.startswith("'")]
@@ -130,8 +140,10 @@ def _cells(values: pd.Series, column: Column) -> list[str]:
 
 
 def _number_cells(values: np.ndarray, digits: int) -> list[str]:
-    pattern = f"%.{digits}g"
-    return [pattern % value if math.isfinite(value) else MISSING for value in values.tolist()]
+    """Each distinct value is formatted once, and all of them in one call."""
+    codes, distinct = pd.factorize(np.where(np.isfinite(values), values, np.nan))
+    texts = (f"%.{digits}g\t" * len(distinct) % tuple(distinct.tolist()) + MISSING).split("\t")
+    return np.array(texts, dtype=object)[codes].tolist()
 
 
 def _text_cell(text: str) -> str:

@@ -47,12 +47,16 @@ def available_cpus() -> int:
     return max(min([count, *(int(value) for value in granted if value.isdecimal())]), 1)
 
 
+def process_context() -> Any:
+    """Forking spares each worker the imports, but is safe only on Linux."""
+    return multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+
+
 def run_isolated(
     work: Work[Job, Done], jobs: Sequence[Job], n_workers: int, progress: Callable[[float], None]
 ) -> Iterator[tuple[int, Done | Crash]]:
     """Yield each job's index and result as it ends. `work` reports the share that it has done."""
-    # Forking spares each worker the imports, but is safe only on Linux.
-    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context = process_context()
     waiting = list(reversed(range(len(jobs))))
     processes: dict[Connection, Any] = {}
     running: dict[Any, int] = {}
@@ -108,10 +112,15 @@ def prepare_worker() -> None:
             ctypes.CDLL(None).mallopt(option, n_bytes)
 
 
-def _serve(work: Work[Job, Done], pipe: Connection) -> None:
+def follow_parent() -> None:
+    """Leave interruptions to the parent, and end with it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _serve(work: Work[Job, Done], pipe: Connection) -> None:
+    follow_parent()
     prepare_worker()
     while True:
         pipe.send((1.0, work(pipe.recv(), lambda share: pipe.send((share, None)))))

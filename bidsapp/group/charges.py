@@ -53,7 +53,10 @@ def charge_table(responses: Responses, pairs: Pairs, strata: Strata) -> Table:
         charge_uc=np.array(charges_uc, float)[matched.level], from_mm=matched.pair.map(from_mm)
     ).dropna(subset="from_mm")
     if matched.empty:
-        raise NotApplicableError("no subject has 1 uC and more in the grey matter of one parcel")
+        raise NotApplicableError(
+            "no subject was stimulated both with 1 uC and with a higher charge in the grey "
+            "matter of one parcel"
+        )
     is_joint = matched.groupby("pair").charge_uc.transform("nunique") == matched.charge_uc.nunique()
     matched = pd.concat([matched[is_joint].assign(pairs="joint"), matched.assign(pairs="own")])
     keys = ["pairs", "charge_uc", "from_mm"]

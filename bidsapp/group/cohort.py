@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.tables import Column
 from bidsapp.methods.pooling import Pooling
-from bidsapp.methods.verdicts import N_SHAMS, on_detected, sham_bytes, sham_levels
+from bidsapp.methods.verdicts import N_SHAMS, on_detected, sham_bytes
 
 Codes = Indices
 """A group's number for each response; negative for a response in none."""
@@ -23,7 +23,6 @@ SHARES = {
     "probability_detected_reviewed": "detected_reviewed",
 }
 DISTANCES = ("distance_mm", "tract_distance_mm")
-_LEVEL_BITS = 3
 
 
 @dataclass(frozen=True)
@@ -48,14 +47,14 @@ class Responses:
         Each row's packed sham verdicts.
     medians
         The measures that are pooled from the features, by name.
-    sham_levels
-        ``(rows, bits, packed shams)``, where the method has a sweep: the thresholds reached.
+    swept
+        The arrays of `sweep.sweep_columns`, where the method has a sweep.
     """
 
     rows: pd.DataFrame
     shams: NDArray[np.uint8]
     medians: Mapping[str, Median]
-    sham_levels: NDArray[np.uint8] | None = None
+    swept: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     @property
     def distance_column(self) -> str:
@@ -85,16 +84,6 @@ class Responses:
     def reviewed(self) -> "Responses":
         """For the tables that have one share detected, which is then the reviewed one."""
         return replace(self, rows=self.rows.assign(detected=self.verdict("detected")))
-
-    def shams_reaching(self, level: int, rows: Indices) -> NDArray[np.uint8]:
-        """Packed verdicts at the threshold with this number, counted from 1."""
-        assert self.sham_levels is not None
-        planes = self.sham_levels[rows]
-        reached = np.full_like(planes[:, 0], 255)
-        # Binary numbers are compared bit by bit, the highest having the last word.
-        for bit in range(_LEVEL_BITS):
-            reached = reached & planes[:, bit] if level >> bit & 1 else reached | planes[:, bit]
-        return reached
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +115,7 @@ class Gatherer:
         self._features = {name: c for name, c in features.items() if c.kind == "number"}
         self._buffers: dict[str, bytearray] = defaultdict(bytearray)
         self._types: dict[str, np.dtype] = {}
-        self._shams, self._levels = bytearray(), bytearray()
+        self._shams = bytearray()
 
     def add(self, responses: pd.DataFrame, more: Mapping[str, NDArray[Any]]) -> None:
         """Every part needs the same reviews, distances and `more`. Old ones may lack features."""
@@ -142,11 +131,7 @@ class Gatherer:
         columns["has_shams"] = packed.notna().to_numpy()
         self._shams += sham_bytes(packed.fillna("00" * (N_SHAMS // 8)).tolist()).tobytes()
         if self._pooling.sweep:
-            digits = responses.get("sham_levels", absent)
-            columns["has_sham_levels"] = digits.notna().to_numpy()
-            levels = sham_levels(digits.fillna("x" + "0" * N_SHAMS).tolist())
-            planes = [np.packbits(levels & 1 << bit, axis=1) for bit in range(_LEVEL_BITS)]
-            self._levels += np.stack(planes, axis=1).tobytes()
+            columns["has_sham_levels"] = responses.get("sham_levels", absent).notna().to_numpy()
         for name, values in {**columns, **more}.items():
             self._types[name] = values.dtype
             self._buffers[name] += values.tobytes()
@@ -155,7 +140,6 @@ class Gatherer:
         """The result shares the buffers, so nothing can be added while it is held."""
         columns = {name: np.frombuffer(b, self._types[name]) for name, b in self._buffers.items()}
         shams = np.frombuffer(self._shams, np.uint8).reshape(-1, N_SHAMS // 8)
-        levels = np.frombuffer(self._levels, np.uint8).reshape(-1, _LEVEL_BITS, N_SHAMS // 8)
         medians = {
             name: self._median(name, "detected" if self._is_calibrated(name) else "significant")
             for name in self._features
@@ -163,7 +147,7 @@ class Gatherer:
         for name in (name for name in self._features if not self._is_calibrated(name)):
             medians[on_detected(name)] = self._median(name, "detected")
         rows = pd.DataFrame(columns, copy=False)
-        return Responses(rows, shams, medians, levels if len(levels) else None)
+        return Responses(rows, shams, medians)
 
     def _is_calibrated(self, feature: str) -> bool:
         return feature in self._pooling.of_detected

@@ -88,13 +88,19 @@ def condition_labels(blocks: pd.DataFrame, parameters: GroupParameters) -> pd.Se
     return labels.str.removeprefix("_")
 
 
-def say_pooled_conditions(blocks: pd.DataFrame, method: str, notes: Notes) -> None:
-    """`blocks` are those that the method has results for."""
+def say_pooled_conditions(blocks: pd.DataFrame, parameters: GroupParameters, notes: Notes) -> None:
+    """`blocks` are those that one method has results for."""
+    named = named_conditions(blocks, parameters)
     for entity in ("task", "acquisition", "session"):
         differ = blocks.groupby("subject")[entity].nunique() > 1
         labels = set(blocks[entity]) - {""}
         if differ.any() or (entity == "task" and len(labels) > 1):
-            (notes.warning if differ.any() and entity == "task" else notes.inferred)(
-                f"The {method} connections pool the {entity}s {some(labels)}. If these are "
-                f"conditions, use --stratify-by {entity} or --contrast {entity} A B."
+            is_unheeded = differ.any() and entity == "task" and entity not in named
+            advice = (
+                f"If these are conditions, use --stratify-by {entity} or --contrast {entity} A B."
+            )
+            if entity in named:
+                advice = "Only the contrast and the strata keep them apart."
+            (notes.warning if is_unheeded else notes.inferred)(
+                f"The connections pool the {entity}s {some(labels)}. {advice}"
             )

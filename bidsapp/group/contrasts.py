@@ -94,7 +94,10 @@ def match_conditions(
             "(see [group] contrast_match)"
         )
     if n_measured > len(a):
-        notes.skipped(f"The contrast leaves out what only one condition has, by {rule}.")
+        notes.skipped(
+            "The contrast leaves out responses that were measured in only one of the two "
+            f"conditions. Responses are matched by {rule}."
+        )
     if lost := set(responses.rows.subject.unique()) - set(a.index.get_level_values("subject")):
         notes.skipped(
             f"Subjects with nothing to contrast: {some(cohort.subjects[n] for n in lost)}."

@@ -75,11 +75,14 @@ def _own_correlations(cells: pd.DataFrame, distances_mm: pd.Series) -> pd.Series
 
 
 def _spearman(values: Floats) -> float:
-    from scipy.stats import rankdata
-
-    first, second = (rankdata(values, axis=0) - (len(values) + 1) / 2).T
+    first, second = map(_centred_ranks, values.T)
     scale = np.sqrt(first @ first * (second @ second))
-    return first @ second / scale if scale else np.nan
+    return float(first @ second / scale) if scale else np.nan
+
+
+def _centred_ranks(values: Floats) -> Floats:
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (counts.cumsum() - (counts + len(values)) / 2)[places]
 
 
 def pair_distance_table(

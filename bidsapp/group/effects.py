@@ -66,7 +66,8 @@ def by_effect(responses: pd.DataFrame, parameters: GroupParameters, notes: Notes
     rows = [(cell, level, name if level else spelled[name]) for cell, level, name in rows]
     if unknown := set(spelled.values()):
         notes.inferred(
-            f"Effects kept as typed, unless [group.effects] places them: {some(unknown)}."
+            "These clinical effects belong to no known class, and are kept as typed "
+            f"([group.effects] in the settings can assign them): {some(unknown)}."
         )
     classes = pd.DataFrame(rows, columns=["typed", *_CLASS]).drop_duplicates()
     return responses.rename(columns={"effect": "typed"}).merge(classes, on="typed")

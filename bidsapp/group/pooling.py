@@ -1,6 +1,6 @@
 """Counts, probabilities, medians and surrogate p-values for groups of responses."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bidsapp.core.arrays import Floats, Indices, Mask
 from bidsapp.core.tables import Column
 from bidsapp.group.cohort import DISTANCES, SHARES, Codes, Responses
+from bidsapp.group.grouping import Grouping
 from bidsapp.methods.verdicts import N_SHAMS, on_detected
 
 _COLUMNS = {
@@ -28,8 +29,6 @@ _COLUMNS = {
     "n_detected": Column("Responses that are detected, after any reviews.", kind="integer"),
     **{on_detected(name): Column(f"{name} of the detected responses.", "mm") for name in DISTANCES},
 }
-# As many as 16 bits can count.
-_ROWS_AT_ONCE = 30_000
 
 
 def pooled_columns(responses: Responses) -> dict[str, Column]:
@@ -40,69 +39,51 @@ def pooled(
     responses: Responses, codes: Codes, min_values: int, surrogates: bool = False
 ) -> pd.DataFrame:
     """One row for each code; NaN where a value would rest on fewer than `min_values`."""
-    rows = responses.rows
-    numbers, present = pd.factorize(codes, sort=True)
-    groups = pd.Categorical.from_codes(numbers, present)
-    grouped = rows.groupby(groups, observed=False)
+    rows, groups = responses.rows, Grouping(codes)
+    significant = rows.significant.to_numpy() == 1
+    having = {
+        verdict: np.flatnonzero(responses.verdict(verdict) == 1)
+        for verdict in ("significant", "detected")
+    }
 
-    def medians(names: list[str], verdict: str | None) -> pd.DataFrame:
-        chosen = slice(None) if verdict is None else responses.verdict(verdict) == 1
-        among = rows[names][chosen].groupby(groups[chosen], observed=False)
-        return among.median().where(among.count() >= min_values)
+    def median(column: str, verdict: str = "") -> Floats:
+        return groups.medians(rows[column].to_numpy(), having.get(verdict), min_values)
 
-    columns = {
-        "n": grouped.size(),
-        "n_subjects": grouped.subject.nunique(),
-        "n_significant": grouped.significant.sum(),
+    columns: dict[str, NDArray[Any]] = {
+        "n": groups.counts(),
+        "n_subjects": _n_subjects(groups, rows.subject.to_numpy()),
+        "n_significant": groups.counts(significant),
     }
     for name, verdict in SHARES.items():
         if verdict in rows:
-            columns[name] = grouped[verdict].mean().where(grouped[verdict].count() >= min_values)
+            yes, no = (groups.counts(rows[verdict].to_numpy() == value) for value in (1, 0))
+            columns[name] = yes / np.where(yes + no >= max(min_values, 1), yes + no, np.nan)
     if surrogates:
         columns["p_value"] = surrogate_p_values(
-            rows.significant.to_numpy() == 1,
-            responses.shams.__getitem__,
-            rows.has_shams.to_numpy(),
-            numbers,
-            min_values,
+            significant, responses.shams, rows.has_shams.to_numpy(), groups, min_values
         )
     distances = [name for name in DISTANCES if name in rows]
-    columns |= medians(distances, None).items()
-    found = {
-        verdict: medians(
-            [m.feature for m in responses.medians.values() if m.verdict == verdict], verdict
-        )
-        for verdict in ("significant", "detected")
-    }
-    columns |= {name: found[m.verdict][m.feature] for name, m in responses.medians.items()}
-    columns["n_detected"] = np.bincount(numbers, responses.verdict("detected") == 1, len(present))
-    columns |= medians(distances, "detected").rename(columns=on_detected).items()
-    frame = pd.DataFrame({name: np.asarray(values) for name, values in columns.items()}, present)
+    columns |= {name: median(name) for name in distances}
+    columns |= {name: median(m.feature, m.verdict) for name, m in responses.medians.items()}
+    columns["n_detected"] = groups.counts(having["detected"])
+    columns |= {on_detected(name): median(name, "detected") for name in distances}
+    frame = pd.DataFrame(columns, groups.present)
     return frame[frame.index >= 0]
 
 
+def _n_subjects(groups: Grouping, subjects: Indices) -> Indices:
+    cells = groups.numbers.astype(np.int64) << 32 | subjects
+    cells.sort()
+    return np.bincount(cells[np.diff(cells, prepend=-1) != 0] >> 32, minlength=len(groups.present))
+
+
 def surrogate_p_values(
-    verdicts: Mask,
-    shams_of: Callable[[Indices], NDArray[np.uint8]],
-    compared: Mask,
-    numbers: Codes,
-    min_values: int,
+    verdicts: Mask, shams: NDArray[np.uint8], compared: Mask, groups: Grouping, min_values: int
 ) -> Floats:
-    """For groups numbered from 0, among the `compared` rows, whose packed shams `shams_of` gives.
+    """For each group, among the `compared` rows. `shams` are packed.
 
     A surrogate takes one sham from each block, so the channels of a block stay correlated.
     """
-    from scipy.sparse import csr_array
-
-    n_groups = numbers.max() + 1
-    observed = np.bincount(numbers[compared & verdicts], minlength=n_groups)
-    counts = np.zeros((n_groups, N_SHAMS), np.int32)
-    chosen = np.flatnonzero(compared)
-    for start in range(0, len(chosen), _ROWS_AT_ONCE):
-        part = chosen[start : start + _ROWS_AT_ONCE]
-        local, groups = pd.factorize(numbers[part])
-        members = csr_array((np.ones(len(local), np.int16), (local, np.arange(len(local)))))
-        counts[groups] += members @ np.unpackbits(shams_of(part), axis=1)
+    observed, counts = groups.counts(compared & verdicts), groups.bit_counts(shams, compared)
     p_values = ((counts >= observed[:, None]).sum(axis=1) + 1) / (N_SHAMS + 1)
-    enough = np.bincount(numbers[compared], minlength=n_groups) >= min_values
-    return np.where(enough, p_values, np.nan)
+    return np.where(groups.counts(compared) >= min_values, p_values, np.nan)

@@ -58,7 +58,10 @@ def find_strata(cohort: Cohort, desc: str, parameters: GroupParameters, notes: N
         "stim_tissue": "no site has both contacts in grey, or both in white matter",
     }
     for by in [by for by, (codes, _) in strata.items() if codes.max() < 0]:
-        notes.skipped(f"No {desc} strata by {by}: {lacking.get(by, 'no response has a value')}.")
+        notes.skipped(
+            f"Connections are not split by {by}: {lacking.get(by, 'no response has a value')} "
+            f"({desc})."
+        )
         del strata[by]
     return {by: (codes.astype(np.int16), names) for by, (codes, names) in strata.items()}
 
@@ -101,7 +104,9 @@ def _classes(
 ) -> pd.Categorical:
     texts = condition_texts(blocks, column)
     if advice := mixed_advice(texts):
-        notes.warning(f"Some blocks have no stratum of {column}.{advice}")
+        notes.warning(
+            f"Some blocks have several values of {column}, and so are in no stratum.{advice}"
+        )
     if texts.isna().any() and texts.notna().any():
         lacking = blocks.subject[texts.isna()].nunique()
         notes.skipped(f"Blocks of {lacking} subjects have no {column}, and no stratum.")
@@ -116,7 +121,10 @@ def _classes(
     if not edges:
         of_subjects = blocks.assign(number=numbers).drop_duplicates(["subject", "number"]).number
         edges = sorted(set(of_subjects.quantile([1 / 3, 2 / 3], interpolation="higher")))
-        notes.inferred(f"{column} was cut at its tertiles. [group.strata_edges] sets other edges.")
+        notes.inferred(
+            f"{column} was cut into three groups of subjects, at its tertiles. "
+            "[group.strata_edges] sets other edges."
+        )
     between = [f"{low:g} to under {high:g}" for low, high in pairwise(edges)]
     names = [f"under {edges[0]:g}", *between, f"{edges[-1]:g} and over"]
     return pd.cut(numbers, [-np.inf, *edges, np.inf], right=False, labels=names).array

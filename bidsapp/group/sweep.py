@@ -1,16 +1,20 @@
 """Connections at other thresholds of z (Trebaul et al. 2018)."""
 
-from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from bidsapp.core.parameters import StoredSection
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import Responses
 from bidsapp.group.connections import Pairs
+from bidsapp.group.grouping import Grouping
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.pooling import pooled_columns, surrogate_p_values
 from bidsapp.methods.pooling import Sweep
+from bidsapp.methods.verdicts import N_SHAMS, sham_levels
 
 _COLUMNS = {
     "z_threshold": Column("The size of z that is significant.", kind="integer"),
@@ -18,32 +22,38 @@ _COLUMNS = {
 }
 
 
+def sweep_columns(
+    responses: pd.DataFrame, sweep: Sweep, settings: StoredSection
+) -> dict[str, NDArray[Any]]:
+    """The features at each threshold, and as ``z<threshold>_shams`` the packed sham verdicts."""
+    digits = responses.get("sham_levels", pd.Series(None, responses.index, "str"))
+    levels = sham_levels(digits.fillna("x" + "0" * N_SHAMS).tolist())
+    shams = {
+        f"z{z}_shams": np.packbits(levels > below).reshape(len(levels), -1)
+        for below, z in enumerate(sweep.thresholds)
+    }
+    return {**sweep.arrays(responses, settings), **shams}
+
+
 def sweep_table(
     responses: Responses, pairs: Pairs, sweep: Sweep, parameters: GroupParameters
 ) -> Table:
-    rows, least, frames = responses.rows, parameters.min_values, []
-    numbers, present = pd.factorize(pairs.codes, sort=True)
-    n = pd.Series(np.bincount(numbers), present)
-    for level, z in enumerate(sweep.thresholds, start=1):
-        features = rows[[f"z{z}_{name}" for name in sweep.features]].set_axis(
-            sweep.features, axis=1
-        )
-        significant = features.iloc[:, 0].notna().to_numpy()
-        n_significant = pd.Series(np.bincount(numbers, significant), present)
-        medians = features.groupby(pd.Categorical.from_codes(numbers, present)).median()
+    least, swept, frames = parameters.min_values, responses.swept, []
+    groups, compared = Grouping(pairs.codes), responses.rows.has_sham_levels.to_numpy()
+    n = groups.counts()
+    for z in sweep.thresholds:
+        significant = ~np.isnan(swept[f"z{z}_{sweep.features[0]}"])
+        n_significant, rows = groups.counts(significant), np.flatnonzero(significant)
+        medians = {name: groups.medians(swept[f"z{z}_{name}"], rows) for name in sweep.features}
+        shams = swept[f"z{z}_shams"]
         shares = {
             "n": n,
             "n_significant": n_significant,
-            "probability": (n_significant / n).where(n >= least),
-            **medians.set_axis(present).where(n_significant >= least, axis=0),
-            "p_value": surrogate_p_values(
-                significant,
-                partial(responses.shams_reaching, level),
-                rows.has_sham_levels.to_numpy(),
-                numbers,
-                least,
-            ),
+            "probability": np.where(n >= least, n_significant / n, np.nan),
+            **{name: np.where(n_significant >= least, of, np.nan) for name, of in medians.items()},
+            "p_value": surrogate_p_values(significant, shams, compared, groups, least),
         }
-        frames.append(pd.DataFrame({"z_threshold": z, **shares}).drop(-1, errors="ignore"))
+        frame = pd.DataFrame({"z_threshold": z, **shares}, groups.present)
+        frames.append(frame.drop(-1, errors="ignore"))
     description = "Connections at each threshold of z."
     return Table(pairs.named(pd.concat(frames)), description, pooled_columns(responses) | _COLUMNS)

@@ -1,6 +1,7 @@
 """Measures against a trait of the subjects, such as their age."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,11 @@ _COLUMNS = {
     "value_mean": Column("Their mean measure. The line passes through these two."),
     "q_value": Column("p_value adjusted for the false discovery rate over the measure's pairs."),
 }
+_POINTS = {
+    "subject": Column("Participant label.", kind="text"),
+    "trait_value": Column("The subject's trait."),
+    "value": Column("Its measure, as it would be at the cohort's mean distances."),
+}
 
 
 def find_traits(
@@ -44,7 +50,10 @@ def find_traits(
         if values.isna().all() and parameters.trend:
             raise UsageError(f"--trend needs numbers, and {name} has none.")
         if values.count() < LEAST_SUBJECTS or values.nunique() < 2:
-            notes.skipped(f"No trend with {name}: it needs {LEAST_SUBJECTS} subjects that differ.")
+            notes.skipped(
+                f"No trend with {name}: it needs at least {LEAST_SUBJECTS} subjects with a value, "
+                "and these must not all be the same."
+            )
             continue
         if values.isna().any():
             notes.skipped(f"Trends leave out {values.isna().sum()} subjects with no {name}.")
@@ -72,7 +81,8 @@ class Trends:
             name: _of_bins(own, self._bins.max() + 1) for name, own in self._binned.items()
         }
 
-    def overall(self) -> Table:
+    @cached_property
+    def _of_subjects(self) -> dict[str, pd.DataFrame]:
         values = {}
         for name, own in self._binned.items():
             sums = own.assign(total=own.n * own.value, part=own.n * self._of_bins[name][own.group])
@@ -80,10 +90,24 @@ class Trends:
             values[name] = _without(
                 sums.assign(group=0, value=sums.total / sums.n), sums.part / sums.n
             )
-        frame = _slopes(values, self._traits).drop(columns="q_value")
+        return values
+
+    def overall(self) -> Table:
+        frame = _slopes(self._of_subjects, self._traits).drop(columns="q_value")
         return Table(
             frame, "Each subject's measure, allowing for distance, against a trait.", _COLUMNS
         )
+
+    def by_subject(self, subjects: Sequence[str]) -> Table:
+        parts = [
+            own.assign(trait=trait, measure=measure, trait_value=values[own.subject])
+            for trait, values in self._traits.items()
+            for measure, own in self._of_subjects.items()
+        ]
+        frame = pd.concat(parts).dropna(subset="trait_value")
+        frame = frame.assign(subject=np.array(subjects)[frame.subject])
+        about = "The points that the trends are fitted to."
+        return Table(frame[["trait", "measure", *_POINTS]], about, _COLUMNS | _POINTS)
 
     def by_pair(self, cells: SubjectCells, pairs: Pairs) -> Table:
         values = {}

@@ -112,7 +112,9 @@ def variability_tables(
     for name, parts in _WAYS.items():
         frame = pd.concat(_named(for_both_verdicts(partial(shares, keys))) for keys in parts)
         if frame.empty:
-            notes.skipped(f"No variability by {name}: no repeated measurement has one.")
+            notes.skipped(
+                f"No variability by {name}: it is not known for any site that was stimulated twice."
+            )
         else:
             tables[name] = Table(frame, f"Agreement of repeated measurements, by {name}.", _COLUMNS)
     return tables
@@ -141,7 +143,10 @@ def _measurement_pairs(
         .dropna()
     )
     if blocks.loc[following.index, ["current_ma", "pulse_width_ms"]].isna().any(axis=None):
-        notes.inferred("Repeats whose current or pulse width is not given are taken to share it.")
+        notes.inferred(
+            "Where two blocks at one site lack a current or a pulse width, they are taken as "
+            "repeats with the same one."
+        )
     repeated = judged & np.isin(rows.block, [*following.index, *following])
     rows = rows[["subject", "block", "site", "channel", "distance_mm"]].assign(first=verdicts)
     rows = rows[repeated]
@@ -157,7 +162,8 @@ def _standard_spike_rates(places: pd.DataFrame, notes: Notes) -> Floats:
     """Each place's mean over recordings, against the patient's other contacts or pairs."""
     if (places.spike_source == "detector").any():
         notes.inferred(
-            "Spike rates are from the detector of Janca et al. 2015, a stand-in for DELPHOS."
+            "Interictal spikes were counted by the detector of Janca et al. 2015. The paper on "
+            "variability used another, DELPHOS."
         )
     keys = ["subject", "session", "name"]
     rates = places.groupby(keys).agg(

@@ -9,6 +9,7 @@ from bidsapp.core.arrays import Floats
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import SHARES, Codes, Cohort, combined
 from bidsapp.group.connections import Pairs
+from bidsapp.group.grouping import medians_by_number
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.methods.inference import TAIL, critical_t
 
@@ -21,6 +22,7 @@ class SubjectCells:
 
     def __init__(self, cohort: Cohort, codes: Codes) -> None:
         self.responses, n_subjects = cohort.responses, len(cohort.subjects)
+        self.labels = np.array(cohort.subjects, object)
         cells = combined(codes, self.responses.rows.subject.to_numpy(), n_subjects)
         numbers, present = pd.factorize(cells, sort=True)
         self._numbers, self._known = numbers.astype(np.int32), codes >= 0
@@ -30,15 +32,14 @@ class SubjectCells:
 
     def pooled(self, values: Floats, is_share: bool = False) -> pd.DataFrame:
         """``group``, ``subject``, ``n`` and the mean or median ``value``, by the cell's number."""
-        known = self._known & ~np.isnan(values)
+        known = np.flatnonzero(self._known & ~np.isnan(values))
         numbers, values = self._numbers[known], values[known]
         counts = np.bincount(numbers, minlength=len(self.group))
         cells = np.flatnonzero(counts)
-        found = np.bincount(numbers, values, len(counts))[cells] / counts[cells]
-        if not is_share:
-            # Most cells have one value or two, whose median is their mean.
-            many = counts[numbers] > 2
-            found[counts[cells] > 2] = pd.Series(values[many]).groupby(numbers[many]).median()
+        if is_share:
+            found = np.bincount(numbers, values, len(counts))[cells] / counts[cells]
+        else:
+            found = medians_by_number(numbers, values, len(counts))[cells].astype(float)
         owners = {"group": self.group[cells], "subject": self.subject[cells]}
         return pd.DataFrame({**owners, "value": found, "n": counts[cells]}, cells, copy=False)
 
@@ -69,6 +70,10 @@ def weighted_table(cells: SubjectCells, pairs: Pairs, parameters: GroupParameter
             f"{name}_low": Column("Lower end of its 95% interval; n/a under 3 subjects.", units),
             f"{name}_high": Column("Upper end of that interval.", units),
         }
+    labels, ends = cells.labels[cells.subject[cells.group >= 0]].tolist(), counts.cumsum()
+    listed = (",".join(labels[start:end]) for start, end in zip(ends - counts, ends, strict=True))
+    parts.append(pd.Series(listed, present, "str", "subjects"))
+    columns["subjects"] = Column("The labels of those subjects, joined by commas.", kind="text")
     frame = pairs.named(pd.concat(parts, axis=1).sort_index())
     return Table(frame, "Connections in which each subject has the same weight.", columns)
 

@@ -69,8 +69,9 @@ class Result:
         Arrays for the method's `summarise` alone. They are not written.
     traces
         For the report, by kind: ``broadband`` (the average before any filter), ``spread`` (the
-        trials' deviation), ``level`` (a threshold), ``map`` (time-frequency), ``spectrum`` and
-        ``baseline`` (that of the time before).
+        trials' deviation), ``level`` (a threshold), ``map`` (time-frequency), ``spectrum``,
+        ``baseline`` (that of the time before), ``trials`` (an image of them) and ``uncleaned`` (the
+        average before artifact removal).
     """
 
     responses: pd.DataFrame
@@ -123,6 +124,12 @@ class Method(Generic[Data, Settings]):
     def kind(self) -> str:
         """The kind of stimulation that it needs."""
         return "pulse" if self.applies_to == "pulse" else "train"
+
+    @property
+    def size_column(self) -> str:
+        """The column that tells how large a response is: the one for current curves, if any."""
+        numbers = (name for name, column in self.columns.items() if column.kind == "number")
+        return self.pooling.size or next(numbers, "p_value")
 
     def main_montage(self, present: Collection[str]) -> str:
         """The montage that stands for the method: its first default, or else the first by name."""

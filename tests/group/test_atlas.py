@@ -187,7 +187,7 @@ def test_an_outlying_subject_is_named(output, capsys):
         write_subject(output, number, probability=PROBABILITY if number else np.ones((4, 4)))
     assert pool(output) == 0
     assert result(output, "subjects", "desc-ccep").outlying.tolist() == [True] + [False] * 7
-    assert "sub-00 is an outlier" in capsys.readouterr().out
+    assert "are still pooled: 00 (see" in capsys.readouterr().out
 
 
 def test_distance_along_a_bent_fibre(few, tmp_path):

@@ -11,11 +11,11 @@ import pandas as pd
 
 from bidsapp.anatomy.locations import parcel_columns
 from bidsapp.core.errors import NotApplicableError
-from bidsapp.core.notes import Notes
+from bidsapp.core.notes import Notes, some
 from bidsapp.core.tables import Table
 from bidsapp.group.charges import charge_table
 from bidsapp.group.cohort import Cohort
-from bidsapp.group.conditions import say_pooled_conditions
+from bidsapp.group.conditions import has_value, say_pooled_conditions
 from bidsapp.group.connections import Pairs, connection_table, symmetric_table
 from bidsapp.group.contrasts import Contrast, match_conditions
 from bidsapp.group.correlations import correlation_table, pair_distance_table
@@ -69,15 +69,16 @@ class CohortTables:
         cohort, desc = self._cohort, self._desc
         say_pooled_conditions(
             cohort.blocks.iloc[np.unique(cohort.responses.rows.block)],
-            self._method.name,
+            self._parameters,
             self._notes,
         )
         for atlas, parcel_of_place in sorted(parcel_columns(cohort.places).items()):
             pairs = Pairs.in_atlas(cohort, parcel_of_place)
             if n_unplaced := int((pairs.codes < 0).sum()):
                 self._notes.skipped(
-                    f"atlas-{atlas}, {desc}: {n_unplaced} of {len(pairs.codes)} responses "
-                    "lack a parcel at one end."
+                    f"{n_unplaced} of {len(pairs.codes)} responses are left out of the "
+                    f"connections, because their site or their channel lies in no parcel ({desc}, "
+                    f"{atlas})."
                 )
             if n_unplaced < len(pairs.codes):
                 for suffix, table in self._of_atlas(pairs, atlas):
@@ -110,7 +111,11 @@ class CohortTables:
     def _contrast(self) -> Contrast | None:
         if self._parameters.contrast:
             measures = [*self._headline, "probability"]
-            with self._or_why_not(f"No contrast of {self._method.name}", is_asked_for=True):
+            # Trains cannot be expected to have the conditions of the single pulses, or the reverse.
+            name, *values = self._parameters.contrast
+            blocks = self._cohort.blocks
+            is_due = any(self._cohort.at("block", has_value(blocks, name, v)).any() for v in values)
+            with self._or_why_not(f"No contrast ({self._method.name})", is_asked_for=is_due):
                 return match_conditions(self._reviewed, measures, self._parameters, self._notes)
         return None
 
@@ -120,14 +125,16 @@ class CohortTables:
         yield "connections", connections
         if sparse := int((connections.frame.n < parameters.min_values).sum()):
             self._notes.skipped(
-                f"atlas-{atlas}, {self._desc}: {sparse} of {len(connections.frame)} parcel pairs "
-                f"have fewer than {parameters.min_values} responses, and no probability."
+                f"{sparse} of {len(connections.frame)} parcel pairs have fewer than "
+                f"{parameters.min_values} responses, which is too few for a probability "
+                f"({self._desc}, {atlas})."
             )
         symmetric = symmetric_table(responses, pairs, connections, parameters)
         yield "symmetric", symmetric
         if symmetric.frame.n.sum() < connections.frame.n.sum():
             self._notes.skipped(
-                f"atlas-{atlas}: parcels whose names state no hemisphere are not merged."
+                "Parcels whose names state no hemisphere are left out of the tables that merge "
+                f"left and right ({atlas})."
             )
         del symmetric
         if self._strata:
@@ -165,9 +172,10 @@ class CohortTables:
         yield "bydistance", distance_table(cohort.responses, self._strata, parameters)
         subjects = subject_table(cohort, parameters)
         yield "subjects", subjects
-        for subject in subjects.frame.subject[subjects.frame.outlying.fillna(False)]:
+        if outliers := subjects.frame.subject[subjects.frame.outlying.fillna(False)].tolist():
             self._notes.warning(
-                f"sub-{subject} is an outlier in {self._desc}; see desc-{self._desc}_subjects.tsv."
+                "These subjects respond far more or less often than the others, and are still "
+                f"pooled: {some(outliers)} (see desc-{self._desc}_subjects.tsv)."
             )
         if self._contrast:
             yield "contrast", (overall := self._contrast.overall())
@@ -184,12 +192,13 @@ class CohortTables:
         cohort, request, size = self._reviewed, self._request, self._method.pooling.size
         if request.traits:
             yield "trends", self._trends.overall()
+            yield "patienttrends", self._trends.by_subject(cohort.subjects)
         edges = edge_table(cohort, request.conditions)
         yield "nodes", node_table(cohort, edges, request.conditions, request.mapper)
-        with self._or_why_not("Zones are not compared"):
+        with self._or_why_not("Clinical zones are not compared with the rest"):
             yield "zones", zone_table(cohort, edges)
         del edges
-        with self._or_why_not(f"No current curves of {self._method.name}"):
+        with self._or_why_not(f"No current curves ({self._method.name})"):
             sized = (size, self._method.columns[size]) if size else None
             measures = [*self._headline, "probability"]
             yield from current_tables(cohort, request.conditions, sized, measures).items()

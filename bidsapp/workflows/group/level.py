@@ -5,12 +5,16 @@ from collections.abc import Sequence
 from threadpoolctl import threadpool_limits
 
 from bidsapp.core.errors import MissingInputError, UsageError
+from bidsapp.execution.pools import processes
 from bidsapp.reports.outdated import remove_pages
 from bidsapp.workflows.group.extras import read_extras
 from bidsapp.workflows.group.members import label_members
-from bidsapp.workflows.group.selection import select_results
+from bidsapp.workflows.group.selection import Selection, select_results
 from bidsapp.workflows.group.writing import write_group_tables
 from bidsapp.workflows.run import Run
+
+# They read tables and measure networks. More would only wait for the one that pools.
+_RECORDINGS_A_PROCESS, _MOST_PROCESSES = 6, 4
 
 
 def run_group_level(run: Run) -> None:
@@ -19,10 +23,7 @@ def run_group_level(run: Run) -> None:
     if not run.reports_only:
         try:
             selection = select_results(run.bids, run.output, run.config, run.notes)
-            extras = read_extras(selection, run.config, run.notes)
-            members = label_members(selection.recordings, run.bids, run.config, run.notes)
-            with run.executor() as executor, threadpool_limits(run.granted_cpus):
-                tables = write_group_tables(selection, members, extras, run, executor)
+            tables = _pool(selection, run)
             if run.no_report:
                 remove_pages(run.output, ["group"], run.notes)
         finally:
@@ -30,6 +31,17 @@ def run_group_level(run: Run) -> None:
         _list_tables(tables, run)
     if not run.no_report:
         _write_report(run)
+
+
+def _pool(selection: Selection, run: Run) -> list[str]:
+    n_processes = min(run.granted_cpus, len(selection.recordings) // _RECORDINGS_A_PROCESS)
+    with processes(min(n_processes, _MOST_PROCESSES)) as local_map:
+        extras = read_extras(selection, run.config, run.notes)
+        members = label_members(
+            selection.recordings, run.bids, run.config, run.notes, run.granted_cpus
+        )
+        with run.executor() as executor, threadpool_limits(run.granted_cpus):
+            return write_group_tables(selection, members, extras, run, executor, local_map)
 
 
 def _check_request(run: Run) -> None:
@@ -41,9 +53,8 @@ def _check_request(run: Run) -> None:
 
 def _list_tables(names: Sequence[str], run: Run) -> None:
     for name in names:
-        tell = run.messages.say if name.endswith("_connections.tsv") else run.messages.detail
-        tell(f"Wrote {run.output / 'group' / name}")
-    run.messages.say(f"{len(names)} tables are in {run.output / 'group'}")
+        run.messages.detail(f"Wrote {run.output / 'group' / name}")
+    run.messages.say(f"{len(names)} tables are in {run.output / 'group'}. Start with its README.")
 
 
 def _write_report(run: Run) -> None:

@@ -1,8 +1,11 @@
 """Read the members' tables into cohorts."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,14 +17,18 @@ from bidsapp.anatomy.tracts import Tractogram
 from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.notes import Notes
 from bidsapp.derivatives.reading import StoredRecording
+from bidsapp.execution.pools import Map
 from bidsapp.group.cohort import Cohort, Gatherer
 from bidsapp.group.conditions import named_conditions
+from bidsapp.group.sweep import sweep_columns
 from bidsapp.group.variability import repeat_verdicts
 from bidsapp.methods.base import AnyMethod
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.group.extras import Extras
 from bidsapp.workflows.group.inventory import blocks_of, first_stored, places_of, with_identities
 from bidsapp.workflows.group.members import Member
+from bidsapp.workflows.group.reviewing import with_reviews
+from bidsapp.workflows.group.shelf import Shelf
 
 _KEYS = ["block", "montage", "channel"]
 
@@ -42,8 +49,14 @@ class CohortLoader:
     """Holds every member's places and blocks, and reads one method's responses at a time."""
 
     def __init__(
-        self, members: Sequence[Member], extras: Extras, config: Config, notes: Notes
+        self,
+        members: Sequence[Member],
+        extras: Extras,
+        config: Config,
+        notes: Notes,
+        reading: Map = map,
     ) -> None:
+        self._reading = reading
         self._members, self._extras, self._config, self._notes = members, extras, config, notes
         self.subjects = list(dict.fromkeys(member.stored.subject for member in members))
         self._subject_numbers = {subject: number for number, subject in enumerate(self.subjects)}
@@ -58,40 +71,58 @@ class CohortLoader:
         self._stimulations = first_stored(self.blocks, "acquisition" in named, notes)
         self._is_stored_twice = np.bincount(self._stimulations)[self._stimulations] > 1
 
-    def load(self, method: AnyMethod, progress: Callable[[float], None]) -> Loaded:
+    @contextmanager
+    def load(
+        self, method: AnyMethod, folder: Path, progress: Callable[[float], None]
+    ) -> Iterator[Loaded]:
+        """`folder` takes what waits on disk."""
+        with ExitStack() as files:
+            shelves: dict[str, Shelf] = defaultdict(
+                lambda: files.enter_context(closing(Shelf(folder)))
+            )
+            yield self._load(method, shelves, progress)
+
+    def _load(
+        self,
+        method: AnyMethod,
+        shelves: dict[str, Shelf],
+        progress: Callable[[float], None],
+    ) -> Loaded:
         gatherers: dict[str, Gatherer] = defaultdict(
             lambda: Gatherer(method.columns, method.pooling)
         )
         pooling, tables = method.pooling, []
         counted: set[tuple[int, str, str]] = set()
-        for index, member in enumerate(self._members):
+        having = {n: m for n, m in enumerate(self._members) if method.name in m.stored.methods}
+        # A copy of a recording goes without the tables that it has kept.
+        recordings = (replace(member.stored) for member in having.values())
+        read = self._reading(partial(_read, method.name), recordings)
+        for (index, member), (responses, details) in zip(having.items(), read, strict=True):
             progress(index / len(self._members))
-            if method.name not in member.stored.methods:
-                continue
-            responses = self._chosen_responses(member, method.name)
-            responses = self._counted_once(responses, index, counted)
+            responses = self._counted_once(self._chosen(responses, member), index, counted)
             if self._extras.reviews:
-                responses = self._reviewed(responses, member.stored, method.name)
+                given = self._extras.reviews.get((member.stored.name, method.name), {})
+                responses = with_reviews(responses, given, method, member.stored.name, self._notes)
             if pooling.tables or pooling.modelled or pooling.effects:
                 detected = responses.get("detected_reviewed", responses.detected)
                 tables.append((member, responses.assign(detected=detected)))
-            for montage, rows in self._judged(responses, member, method.name).groupby("montage"):
+            for montage, rows in _judged(responses, details).groupby("montage"):
                 more = self._indices(rows, index)
                 if pooling.sweep:
-                    more |= pooling.sweep.arrays(rows, member.stored.parameters[method.name])
+                    settings = member.stored.parameters[method.name]
+                    shelves[str(montage)].append(sweep_columns(rows, pooling.sweep, settings))
                 if pooling.repeats:
                     more["repeat_verdicts"] = repeat_verdicts(rows)
                 if tractogram := self._extras.tractogram:
                     rows["tract_distance_mm"] = self._tract_distances(rows, member, tractogram)
                 gatherers[str(montage)].add(rows, more)
-        cohorts = {
-            montage: Cohort(gatherer.responses(), self.subjects, self.blocks, self.places)
-            for montage, gatherer in sorted(gatherers.items())
-        }
+        cohorts = {}
+        for montage, gatherer in sorted(gatherers.items()):
+            gathered = replace(gatherer.responses(), swept=shelves.get(montage, {}))
+            cohorts[montage] = Cohort(gathered, self.subjects, self.blocks, self.places)
         return Loaded(cohorts, tables)
 
-    def _chosen_responses(self, member: Member, method: str) -> pd.DataFrame:
-        responses = member.stored.table(method, "responses", keep=False)
+    def _chosen(self, responses: pd.DataFrame, member: Member) -> pd.DataFrame:
         if self._config.montages:
             responses = responses[responses.montage.isin(self._config.montages)]
         if self._config.group.exclude_seizure_onset:
@@ -114,14 +145,6 @@ class CohortLoader:
         counted.update(cells[responses.excluded.isna()])
         return responses[is_new]
 
-    def _judged(self, responses: pd.DataFrame, member: Member, method: str) -> pd.DataFrame:
-        responses = responses.dropna(subset=["significant", "detected"], how="all")
-        for suffix in ("shams", "thresholds"):
-            if member.stored.has_table(method, suffix):
-                more = member.stored.table(method, suffix, keep=False)
-                responses = responses.merge(more, on=_KEYS, how="left")
-        return responses
-
     def _indices(self, rows: pd.DataFrame, index: int) -> dict[str, NDArray[Any]]:
         """Each response's place in `subjects`, `blocks` and, at both ends, `places`."""
         member = self._members[index]
@@ -133,26 +156,6 @@ class CohortLoader:
             "subject": np.full(len(rows), self._subject_numbers[member.stored.subject]),
         }
         return {name: values.astype(np.int32) for name, values in numbers.items()}
-
-    def _reviewed(
-        self, responses: pd.DataFrame, stored: StoredRecording, method: str
-    ) -> pd.DataFrame:
-        given = self._extras.reviews.get((stored.name, method), {})
-        review = pd.Series(pd.NA, responses.index, "boolean")
-        if given:
-            cells = responses[["block", "stim_site", "montage", "channel"]].itertuples(index=False)
-            review[:] = [given.get(tuple(cell)) for cell in cells]
-            n_used = review[responses.significant.notna() | responses.detected.notna()].count()
-            self._notes.inferred(f"{stored.name}: {n_used} reviews of {method} were taken in.")
-            if n_used < len(given):
-                self._notes.warning(
-                    f"{stored.name}: {len(given) - n_used} reviews of {method} match no "
-                    "pooled response."
-                )
-        verdicts = ("significant", "detected")
-        return responses.assign(
-            **{f"{name}_reviewed": review.fillna(responses[name]) for name in verdicts}
-        )
 
     def _tract_distances(
         self, rows: pd.DataFrame, member: Member, tractogram: Tractogram
@@ -168,6 +171,22 @@ class CohortLoader:
         if np.isnan(found_mm).any():
             self._notes.skipped("Responses with no fibre near both ends have no tract distance.")
         return found_mm
+
+
+def _read(method: str, stored: StoredRecording) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
+    """The responses, and the tables that say more of them."""
+    suffixes = (suffix for suffix in ("shams", "thresholds") if stored.has_table(method, suffix))
+    return stored.table(method, "responses"), [stored.table(method, s) for s in suffixes]
+
+
+def _judged(responses: pd.DataFrame, details: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    responses = responses.dropna(subset=["significant", "detected"], how="all", ignore_index=True)
+    for more in details:
+        if more[_KEYS].equals(responses[_KEYS]):
+            responses = pd.concat([responses, more.drop(columns=_KEYS)], axis=1)
+        else:
+            responses = responses.merge(more, on=_KEYS, how="left")
+    return responses
 
 
 def _ends(rows: pd.DataFrame, member: Member) -> tuple[Indices, Indices]:

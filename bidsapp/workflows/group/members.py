@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +20,7 @@ from bidsapp.core.errors import BadDataError
 from bidsapp.core.implant import is_template
 from bidsapp.core.notes import Notes, some
 from bidsapp.derivatives.reading import StoredRecording
+from bidsapp.execution.pools import on_threads
 from bidsapp.inputs.participants import Participants
 from bidsapp.workflows.config import Config
 
@@ -31,24 +33,38 @@ class Member:
 
 
 def label_members(
-    recordings: Sequence[StoredRecording], bids: Path, config: Config, notes: Notes
+    recordings: Sequence[StoredRecording],
+    bids: Path,
+    config: Config,
+    notes: Notes,
+    n_threads: int = 1,
 ) -> list[Member]:
     """The input's tables of traits go before what the participant level stored of them."""
     participants = _participants(bids, config, notes)
     members = []
-    for stored in recordings:
+    labelled = on_threads(partial(_locations, config=config), recordings, n_threads)
+    for stored, (locations, own_notes) in zip(recordings, labelled, strict=True):
+        notes.extend(own_notes)
         newer = (
             participants.traits(stored.entities, stored.stem)
             if participants and not stored.dataset
             else {}
         )
         traits = {**stored.record.participant, **newer}
-        members.append(Member(stored, _locations(stored, config, notes), traits))
+        members.append(Member(stored, locations, traits))
     _check(members, config, notes)
+    if lacking := {m.stored.subject for m in members if not parcel_columns(m.locations)}:
+        notes.skipped(
+            f"The subjects {some(lacking)} have no parcels. They add to the tables by contact and "
+            "by distance, but not to the connections."
+        )
     if warped := {
         m.stored.subject for m in members if m.locations.space.dropna().map(is_template).any()
     }:
-        notes.inferred(f"Distances rest on warped coordinates in the subjects {some(warped)}.")
+        notes.inferred(
+            "Distances rest on coordinates that were warped to a template, and not on the "
+            f"patient's own brain, in the subjects {some(warped)}."
+        )
     return members
 
 
@@ -63,8 +79,8 @@ def _participants(bids: Path, config: Config, notes: Notes) -> Participants | No
         return None
 
 
-def _locations(stored: StoredRecording, config: Config, notes: Notes) -> pd.DataFrame:
-    anatomy, is_new = config.anatomy, not stored.is_anatomy_checked
+def _locations(stored: StoredRecording, config: Config) -> tuple[pd.DataFrame, Notes]:
+    anatomy, is_new, notes = config.anatomy, not stored.is_anatomy_checked, Notes()
     is_moved = anatomy.transform or anatomy.fs_subjects_dir
     if not anatomy.atlases and (is_moved or (is_new and not stored.atlases)):
         built_in = tuple(filter(builtin_name, stored.atlases))
@@ -73,10 +89,9 @@ def _locations(stored: StoredRecording, config: Config, notes: Notes) -> pd.Data
     sources = None if stored.dataset else given_sources(stored.entities, anatomy)
     locations = add_anatomy(stored.locations, sources, anatomy, notes, is_new)
     if not parcel_columns(locations):
-        notes.skipped(f"sub-{stored.subject} has no parcels, and keeps its contact-level results.")
         notes.skipped(how_to_get_parcels(locations))
     empty = [name for name in locations if name.startswith(PARCEL) and locations[name].isna().all()]
-    return locations.drop(columns=empty)
+    return locations.drop(columns=empty), notes
 
 
 def _check(members: Sequence[Member], config: Config, notes: Notes) -> None:

@@ -18,6 +18,7 @@ from bidsapp.derivatives.records import GroupRecord, Provenance
 from bidsapp.derivatives.staging import staging
 from bidsapp.derivatives.tables import write_table
 from bidsapp.execution.executor import Executor
+from bidsapp.execution.pools import Map, on_threads
 from bidsapp.group.conditions import condition_labels
 from bidsapp.group.subjects import coverage_table
 from bidsapp.group.trends import find_traits
@@ -26,10 +27,11 @@ from bidsapp.methods.base import AnyMethod
 from bidsapp.workflows.group.atlas_tables import CohortTables, Request
 from bidsapp.workflows.group.extras import Extras
 from bidsapp.workflows.group.guide import guide
-from bidsapp.workflows.group.loading import CohortLoader
+from bidsapp.workflows.group.loading import CohortLoader, Loaded
 from bidsapp.workflows.group.matrices import lobes_by_atlas, write_matrices
 from bidsapp.workflows.group.members import Member
 from bidsapp.workflows.group.method_tables import method_tables
+from bidsapp.workflows.group.quality import quality_table
 from bidsapp.workflows.group.selection import Selection
 from bidsapp.workflows.run import Run
 
@@ -37,18 +39,26 @@ _Output = tuple[str, Table, Provenance]
 
 
 def write_group_tables(
-    selection: Selection, members: Sequence[Member], extras: Extras, run: Run, executor: Executor
+    selection: Selection,
+    members: Sequence[Member],
+    extras: Extras,
+    run: Run,
+    executor: Executor,
+    local_map: Map,
 ) -> list[str]:
     """Give the names of the tables, but for the matrices."""
-    folder, written = run.output / "group", []
+    folder = run.output / "group"
     selected = [registry.method_named(name) for name in run.config.selected_methods]
-    loader, parameters = CohortLoader(members, extras, run.config, run.notes), run.config.group
+    loader, parameters = (
+        CohortLoader(members, extras, run.config, run.notes, local_map),
+        run.config.group,
+    )
     request = Request(
         parameters,
         extras.reference,
         condition_labels(loader.blocks, parameters),
         find_traits(loader.blocks, loader.subjects, parameters, run.notes),
-        executor.map,
+        executor.map if run.config.cluster.scheduler else local_map,
         run.notes,
     )
     lobes = lobes_by_atlas(loader.places, _atlases(selection, run))
@@ -56,16 +66,22 @@ def write_group_tables(
         staging(folder, GROUP_RECORD, _replaced(folder, selected)) as staged,
         run.messages.progress("Pooling", 1) as progress,
     ):
-        for name, table, provenance in _outputs(selected, members, loader, request, run, progress):
+
+        def write(output: _Output) -> str:
+            name, table, provenance = output
             write_table(staged / name, table, provenance)
             frame = table.frame.drop(columns=_plain(name, selected), errors="ignore")
             write_matrices(staged, name, frame, provenance, lobes)
-            written.append(name)
+            return name
+
+        # One table is written while the next is computed.
+        outputs = _outputs(selected, members, loader, request, run, progress)
+        written = list(on_threads(write, outputs, min(run.granted_cpus, 2)))
         if not any(name.endswith("_connections.tsv") for name in written):
             lacking = (m.locations for m in members if not parcel_columns(m.locations))
             advice = dict.fromkeys(map(how_to_get_parcels, lacking))
             run.notes.warning(" ".join(["No response has a parcel at both ends.", *advice]))
-        if all(name.endswith("_coverage.tsv") for name in written):
+        if all(f"desc-{OWN_DESC}_" in name for name in written):
             raise NotApplicableError("There is nothing to pool.")
         if parameters.contrast and not any(name.endswith("_contrast.tsv") for name in written):
             raise BadDataError("The contrast has nothing to compare.")
@@ -104,26 +120,23 @@ def _outputs(
         having = (member.stored for member in members if method.name in member.stored.methods)
         provenance = common.but(sources=tuple(stored.source(method.name) for stored in having))
         tell = partial(lambda start, share: progress((start + share) / len(pooled)), done)
-        yield from _of_method(method, request, loader, provenance, tell)
+        with loader.load(method, run.output, tell) as loaded:
+            yield from _of_method(method, request, loaded, provenance)
     for atlas, parcel_of_place in parcel_columns(loader.places).items():
         table = coverage_table(loader.places, parcel_of_place)
         yield f"atlas-{atlas}_desc-{OWN_DESC}_coverage.tsv", table, common
+    yield f"desc-{OWN_DESC}_quality.tsv", quality_table(members, loader.blocks), common
 
 
 def _of_method(
-    method: AnyMethod,
-    request: Request,
-    loader: CohortLoader,
-    provenance: Provenance,
-    progress: Callable[[float], None],
+    method: AnyMethod, request: Request, loaded: Loaded, provenance: Provenance
 ) -> Iterator[_Output]:
-    loaded = loader.load(method, progress)
     for montage, cohort in loaded.cohorts.items():
         desc = group_desc(method.name, montage, montage == method.main_montage(loaded.cohorts))
         if desc != method.name and cohort.responses.rows.significant.isna().all():
             request.notes.skipped(
-                f"{method.name} has no published rule on the {montage} montage, which is pooled "
-                "only if --montage names it alone."
+                f"{method.name} is not pooled on a montage for which its paper has no rule "
+                f"({montage}). To pool that montage, give it alone to --montage."
             )
             continue
         for name, table in CohortTables(method, cohort, desc, request):
