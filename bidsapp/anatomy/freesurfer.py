@@ -86,10 +86,14 @@ class Reconstruction:
         if (self.folder / _AFFINE).is_file():
             positions_mm = transformed(read_affine(self.folder / _AFFINE), places.positions_mm)
         else:
-            notes.skipped(f"Without {_AFFINE}, places far from the cortex have no MNI position.")
+            notes.skipped(
+                f"The FreeSurfer subject lacks {_AFFINE}, so contacts far from the cortex get no "
+                "position in the MNI template."
+            )
         if not all((self.folder / n).is_file() for pair in _SURFACES.values() for n in pair):
             notes.skipped(
-                "Without pial and sphere.reg surfaces, there is no spherical registration."
+                "The FreeSurfer subject lacks its pial or sphere.reg surfaces, so contacts are "
+                "not mapped to the template along the cortex."
             )
             return positions_mm
         pial_mm = {

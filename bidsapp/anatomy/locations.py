@@ -84,7 +84,10 @@ def location_table(
         if column := implant.label_column:
             parcels = [parcel for contact in own if (parcel := parcel_of(contact, column))]
             if len(set(parcels)) > 1:
-                notes.inferred("A pair whose contacts have different labels takes its first's.")
+                notes.inferred(
+                    "Where the two contacts of a pair have different labels, the pair takes that "
+                    "of the first."
+                )
             row[PARCEL + atlas_of_column(column)] = next(iter(parcels), None)
             is_labelled = any(contact.label for contact in own)
             row[SOURCE + atlas_of_column(column)] = "dataset" if is_labelled else None
@@ -166,7 +169,10 @@ def add_anatomy(
         tissues = template_tissue().tissues(places.positions_mm, parameters)
         locations = with_tissue(locations, placed, tissues, "template")
         if (locations.tissue_source == "template").any():
-            notes.inferred("Tissue that no table gives is the template's, which is only a guide.")
+            notes.inferred(
+                "Where the dataset does not say whether a contact is in grey or white matter, "
+                "this was read from the template brain, which is only a guide."
+            )
     return _without_outside(add_parcels(locations, parameters, notes), notes)
 
 
@@ -176,7 +182,10 @@ def _without_outside(locations: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     parcels = list(parcel_columns(locations))
     if not (outside.any() and parcels):
         return locations
-    notes.skipped(f"Places outside the brain get no parcel: {some(locations.name[outside])}.")
+    notes.skipped(
+        "These contacts and pairs lie outside the brain, and get no parcel: "
+        f"{some(locations.name[outside])}."
+    )
     return locations.assign(**{PARCEL + a: locations[PARCEL + a].mask(outside) for a in parcels})
 
 
@@ -212,7 +221,7 @@ def _with_gaps_filled(
     gaps = locations[source].isna() & locations[MNI].notna().all(axis=1)
     if not gaps.any() or locations[source].isna().all():
         return locations
-    notes.inferred("Places that the dataset does not label take the template's parcel.")
+    notes.inferred("Contacts that the dataset does not label take the template's parcel.")
     filled = locations.astype({parcel: object, source: object})
     filled.loc[gaps, parcel] = open_atlas(spec).parcels(places_of(filled[gaps], MNI)[1], parameters)
     filled.loc[gaps, source] = "template"

@@ -79,7 +79,10 @@ def add_native_anatomy(
     on_template = locations["space"].dropna().map(is_template).any()
     placed, places = places_of(locations, OWN)
     if on_template or not placed.any():
-        notes.skipped(f"{subject} has no native coordinates for FreeSurfer or a transform.")
+        notes.skipped(
+            f"FreeSurfer files and transforms were not used for {subject}, which has no "
+            "coordinates in the space of its own image."
+        )
         return locations
     if parameters.fs_subjects_dir and not reconstruction:
         notes.warning(f"--fs-subjects-dir has no mri/aparc+aseg.mgz for {subject}.")
@@ -116,7 +119,9 @@ def add_native_anatomy(
             notes.warning(f"{transform.name} puts {subject} {fault}, and was not used.")
             source = None
         elif np.isnan(positions_mm).any():
-            notes.skipped(f"Places beyond the reach of {transform.name} have no MNI position.")
+            notes.skipped(
+                f"Contacts outside the region that {transform.name} covers have no MNI position."
+            )
     if source:
         notes.inferred(f"MNI152 positions come from the subject's {source} files.")
         locations = locations.assign(mni_source=pd.Series(source, locations.index).where(placed))

@@ -15,46 +15,36 @@ def main(argv: Sequence[str] | None = None) -> int:
         description="Simulate a small cohort with a known connectome, and run both levels on it.",
     )
     parser.add_argument("output_dir", type=Path, help="takes bids/ and derivatives/")
-    return app.guarded(lambda messages: _run(parser.parse_args(argv).output_dir, messages))
+    parser.add_argument(
+        "--patients", type=int, choices=(3, 4, 5), default=5, help="how many (default: 5)"
+    )
+
+    def run(messages: Messages) -> int:
+        arguments = parser.parse_args(argv)
+        return _run(arguments.output_dir, arguments.patients, messages)
+
+    return app.guarded(run)
 
 
-def _run(folder: Path, messages: Messages) -> int:
-    from bidsapp.derivatives.tables import read_table
+def _run(folder: Path, n_patients: int, messages: Messages) -> int:
+    app.limit_blas_threads()
+    from bidsapp.cli.demo_recovery import recovery
     from bidsapp.simulate.bids import is_simulated
-    from bidsapp.simulate.cohort import CONNECTOME, simulate_cohort
+    from bidsapp.simulate.patients import CONDITIONS, simulate_patients
 
     bids, output = folder / "bids", folder / "derivatives"
     if bids.exists() and not is_simulated(bids):
         raise OutputError(f"{bids} exists and is not the demo's. Choose another folder.")
-    messages.say(f"Simulating a cohort in {bids}")
-    simulate_cohort(bids)
-    for level in ("participant", "group"):
-        if exit_code := app.main([str(bids), str(output), level]):
+    messages.say(f"Simulating {n_patients} patients in {bids}")
+    planted = simulate_patients(bids, n_patients)
+    # The folder may still hold further patients of an earlier demo.
+    only = ["--participant-label", *sorted({recording.subject for recording in planted})]
+    for level, *flags in (["participant"], ["group", "--contrast", "task", *CONDITIONS]):
+        if exit_code := app.main([str(bids), str(output), level, *flags, *only]):
             return exit_code
-    path = output / "group" / "atlas-region_desc-ccep_connections.tsv"
-    found = read_table(path).dropna(subset="probability")
-    keys = ["stim_parcel", "rec_parcel"]
-    pairs = zip(found.stim_parcel, found.rec_parcel, strict=True)
-    found["planted_ms"] = [CONNECTOME.get(pair) for pair in pairs]
-    for method in ("crp", "gamma", "ccsr"):
-        other = read_table(path.with_name(f"atlas-region_desc-{method}_connections.tsv"))
-        found = found.merge(
-            other[[*keys, "probability_detected"]].rename(columns={"probability_detected": method}),
-            on=keys,
-            how="left",
-        )
-    found = found.rename(columns={"probability_detected": "ccep"})
-    messages.say("\nThe share of responses detected by each method, and the N1's latency")
-    shown = [*keys, "ccep", "crp", "gamma", "ccsr", "n1_latency_ms", "planted_ms"]
-    messages.say(found[shown].round(2).to_string(index=False, na_rep="-"))
-    for title, suffix, value in (
-        ("Threshold of each effect, mA", "thresholdmap", "threshold_ma"),
-        ("Response to the trains that evoke it, uV", "activationmap", "response_uv"),
-    ):
-        rows = read_table(path.with_name(f"atlas-region_desc-hfs_{suffix}.tsv")).query("level == 3")
-        rows = rows[rows["range"] == "all"] if "range" in rows else rows
-        grid = rows.pivot(index="parcel", columns="effect", values=value).round(1)
-        messages.say(f"\n{title}\n{grid.to_string(na_rep='-')}")
-    messages.say(f"\nThe tables are in {path.parent}. Open the reports in a browser:")
-    messages.say(f"{output / 'sub-01.html'}\n{output / 'group.html'}")
+    messages.say("\nOpen the reports in a browser:")
+    messages.say(f"  {output / 'sub-01.html'}\n  {output / 'group.html'}")
+    messages.say("\nHow much of the planted truth came back, by the evoked potentials:")
+    for line in recovery(planted, output):
+        messages.say(f"  {line}")
     return 0

@@ -23,9 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     def run(messages: Messages) -> int:
         arguments = build_parser().parse_args(argv)
         messages.verbose, messages.quiet = arguments.verbose, arguments.quiet
-        # BLAS would start a thread for each of a cluster node's cores as it is imported.
-        for name in BLAS_VARIABLES:
-            os.environ.setdefault(name, "1")
+        limit_blas_threads()
         # Under a read-only home, matplotlib says at length that it uses a temporary folder.
         logging.getLogger("matplotlib").setLevel(logging.ERROR)
         # The validator starts first, and works on another core while the libraries are imported.
@@ -36,6 +34,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return ExitCode.SUCCESS
 
     return guarded(run)
+
+
+def limit_blas_threads() -> None:
+    """BLAS would start a thread for each of a cluster node's cores as it is imported."""
+    for name in BLAS_VARIABLES:
+        os.environ.setdefault(name, "1")
 
 
 def _run_level(

@@ -1,12 +1,16 @@
 """What a run inferred, skipped or doubts, kept for the summary and the report."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 from bidsapp.core.names import natural_key
 
 NoteKind = Literal["inferred", "skipped", "warning"]
+# Names of contacts, numbers and asides, with what joins them into lists.
+_PARTICULARS = re.compile(r"\([^()]*\)|[^\s,]*\d[^\s,]*( more)?|\band\b|[,.:\s]")
 
 
 @dataclass(frozen=True)
@@ -42,3 +46,35 @@ class Notes:
 
     def __iter__(self) -> Iterator[Note]:
         return iter(self._notes)
+
+
+@dataclass(frozen=True)
+class Digest:
+    """Notes that differ only in names and numbers. `texts` has the sources of each wording."""
+
+    kind: NoteKind
+    texts: Mapping[str, list[str]]
+
+    @property
+    def sources(self) -> set[str]:
+        return {source for sources in self.texts.values() for source in sources}
+
+    @property
+    def merged(self) -> str | None:
+        """All in one sentence, where they differ only in the names that they begin with."""
+        if len(self.texts) == 1:
+            return next(iter(self.texts))
+        names, _, rests = zip(*(text.partition(": ") for text in self.texts), strict=True)
+        is_one = len(set(rests)) == 1 and not any(" " in name for name in names)
+        return f"{some(names)}: {rests[0]}" if is_one else None
+
+
+def digests(notes_by_source: Mapping[str, Iterable[Note]]) -> list[Digest]:
+    """Each thing once, with the warnings first."""
+    alike: dict[tuple[NoteKind, str], dict[str, list[str]]] = defaultdict(dict)
+    for source, notes in notes_by_source.items():
+        for note in notes:
+            texts = alike[note.kind, _PARTICULARS.sub("", note.text)]
+            texts.setdefault(note.text, []).append(source)
+    found = (Digest(kind, texts) for (kind, _), texts in alike.items())
+    return sorted(found, key=lambda digest: digest.kind, reverse=True)

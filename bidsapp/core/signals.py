@@ -69,6 +69,14 @@ class Artifacts:
 
 
 @dataclass(frozen=True, eq=False)
+class Uncleaned:
+    """``(trials, stored channels, times)`` close to the pulse, before artifact removal."""
+
+    data_uv: Samples
+    times_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Trials:
     """The single pulses of one block, on the stored channels, with the artifact removed.
 
@@ -98,6 +106,8 @@ class Trials:
         When each pulse came in its recording, where that is known.
     measured
         Each channel's own artifact, once it is measured. Read it as `artifacts`.
+    uncleaned
+        For display alone.
     """
 
     data_uv: Samples
@@ -115,6 +125,7 @@ class Trials:
     polarity: NDArray[np.int8] | None = None
     onsets_s: Floats | None = None
     measured: Artifacts | None = None
+    uncleaned: Uncleaned | None = None
 
     @property
     def artifacts(self) -> Artifacts:

@@ -9,6 +9,7 @@ from bidsapp.core.notes import Note
 from bidsapp.core.parameters import StoredSection, StoredSettings
 
 Status = Literal["complete", "skipped", "failed"]
+ONLY_OTHER_KIND = "the recording has only"
 
 
 class _Stored(BaseModel):
@@ -45,6 +46,11 @@ class MethodRecord(_Stored):
     reason: str | None = None
     notes: tuple[Note, ...] = ()
     files: tuple[str, ...] = ()
+
+    @property
+    def is_for_other_kind(self) -> bool:
+        """Whether it was skipped for needing pulses where all are trains, or the reverse."""
+        return ONLY_OTHER_KIND in (self.reason or "")
 
 
 class Record(_Stored):

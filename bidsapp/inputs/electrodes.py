@@ -89,8 +89,8 @@ def build_implant(
         notes.inferred(f"Distances are measured in the space {chosen.space or 'without a name'}.")
     if chosen and is_template(chosen.space):
         notes.inferred(
-            f"Distances and velocities rest on coordinates warped to {chosen.space}, which "
-            "stretches them."
+            f"Distances and velocities rest on coordinates that were warped to {chosen.space}, "
+            "and so may differ from those in the patient's own brain."
         )
     if unplaced := [name for name in channel_rows if name not in positions_mm]:
         notes.warning(f"No coordinates, and so no distances, for {some(unplaced)}.")
@@ -158,7 +158,9 @@ def _rows_by_contact(table: TextTable, contacts: set[str], notes: Notes) -> dict
     named = [row for row in table.rows if row.text("name")]
     counts = Counter(row.cells["name"] for row in named)
     if repeated := [name for name, count in counts.items() if count > 1 and name in contacts]:
-        notes.warning(f"{table.name} has several rows, none used, for {some(repeated)}.")
+        notes.warning(
+            f"{table.name} has several rows for each of {some(repeated)}, so none of them is used."
+        )
     rows = {row.cells["name"]: row for row in named if counts[row.cells["name"]] == 1}
     spare = ContactNames(rows.keys() - contacts, notes)
     loose = {
@@ -168,7 +170,10 @@ def _rows_by_contact(table: TextTable, contacts: set[str], notes: Notes) -> dict
     loose = {name: found for name, found in loose.items() if claims[found] == 1}
     if loose:
         pairs = [f"{found} as {name}" for name, found in loose.items()]
-        notes.inferred(f"Names in {table.name} were taken loosely: {some(pairs)}.")
+        notes.inferred(
+            f"Names in {table.name} were matched to channels that are spelt a little differently: "
+            f"{some(pairs)}."
+        )
     for name, found in loose.items():
         rows[name] = rows.pop(found)
     return rows

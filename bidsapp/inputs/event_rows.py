@@ -143,5 +143,7 @@ def _by_type(table: TextTable, sited: list[Row], notes: Notes) -> list[Row]:
     else:
         rows = [row for row in table.rows if row.text(column) in types]
     if others := sorted(counts.keys() - types):
-        notes.inferred(f"Rows of type {', '.join(others)} name a site but are not stimulations.")
+        notes.inferred(
+            f"Events of type {', '.join(others)} name a site, but were not taken as stimulations."
+        )
     return rows

@@ -163,8 +163,9 @@ def _from_text(
     if not stimulated and all(m.annotation.evidence == Evidence.OBSERVED for m in naming):
         if naming:
             notes.inferred(
-                f"{len(naming)} rows mention contacts, and it is unsure why. They were taken as "
-                "notes, since neither ieeg.json nor any other row declares stimulation."
+                f"{len(naming)} events mention contacts without saying that they were stimulated. "
+                "They were taken as notes, since neither ieeg.json nor any other row declares "
+                "stimulation."
             )
         return []
     return [

@@ -53,7 +53,10 @@ def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: 
     p_values = np.full(valid.shape[1], np.nan)
     tested = valid.sum(axis=0) >= 2
     if times_s.size < _LEAST_SAMPLES or not tested.any():
-        notes.skipped("No calibrated test: it needs two trials of eight samples.")
+        notes.skipped(
+            "Some blocks have no detected verdict: the calibrated test needs two usable trials, "
+            "with at least eight samples in the response window."
+        )
         return p_values
     valid = valid[:, tested].T
     # Differences within the window know nothing of an offset that the pulse left behind.
@@ -68,8 +71,9 @@ def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: 
     has_rest = sum(part.shape[1] - n_steps for part in rest) >= LEAST_REST_S * evidence.rate_hz
     if not has_rest:
         notes.inferred(
-            "Where there is too little unstimulated signal, the calibrated test compares the "
-            "trials' mean with their spread."
+            f"Some blocks have less than {LEAST_REST_S:g} s of unstimulated signal to compare "
+            "responses with. There, a response is detected by how consistent it is from trial to "
+            "trial."
         )
         rest = list(((steps - mean_steps[:, None]) * valid[..., None]).transpose(1, 0, 2))
     covariance = _covariance(rest, n_steps, evidence)

@@ -43,6 +43,11 @@ class View:
 
     Attributes
     ----------
+    title, titles
+        What the method measures, and its columns, in words. A column's title goes without its
+        unit; where none is given, it is made of the column's name.
+    bars
+        Columns of one unit, which are drawn side by side for a response that has no waveform.
     shown_ms
         The times of its waveforms that are drawn.
     level_title, level_signs
@@ -71,3 +76,6 @@ class View:
     curves: Mapping[str, str] = field(default_factory=dict)
     block_table: tuple[str, Mapping[str, str]] | None = None
     sections: Callable[[Mapping[str, pd.DataFrame]], Sequence[Section]] | None = None
+    title: str = ""
+    titles: Mapping[str, str] = field(default_factory=dict)
+    bars: tuple[str, ...] = ()

@@ -208,7 +208,10 @@ class SiteMontages:
 
     def _build_requested(self, names: Sequence[str]) -> tuple[Montage, ...]:
         if self._layout.is_bipolar and not set(names) <= {"bipolar", "recorded"}:
-            self._notes.inferred("The channels are stored as bipolar, and are used as stored.")
+            self._notes.inferred(
+                "The channels are stored as bipolar, and are used as stored: no other montage "
+                "can be made from them."
+            )
             names = [name if name == "recorded" else "bipolar" for name in names]
         montages, reasons = [], []
         for name in dict.fromkeys(names):

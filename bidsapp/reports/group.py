@@ -1,28 +1,31 @@
 """``group.html``."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 from typing import cast
 
-import numpy as np
 import pandas as pd
 
 from bidsapp.derivatives.group_reading import StoredGroup
-from bidsapp.derivatives.names import OWN_DESC, group_desc_pattern
+from bidsapp.derivatives.names import OWN_DESC
 from bidsapp.derivatives.records import GroupRecord
-from bidsapp.methods.pooling import EVERYONE
 from bidsapp.methods.registry import methods
+from bidsapp.methods.verdicts import on_detected
 from bidsapp.methods.views import Section
 from bidsapp.reports import account
 from bidsapp.reports import group_figures as figures
+from bidsapp.reports.comparisons import comparisons
+from bidsapp.reports.group_layers import connection_layers
 from bidsapp.reports.maps import Parcellation
 from bidsapp.reports.matrix_figure import matrix_figure
-from bidsapp.reports.page import Json, Page, Picture, described, records, writing_page
+from bidsapp.reports.note_lists import note_lists
+from bidsapp.reports.page import Json, Page, Picture, records, writing_page
+from bidsapp.reports.structures import structure_parcels, structure_views
+from bidsapp.reports.words import in_words, method_title
 
 _SCRIPTS = ("basics", "matrix", "plot", "brain", "cortex", "connections", "maps")
-_SHARES = ("probability", "probability_detected", "probability_reviewed", "p_value")
 _EFFECT_MAPS = {
     "thresholdmap": ("threshold_ma", "Threshold", "mA"),
     "activationmap": ("response_uv", "Activation", "µV"),
@@ -44,11 +47,14 @@ def write_group_report(output: Path) -> Path:
             label: Parcellation.of(label, table, record.atlases)
             for label, table in group.tables(rf"atlas-(\w+)_desc-{OWN_DESC}_coverage").items()
         }
-        layers, matrices = _connections(page, group, atlases)
+        participants = _participants(output, record)
+        layers, matrices = connection_layers(page, group, atlases, list(participants))
         effects, effect_pictures = _effects(page, group, atlases)
         data = {
             "mesh": page.mesh(inflated=True),
             "atlases": {label: _packed_atlas(page, atlas) for label, atlas in atlases.items()},
+            "structures": structure_views(page),
+            "subjects": list(participants.values()),
             "layers": layers,
             "effects": effects,
         }
@@ -60,34 +66,32 @@ def write_group_report(output: Path) -> Path:
             key=lambda atlas: (atlas.parcels.n_contacts.sum(), atlas.outlined),
             default=None,
         )
-        notes = {
-            kind: [(note.text, "") for note in record.notes if note.kind == kind]
-            for kind in ("warning", "skipped", "inferred")
-        }
         page.write(
             "group.html",
             _SCRIPTS,
             title="Group",
             data=data,
-            notes=notes,
+            notes=note_lists({"": record.notes}),
             n_recordings=len(record.recordings),
-            participants=_participants(output, record),
             totals=_totals(subjects),
             coverage=fullest and page.picture("coverage", figures.coverage_figure(fullest.parcels)),
             coverage_atlas=fullest and fullest.label,
             matrices=matrices,
             effect_pictures=effect_pictures,
-            effect_counts=_joined(group, "effects"),
+            effect_counts=_detected_first(_joined(group, "effects")),
             curves=_curves(page, group),
             variability=variability
             and page.picture("variability", figures.variability_figure(variability)),
             thresholds=variability.get("threshold", pd.DataFrame()).filter(
                 regex="^(z_threshold|window_ms|n_pairs|n_subjects|p_a|p_aa|p_ab|p_ab_max|p_bb|r|p_repeat_.)$"
             ),
-            detected_variability=variability.get("threshold", pd.DataFrame()).filter(
+            detected_variability=variability.get("threshold", pd.DataFrame())
+            .filter(
                 regex="^(n_pairs|n_subjects|p_a|p_aa|p_ab|p_ab_max|p_bb|r|p_repeat_.)_detected$"
-            )[:1],
-            comparisons=_comparisons(group),
+            )[:1]
+            .rename(columns=lambda name: name.removesuffix("_detected")),
+            comparisons=comparisons(page, group),
+            quality=group.tables(f"desc-({OWN_DESC})_quality").get(OWN_DESC),
             repeated=[name for name, method in methods().items() if method.pooling.repeats],
             models=_joined(group, "models"),
             modelled=[name for name, method in methods().items() if method.pooling.modelled],
@@ -111,19 +115,11 @@ def _joined(group: StoredGroup, suffix: str) -> pd.DataFrame:
     return pd.concat(tables.values(), ignore_index=True) if tables else pd.DataFrame()
 
 
-def _comparisons(group: StoredGroup) -> list[tuple[str, str, pd.DataFrame]]:
-    """Titles, descriptions and rows of the tests that have the patient as their unit."""
-    parts = []
-    for suffix, title in (("contrast", "Contrast"), ("zones", "Zones"), ("trends", "Trends")):
-        for method, rows in _of_methods(group, suffix).items():
-            about = group.table(f"desc-{method}_{suffix}").description
-            rows = (
-                rows[rows.subject == EVERYONE].drop(columns="subject")
-                if "subject" in rows
-                else rows
-            )
-            parts.append((f"{title}, {method}", about, rows))
-    return parts
+def _detected_first(rows: pd.DataFrame) -> pd.DataFrame:
+    """Columns that have a twin on the calibrated verdict go last, and are named as the paper's."""
+    twinned = [name for name in rows if on_detected(name) in rows]
+    titles = {name: f"{in_words(name)} (paper's rule)" for name in twinned}
+    return rows[[*rows.columns.drop(twinned), *twinned]].rename(columns=titles)
 
 
 def _own_sections(page: Page, group: StoredGroup) -> list[tuple[Section, Picture | None]]:
@@ -136,17 +132,26 @@ def _own_sections(page: Page, group: StoredGroup) -> list[tuple[Section, Picture
     return sections
 
 
-def _participants(output: Path, record: GroupRecord) -> list[tuple[str, bool]]:
-    """Each subject, and whether it has a report to link to."""
-    subjects = dict.fromkeys(name.partition("_")[0] for name in record.recordings)
-    return [(subject, (output / f"{subject}.html").exists()) for subject in subjects]
+def _participants(output: Path, record: GroupRecord) -> dict[str, Json]:
+    """By the label that the tables give each subject."""
+    names = dict.fromkeys(re.sub(r"_[^/]*$", "", name) for name in record.recordings)
+    return {
+        re.sub(r"(^|/)sub-", r"\1", name): {
+            "name": name,
+            "hasPage": (output / f"{name}.html").exists(),
+        }
+        for name in names
+    }
 
 
 def _totals(subjects: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    rows = [
-        (method, len(of), of.n.sum(), of.n_significant.sum()) for method, of in subjects.items()
-    ]
-    return pd.DataFrame(rows, columns=["method", "subjects", "responses", "significant"])
+    rows = []
+    for name, of in subjects.items():
+        counts = of.reindex(columns=["n", "n_detected", "n_significant"]).sum(min_count=1)
+        rows.append((method_title(methods()[name]), len(of), *counts))
+    return pd.DataFrame(
+        rows, columns=["method", "subjects", "responses", "detected", "significant"]
+    )
 
 
 def _outliers(subjects: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
@@ -158,10 +163,10 @@ def _outliers(subjects: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
         "subject",
         "method",
         "n",
-        "probability",
-        "probability_z",
         "probability_detected",
         "probability_detected_z",
+        "probability",
+        "probability_z",
     ]
     return rows.loc[rows.outlying.fillna(False).to_numpy(bool), columns]
 
@@ -171,52 +176,9 @@ def _packed_atlas(page: Page, atlas: Parcellation) -> Json:
     return {
         "parcels": records(atlas.parcels[columns]),
         "ofVertices": page.blob(atlas.of_vertices, "<i2"),
+        "ofStructures": structure_parcels(atlas.parcels.parcel, atlas.parcels.hemisphere),
         "outlined": atlas.outlined,
     }
-
-
-def _connections(
-    page: Page, group: StoredGroup, atlases: Mapping[str, Parcellation]
-) -> tuple[list[Json], list[tuple[str, str]]]:
-    """The layers of the page's matrix, and links to the saved figures."""
-    layers: list[Json] = []
-    links = []
-    for method, (label, atlas) in product(methods().values(), atlases.items()):
-        pattern = f"atlas-{label}_desc-({group_desc_pattern(method.name)})_connections"
-        for desc, name in group.matching(pattern).items():
-            table = group.table(name)
-            rows, parcels = table.frame, pd.Index(atlas.parcels.parcel)
-            ends = [parcels.get_indexer(rows[end]) for end in ("stim_parcel", "rec_parcel")]
-            features = [f for f in method.view.summary or method.columns if f in rows]
-            measures = [m for m in (*_SHARES, *features, "n", "n_subjects") if m in rows]
-            layers.append(
-                {
-                    "atlas": label,
-                    "method": f"{method.name}, {group.provenance(name).montage}",
-                    "measures": [described(table, measure) for measure in measures],
-                    "ends": page.blob(np.array(ends), "<i2"),
-                    "values": page.blob(rows[measures].to_numpy(float, na_value=np.nan).T, "<f4"),
-                    "filled": int(rows.probability.fillna(rows.probability_detected).count()),
-                }
-            )
-            if desc == method.name and layers[-1]["filled"]:
-                href = _save_connections(page, atlas, desc, rows, features)
-                links.append((f"{desc}, {label}", href))
-    return layers, links
-
-
-def _save_connections(
-    page: Page, atlas: Parcellation, method: str, rows: pd.DataFrame, features: Sequence[str]
-) -> str:
-    latencies = (name for name in features if name.endswith("latency_ms"))
-    timed = [name for name in latencies if "onset" not in name and rows[name].notna().any()]
-    measures = ("probability", *(timed or ["probability_detected"]))
-    matrices = [(name, atlas.matrix(rows, name)) for name in measures]
-    for name, matrix in matrices:
-        maps = dict(matrix.dropna(how="all").iterrows())
-        atlas.save_maps(page.figures, f"meas-{name.title().replace('_', '')}_desc-{method}", maps)
-    figure = matrix_figure(matrices, "Stimulated parcel", "Recording parcel")
-    return page.picture(f"atlas-{atlas.label}_desc-{method}_matrix", figure, shown=False).href
 
 
 def _effects(
@@ -247,7 +209,7 @@ def _effects(
                 for name, values in grid.iterrows()
             ]
             atlases[label].save_maps(page.figures, f"meas-{title}_{desc}", dict(grid.iterrows()))
-            figure = matrix_figure([(f"{title} ({units})", grid)], "Effect", "Parcel")
+            figure = matrix_figure([(f"{title}, {units}", grid)], "Effect", "Parcel")
             links.append(
                 (
                     f"{title.lower()}, {label}",
@@ -262,7 +224,7 @@ def _curves(page: Page, group: StoredGroup) -> _Curves:
     curves = {
         method: rows.assign(middle_mm=rows.from_mm + width_mm / 2)
         for method, rows in _of_methods(group, "bydistance").items()
-        if rows.probability.notna().any()
+        if rows.probability.fillna(rows.probability_detected).notna().any()
     }
     if not curves:
         return _Curves(None, None, "")

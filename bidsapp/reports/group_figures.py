@@ -45,16 +45,16 @@ def distance_figure(
 ) -> Figure:
     """`curves` has each method's rows for all responses, with ``middle_mm``."""
     measures = {
-        "probability": "Share significant",
         "probability_detected": "Share detected",
         **features,
+        "probability": "Share significant",
     }
     measures = {
         m: text
         for m, text in measures.items()
         if any(m in rows and rows[m].notna().any() for rows in curves.values())
     }
-    figure, axes = panels(len(measures), 5, (2.5, 2.5))
+    figure, axes = panels(len(measures), 6, (2.2, 2.6))
     for axis, (measure, label) in zip(axes, measures.items(), strict=True):
         for place, (method, rows) in enumerate(curves.items()):
             if measure in rows:
@@ -71,10 +71,14 @@ def strata_figure(curves: pd.DataFrame, kind: str) -> Figure:
     for axis, (by, rows) in zip(axes, curves.groupby("by", sort=False), strict=True):
         for place, (stratum, own) in enumerate(rows.groupby("stratum", sort=False)):
             _curve(
-                axis, own, "probability", place, f"{stratum} µC" if by == "charge_uc" else stratum
+                axis,
+                own,
+                "probability_detected",
+                place,
+                f"{stratum} µC" if by == "charge_uc" else stratum,
             )
         title = {"charge_uc": "Charge", "stim_tissue": "Stimulated tissue"}.get(by, by)
-        axis.set(title=title, xlabel=f"Distance, {kind} (mm)", ylabel="Share significant")
+        axis.set(title=title, xlabel=f"Distance, {kind} (mm)", ylabel="Share detected")
         axis.legend()
     return figure
 
@@ -97,16 +101,16 @@ def variability_figure(tables: Mapping[str, pd.DataFrame]) -> Figure:
         rows = parts[name] if name == "threshold" else parts[name].query("z_threshold == 5")
         at = rows[column].to_numpy(float)
         width = 0.85 * np.diff(at).min() if len(at) > 1 else 0.5
-        axis.bar(at, rows.p_ab, width, color=RED, label="one significant (p_ab)")
-        axis.bar(at, rows.p_aa, width, rows.p_ab, color=BLUE, label="both (p_aa)")
-        axis.bar(at, rows.p_bb, width, rows.p_ab + rows.p_aa, color=GREY, label="neither (p_bb)")
+        axis.bar(at, rows.p_ab, width, color=RED, label="significant once")
+        axis.bar(at, rows.p_aa, width, rows.p_ab, color=BLUE, label="both times")
+        axis.bar(at, rows.p_bb, width, rows.p_ab + rows.p_aa, color=GREY, label="neither time")
         axis.plot(
             at,
             rows.p_ab_max,
             "o",
             color="white",
             markeredgecolor="black",
-            label="p_ab if independent",
+            label="once, if the two were independent",
         )
         axis.set(xlabel=label, ylabel="Share of pairs", ylim=(0, 1))
         axis.locator_params("x", integer=True)

@@ -9,13 +9,24 @@ import pandas as pd
 
 from bidsapp.derivatives.reading import StoredRecording
 from bidsapp.methods.base import AnyMethod, Trace
-from bidsapp.methods.views import View
 from bidsapp.reports.page import Json, Page, described
+from bidsapp.reports.words import method_title
 
 _SHARED_MEASURES = ("p_value", "q_value", "distance_mm", "n_trials", "blanked_until_ms")
-_MOST_POINTS = {"mean": 360, "broadband": 360, "spread": 70, "spectrum": 520, "baseline": 260}
-_BUDGET_CHARACTERS = 27e6
-_LEAST_SHARE = 0.2
+_MOST_POINTS = {
+    "mean": 360,
+    "broadband": 360,
+    "spread": 70,
+    "spectrum": 520,
+    "baseline": 260,
+    "trials": 105,
+    "uncleaned": 100,
+}
+# These show N1, and are the last to be thinned.
+_SPARED, _SPARED_TIMES = ("broadband", "trials", "uncleaned"), 2.0
+_LINEAR_BELOW_UV = 50.0
+_BUDGET_CHARACTERS = 27.5e6
+_LEAST_SHARE = 0.15
 _MISSING = 255
 
 
@@ -31,8 +42,11 @@ class Layer:
 
     @property
     def measures(self) -> list[str]:
-        own = (name for name, column in self.method.columns.items() if column.kind == "number")
-        return [name for name in (*own, *_SHARED_MEASURES) if name in self.responses]
+        """The main ones first."""
+        own = [name for name, column in self.method.columns.items() if column.kind == "number"]
+        pooling = self.method.pooling
+        names = dict.fromkeys((*pooling.headline, *pooling.of_detected, *own, *_SHARED_MEASURES))
+        return [name for name in names if name in self.responses]
 
 
 def read_layers(stored: StoredRecording, method: AnyMethod) -> Iterator[Layer]:
@@ -57,8 +71,15 @@ def on_main_montage(layers: Sequence[Layer]) -> list[Layer]:
     return [layer for layer in layers if layer.montage == main]
 
 
-def pack_view(view: View) -> Json:
+def pack_view(method: AnyMethod) -> Json:
+    view = method.view
     return {
+        "title": method_title(method),
+        "size": method.size_column,
+        "hasCurves": method.pooling.size is not None,
+        "headline": method.pooling.headline,
+        "sizes": method.pooling.as_sizes,
+        "bars": view.bars,
         "timeTitle": view.time_title,
         "valueTitle": view.value_title,
         "levelTitle": view.level_title,
@@ -112,7 +133,7 @@ def _pack_responses(layer: Layer, page: Page) -> Json:
         "blocks": blocks.tolist(),
         "channels": channels.tolist(),
         "reasons": reasons.tolist(),
-        "measures": [described(table, name) for name in layer.measures],
+        "measures": [described(table, name, layer.method) for name in layer.measures],
         "values": page.blob(values, "<f4"),
     }
 
@@ -125,11 +146,12 @@ def _cut(trace: Trace, span_ms: tuple[float, float]) -> Trace:
 
 def _thinning(kind: str, trace: Trace, share: float) -> int:
     most = _MOST_POINTS.get(kind)
+    share = min(share * _SPARED_TIMES, 1) if kind in _SPARED else share
     return int(np.ceil(trace.values.shape[-1] / (most * share))) if most else 1
 
 
 def _pack_traces(kind: str, traces: Mapping[int, Trace], share: float, page: Page) -> Json:
-    """A byte for each point, between a lowest and a highest value for each channel."""
+    """A byte for each point, between a lowest and a highest value for each channel that has any."""
     channels = list(
         dict.fromkeys(name for trace in traces.values() for name in trace.channel_names)
     )
@@ -144,6 +166,9 @@ def _pack_traces(kind: str, traces: Mapping[int, Trace], share: float, page: Pag
             values, first = np.log10(np.maximum(peaks, 1e-3)), first + (step - 1) / 2 * trace.x[1]
         else:
             values = values[..., ::step]
+        if kind == "uncleaned":
+            # A byte must hold both an artifact of millivolts and the tail that it leaves.
+            values = np.arcsinh(values / _LINEAR_BELOW_UV)
         flat = np.full((len(channels), values[0].size), np.nan, np.float32)
         flat[[index[name] for name in trace.channel_names]] = values.reshape(len(values), -1)
         low, high = (
@@ -151,6 +176,7 @@ def _pack_traces(kind: str, traces: Mapping[int, Trace], share: float, page: Pag
             np.fmax.reduce(flat, axis=1, keepdims=True),
         )
         levels = np.rint((flat - low) / np.maximum(high - low, 1e-12) * (_MISSING - 1))
+        levels = levels[~np.isnan(low[:, 0])]
         points.append(np.nan_to_num(levels, nan=_MISSING).astype(np.uint8).ravel())
         ranges.append(np.hstack([low, high]))
         blocks[str(block)] = {
@@ -160,10 +186,11 @@ def _pack_traces(kind: str, traces: Mapping[int, Trace], share: float, page: Pag
             "x": [float(first), step * trace.x[1], values.shape[-1]],
             "y": list(trace.y),
         }
-        start += flat.size
+        start += levels.size
     return {
         "channels": channels,
         "blocks": blocks,
+        "linearBelow": _LINEAR_BELOW_UV if kind == "uncleaned" else None,
         "points": page.blob(np.concatenate(points), "u1"),
         "ranges": page.blob(np.concatenate(ranges), "<f4"),
     }

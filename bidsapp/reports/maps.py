@@ -12,6 +12,7 @@ from bidsapp.anatomy.builtin import BUILT_IN
 from bidsapp.anatomy.catalogue import open_atlas
 from bidsapp.anatomy.columns import MNI
 from bidsapp.anatomy.cortex import LOBES, cortex_mm, hemisphere_of, parcel_lobes, vertex_parcels
+from bidsapp.anatomy.labels import is_subcortical
 from bidsapp.core.arrays import Indices
 from bidsapp.core.errors import StimconnError
 from bidsapp.core.names import natural_key
@@ -21,7 +22,7 @@ _PATCH_MM = 15.0
 
 @dataclass(frozen=True, eq=False)
 class Parcellation:
-    """`of_vertices` gives each vertex's row of `parcels`, or -1.
+    """`of_vertices` gives each vertex's row of `parcels`, or -1. Deep structures have none.
 
     Unless `outlined`, the atlas is only a column of labels, and each parcel is a patch of cortex
     around its contacts' mean position.
@@ -52,14 +53,17 @@ class Parcellation:
         parcels = parcels.iloc[sorted(range(len(keys)), key=keys.__getitem__)].reset_index(
             drop=True
         )
+        is_deep = parcels.parcel.map(is_subcortical).to_numpy(bool)
         if on_vertices is not None:
-            return cls(label, parcels, pd.Index(parcels.parcel).get_indexer(on_vertices), True)
+            rows = pd.Index(parcels.parcel).get_indexer(on_vertices)
+            return cls(label, parcels, np.where(is_deep[rows], -1, rows), True)
         distances_mm = np.array(
             [
                 np.linalg.norm(cortex_mm() - centre, axis=1)
                 for centre in parcels[MNI].to_numpy(float)
             ]
         )
+        distances_mm[is_deep] = np.inf
         on_right = np.arange(distances_mm.shape[1]) >= distances_mm.shape[1] // 2
         distances_mm[
             np.isnan(distances_mm) | (on_right != parcels.hemisphere.eq("R").to_numpy()[:, None])

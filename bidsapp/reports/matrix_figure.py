@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bidsapp.reports.style import GREY, NewFigure, panels
+from bidsapp.reports.words import in_words
 
 _MOST_LABELS = 70
 
@@ -15,7 +16,7 @@ _MOST_LABELS = 70
 def matrix_figure(
     matrices: Sequence[tuple[str, pd.DataFrame]], rows: str, columns: str, new: NewFigure = Figure
 ) -> Figure:
-    """Each matrix comes with the label of its colour bar."""
+    """Each matrix comes with the name of its measure."""
     shape = matrices[0][1].shape
     size_in = np.clip(0.1 * np.array(shape[::-1]) + (3.5, 2.6), (4.6, 3.2), (10, 9))
     figure, axes = panels(len(matrices), 2, tuple(size_in), new)
@@ -29,7 +30,7 @@ def matrix_figure(
             interpolation="none",
             **limits,
         )
-        figure.colorbar(image, label=f"{label}\ngrey: no data", shrink=0.8)
+        figure.colorbar(image, label=f"{in_words(label)}\ngrey: no data", shrink=0.8)
         for ticks, names, turn in (
             (axis.set_yticks, matrix.index, 0),
             (axis.set_xticks, matrix.columns, 90),

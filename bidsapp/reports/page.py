@@ -23,6 +23,7 @@ from bidsapp.derivatives.staging import staging
 from bidsapp.methods.base import AnyMethod
 from bidsapp.methods.views import Section
 from bidsapp.reports.style import save_svg, styled
+from bidsapp.reports.words import in_words, title_and_units
 
 Json = dict[str, object]
 """What a page's script is given."""
@@ -97,7 +98,7 @@ class Page:
             autoescape=True,
             undefined=jinja2.StrictUndefined,
         )
-        environment.filters["cell"] = _cell
+        environment.filters |= {"cell": _cell, "in_words": in_words}
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
         assets = files("bidsapp.reports") / "assets"
         text = environment.get_template(template).render(
@@ -124,16 +125,18 @@ def records(frame: pd.DataFrame) -> list[Json]:
     return frame.astype(object).where(frame.notna(), None).to_dict("records")
 
 
-def described(table: Table, name: str) -> Json:
+def described(table: Table, name: str, method: AnyMethod) -> Json:
     """A column for a menu."""
-    column = table.columns[name]
-    units = (column.units or "").replace("uV", "µV")
-    return {"name": name, "units": units, "about": column.description}
+    column, (title, units) = table.columns[name], title_and_units(name, method)
+    units = units or (column.units or "").replace("uV", "µV")
+    return {"name": name, "title": title, "units": units, "about": column.description}
 
 
 def _cell(value: Any) -> str:
     if value is None or pd.isna(value):
         return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
     return (
         f"{value:.3g}"
         if isinstance(value, float) and abs(value) < 1000

@@ -4,15 +4,17 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from bidsapp.anatomy.columns import MNI, OWN, PARCEL
 from bidsapp.anatomy.locations import parcel_columns, parcel_sources
-from bidsapp.core.names import natural_key
+from bidsapp.core.names import natural_key, split_number
 from bidsapp.core.notes import Note
 from bidsapp.core.parameters import StoredSettings
+from bidsapp.core.stimulation import EVENT
 from bidsapp.derivatives.names import OWN_DESC
 from bidsapp.derivatives.reading import StoredRecording, montages_used
 from bidsapp.group.parameters import GroupParameters
@@ -22,13 +24,18 @@ from bidsapp.methods.registry import methods
 from bidsapp.methods.views import Section
 from bidsapp.reports import account
 from bidsapp.reports.effect_networks import effect_networks
+from bidsapp.reports.findings import findings, montage_counts
 from bidsapp.reports.layers import Layer, on_main_montage, pack_layers, pack_view, read_layers
 from bidsapp.reports.matrix_figure import matrix_figure
+from bidsapp.reports.note_lists import note_lists
 from bidsapp.reports.page import Json, Page, Picture, records, writing_page
 from bidsapp.reports.participant_figures import artifact_figure, contacts_figure, marked_contacts
 from bidsapp.reports.slices import slices_figure
 
-_SCRIPTS = ("basics", "matrix", "plot", "brain", "layers", "reviews", "cell", "explorer", "effects")
+_SCRIPTS = (
+    *("basics", "matrix", "plot", "brain", "layers", "reviews", "cell", "stack", "ordering"),
+    *("degrees", "currents", "explorer", "effects"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +88,7 @@ def write_participant_report(
             "mesh": page.mesh(inflated=False) if on_template else None,
             "recordings": {s.stem: _described(s, locations[s.stem], blocks) for s in complete},
             "effects": effect_networks(layers, parameters),
-            "views": {method.name: pack_view(method.view) for method in applied},
+            "views": {method.name: pack_view(method) for method in applied},
         }
         data["layers"], share = pack_layers(layers, page)
         paragraphs = _account(complete)
@@ -90,8 +97,9 @@ def write_participant_report(
             _SCRIPTS,
             title=subject,
             recordings=recordings,
-            notes=_notes(recordings),
-            counts=_counts(layers),
+            notes=note_lists({s.stem.partition("_")[2]: _notes(s) for s in recordings}),
+            findings=findings(layers),
+            counts=montage_counts(layers),
             share=share,
             data=data,
             paragraphs=paragraphs,
@@ -107,45 +115,13 @@ def _joined(recordings: Sequence[StoredRecording], suffix: str) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
-def _notes(recordings: Sequence[StoredRecording]) -> dict[str, list[tuple[str, str]]]:
-    """By kind, each note once, with the recordings that it is about unless those are all."""
-    about: dict[Note, list[str]] = defaultdict(list)
-    for stored in recordings:
-        own = list(stored.record.all_notes)
-        if stored.status == "failed":
-            own.insert(0, Note("warning", f"The analysis failed: {stored.reason}"))
-        if stored.later_failure:
-            own.insert(
-                0,
-                Note(
-                    "warning",
-                    f"These results are older; the last run failed: {stored.later_failure}",
-                ),
-            )
-        for note in own:
-            about[note].append(stored.stem.partition("_")[2])
-    notes: dict[str, list[tuple[str, str]]] = {"warning": [], "skipped": [], "inferred": []}
-    for note, stems in about.items():
-        where = ", ".join(stems) if len(stems) < 4 else f"{len(stems)} recordings"
-        notes[note.kind].append((note.text, where if len(stems) < len(recordings) else ""))
-    return notes
-
-
-def _counts(layers: Sequence[Layer]) -> pd.DataFrame:
-    rows = [
-        {
-            "method": layer.method.name,
-            "montage": layer.montage,
-            "measured": layer.responses.excluded.isna().sum(),
-            "excluded": layer.responses.excluded.notna().sum(),
-            **layer.responses[["significant", "detected"]].sum(min_count=1).astype(float),
-        }
-        for layer in layers
-    ]
-    frame = pd.DataFrame(
-        rows, columns=["method", "montage", "measured", "excluded", "significant", "detected"]
-    )
-    return frame.groupby(["method", "montage"], sort=False, as_index=False).sum(min_count=1)
+def _notes(stored: StoredRecording) -> list[Note]:
+    failures = []
+    if stored.status == "failed":
+        failures.append(f"The analysis failed: {stored.reason}")
+    if stored.later_failure:
+        failures.append(f"These results are older; the last run failed: {stored.later_failure}")
+    return [*(Note("warning", text) for text in failures), *stored.record.all_notes]
 
 
 def _contacts(
@@ -227,6 +203,7 @@ def _described(stored: StoredRecording, locations: pd.DataFrame, blocks: pd.Data
     shown = own.reindex(
         columns=["stim_site", "current_ma", "artifact_start_ms", "artifact_stop_ms"]
     )
+    shown["setting"] = _settings(own, stored)
     for method in (method for name, method in methods().items() if name in stored.methods):
         if method.view.block_table:
             suffix, renamed = method.view.block_table
@@ -240,6 +217,8 @@ def _described(stored: StoredRecording, locations: pd.DataFrame, blocks: pd.Data
             "at": None
             if row[axes[0]] is None
             else np.round([row[axis] for axis in axes], 1).tolist(),
+            "lead": split_number(str(row["contact_1"]))[0],
+            "isOnset": bool(row["seizure_onset"]),
             "labels": ", ".join(str(label) for label in labels.values() if label),
         }
         for row, labels in zip(records(locations), records(parcels), strict=True)
@@ -249,6 +228,13 @@ def _described(stored: StoredRecording, locations: pd.DataFrame, blocks: pd.Data
         "places": places,
         "onTemplate": axes == MNI,
     }
+
+
+def _settings(blocks: pd.DataFrame, stored: StoredRecording) -> pd.Series:
+    """The same number for blocks that differ in site and current alone."""
+    conditions = cast(list[str], stored.parameters["inputs"].get("condition_columns", []))
+    keys = ["frequency_hz", "pulse_width_ms", "waveform", *(EVENT + name for name in conditions)]
+    return blocks.groupby([key for key in keys if key in blocks], dropna=False).ngroup()
 
 
 def _account(recordings: Sequence[StoredRecording]) -> list[str]:

@@ -1,6 +1,6 @@
 """The fixed figures of a participant's report."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from bidsapp.anatomy.columns import MNI, OWN
 from bidsapp.anatomy.cortex import cortex_mm
+from bidsapp.core.arrays import Floats
 from bidsapp.core.names import split_number
 from bidsapp.reports.style import BLUE, GREY, ORANGE, RED, NewFigure, panels
 
@@ -35,14 +36,8 @@ def contacts_figure(contacts: pd.DataFrame, on_template: bool, new: NewFigure = 
     for axis, (title, across, up) in zip(axes, _VIEWS, strict=True):
         if on_template:
             _shade_cortex(axis, across, up)
-        for lead in dict.fromkeys(leads):
-            axis.annotate(
-                lead,
-                positions_mm[leads == lead][-1, [across, up]],
-                (4, 3),
-                textcoords="offset points",
-                size=7,
-            )
+        ends_mm = {lead: positions_mm[leads == lead][-1, [across, up]] for lead in set(leads)}
+        _label_leads(axis, ends_mm)
         for label, chosen, marker, colour in (
             ("contact", ~contacts.stimulated & ~contacts.bad, "o", BLUE),
             ("stimulated", contacts.stimulated & ~contacts.bad, "D", ORANGE),
@@ -64,6 +59,32 @@ def contacts_figure(contacts: pd.DataFrame, on_template: bool, new: NewFigure = 
         axis.set_aspect("equal", adjustable="datalim")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
+
+
+def _label_leads(axis: Any, ends_mm: Mapping[str, Floats]) -> None:
+    """In two columns at the edges, where each has a row to itself, with a line to its lead."""
+    axis.margins(x=0.16)
+    by_x = sorted(ends_mm, key=lambda lead: (ends_mm[lead][0], lead))
+    for side, names in enumerate((by_x[: len(by_x) // 2], by_x[len(by_x) // 2 :])):
+        for row, lead in enumerate(sorted(names, key=lambda lead: ends_mm[lead][1])):
+            height = 0.5 + (row - (len(names) - 1) / 2) * min(0.12, 0.95 / len(names))
+            label = axis.annotate(
+                lead,
+                ends_mm[lead],
+                (0.02 + 0.96 * side, height),
+                textcoords="axes fraction",
+                ha=("left", "right")[side],
+                va="center",
+                size=7,
+                arrowprops={
+                    "arrowstyle": "-",
+                    "color": "grey",
+                    "linewidth": 0.4,
+                    "patchA": None,
+                    "relpos": (1 - side, 0.5),
+                },
+            )
+            label.set_in_layout(False)
 
 
 def _shade_cortex(axis: Any, across: int, up: int) -> None:

@@ -5,11 +5,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from bidsapp.simulate.formats import Chunks, write_signal
-from bidsapp.simulate.scene import Scene
+from bidsapp.simulate.scene import Electrode, Scene
 from bidsapp.simulate.signals import MAINS_HZ, render
 
 _DESCRIPTION = json.dumps({"Name": "Simulated by stimconn", "BIDSVersion": "1.10.0"})
 _SPACE = "MNI152NLin2009cAsym"
+_COLUMNS = {
+    "region": "The parcel that the contact lies in.",
+    "soz": "Whether it lies in the seizure-onset zone.",
+}
 
 
 def is_simulated(root: Path) -> bool:
@@ -41,21 +45,13 @@ def write_recording(
     system = {"iEEGCoordinateSystem": _SPACE, "iEEGCoordinateUnits": "mm"}
     (folder / f"{stem}_ieeg.json").write_text(json.dumps(sidecar))
     (folder / f"{spatial}_coordsystem.json").write_text(json.dumps(system))
-    region = {"region": {"Description": "The parcel that the contact lies in."}}
-    (folder / f"{spatial}_electrodes.json").write_text(json.dumps(region))
     unfiltered = {"low_cutoff": "n/a", "high_cutoff": "n/a"}
-    channels = [{"name": name, "type": "SEEG", "units": "uV", **unfiltered} for name in names]
-    write_rows(folder / f"{stem}_channels.tsv", channels)
-    electrodes = [
-        {
-            "name": e.name,
-            **dict(zip("xyz", e.position_mm, strict=True)),
-            "size": 5,
-            "region": e.region,
-        }
+    channels = [
+        {"name": e.name, "type": "ECOG" if e.grid else "SEEG", "units": "uV", **unfiltered}
         for e in scene.electrodes
     ]
-    write_rows(folder / f"{spatial}_electrodes.tsv", electrodes)
+    write_rows(folder / f"{stem}_channels.tsv", channels)
+    _write_electrodes(folder / f"{spatial}_electrodes.tsv", scene.electrodes)
     events = [
         {
             "onset": round(onset_s, 6),
@@ -73,6 +69,25 @@ def write_recording(
     path = folder / f"{stem}_ieeg{extension}"
     write_signal(path, render(scene) if chunks is None else chunks, names, scene.rate_hz)
     return path
+
+
+def _write_electrodes(path: Path, electrodes: Sequence[Electrode]) -> None:
+    """A column that would say nothing of any contact is left out."""
+    rows: list[dict[str, object]] = []
+    for electrode in electrodes:
+        row = {"name": electrode.name, **dict(zip("xyz", electrode.position_mm, strict=True))}
+        rows.append(row | {"size": 5})
+        if any(other.grid for other in electrodes):
+            rows[-1]["group"] = electrode.name.rstrip("0123456789")
+            rows[-1]["type"] = "grid" if electrode.grid else "depth"
+            rows[-1]["dimension"] = electrode.grid or "n/a"
+        if any(other.region for other in electrodes):
+            rows[-1]["region"] = electrode.region
+        if any(other.seizure_onset for other in electrodes):
+            rows[-1]["soz"] = "yes" if electrode.seizure_onset else "no"
+    write_rows(path, rows)
+    described = {name: {"Description": text} for name, text in _COLUMNS.items() if name in rows[0]}
+    path.with_suffix(".json").write_text(json.dumps(described))
 
 
 def write_rows(path: Path, rows: Sequence[Mapping[str, object]]) -> None:

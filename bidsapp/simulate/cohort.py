@@ -1,4 +1,4 @@
-"""Ready-made scenes: the demo's cohort, and random connectomes for benchmarks."""
+"""Ready-made scenes: a small cohort with four known connections, and random connectomes."""
 
 from dataclasses import replace
 from pathlib import Path

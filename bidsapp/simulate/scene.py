@@ -13,9 +13,13 @@ Recorder = Literal["gentle", "steep", "resonant", "linear_phase"]
 
 @dataclass(frozen=True)
 class Electrode:
+    """`grid` is the layout of the subdural grid that it lies on, such as ``[4x6]``."""
+
     name: str
     position_mm: tuple[float, float, float]
     region: str
+    grid: str | None = None
+    seizure_onset: bool = False
 
 
 @dataclass(frozen=True)

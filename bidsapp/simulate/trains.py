@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from bidsapp.simulate.signals import render
 from bidsapp.simulate.waves import artifact_wave
 
 _TRAIN_EVERY_S = 12
+_AFTER_S, _THETA_HZ = 1.4, 6.0
 # A filter of linear phase rings this many samples before the pulse.
 _LEAD = 10
 
@@ -65,12 +66,16 @@ class Burst:
 
 @dataclass(frozen=True)
 class Trial:
-    """A train at one site, the peak response by contact, and what the patient reported."""
+    """A train at one site, the peak response by contact, and what the patient reported.
+
+    `after_uv` is the size of a theta rhythm that outlasts the train, by contact.
+    """
 
     site: tuple[str, str]
     current_ma: float
     effect: str
     responses_uv: Mapping[str, float]
+    after_uv: Mapping[str, float] = field(default_factory=dict)
 
 
 def write_trains(root: Path, subject: str, scene: Scene, trials: Sequence[Trial]) -> None:
@@ -80,10 +85,17 @@ def write_trains(root: Path, subject: str, scene: Scene, trials: Sequence[Trial]
     scene = replace(scene, series=[silent], artifact_uv=0.0)
     data_uv = np.concatenate(list(render(scene)))
     sizes_uv = np.random.default_rng(scene.seed).uniform(200, 2000, len(scene.electrodes))
+    after_s = np.arange(round(_AFTER_S * scene.rate_hz)) / scene.rate_hz
+    rhythm = np.sin(2 * np.pi * _THETA_HZ * after_s) * np.sin(np.pi * after_s / _AFTER_S)
     for burst, trial in zip(bursts, trials, strict=True):
         artifact, response = burst.waves(len(data_uv), scene.rate_hz)
         planted_uv = [trial.responses_uv.get(electrode.name, 0.0) for electrode in scene.electrodes]
-        data_uv += np.outer(artifact, sizes_uv) + np.outer(response, planted_uv)
+        during = np.flatnonzero((artifact != 0) | (response != 0))
+        data_uv[during] += np.outer(artifact[during], sizes_uv)
+        data_uv[during] += np.outer(response[during], planted_uv)
+        after_uv = [trial.after_uv.get(electrode.name, 0.0) for electrode in scene.electrodes]
+        end = round((burst.onset_s + burst.duration_s) * scene.rate_hz)
+        data_uv[end : end + rhythm.size] += np.outer(rhythm, after_uv)
     path = write_recording(root, subject, scene, chunks=[data_uv], task="hfs")
     rows = [
         {

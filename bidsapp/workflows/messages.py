@@ -1,13 +1,13 @@
 """What a run tells the terminal and its log."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bidsapp.core.notes import Note
+from bidsapp.core.notes import Digest, Note, digests, some
 
-_NOTES_SHOWN = 12
+_NOTES_SHOWN = 15
 
 
 class Messages:
@@ -30,22 +30,34 @@ class Messages:
         self._emit(f"error: {text}", shown=False)
 
     def notes(self, notes: Iterable[Note]) -> None:
-        """Warnings first. Past a screenful, the rest are left to the log."""
-        ordered = sorted(notes, key=lambda note: note.kind, reverse=True)
-        for place, note in enumerate(ordered):
-            (self.say if place < _NOTES_SHOWN else self.detail)(f"  {note.kind}: {note.text}")
-        if len(ordered) > _NOTES_SHOWN and not self.verbose:
-            self.say(f"  ({len(ordered) - _NOTES_SHOWN} more notes are in the log)")
+        self.notes_of({"": notes})
+
+    def notes_of(self, by_recording: Mapping[str, Iterable[Note]]) -> None:
+        """Say each thing once. Past a screenful, all but warnings are left to the log."""
+        found, n_left = digests(by_recording), 0
+        for place, digest in enumerate(found):
+            is_shown = place < _NOTES_SHOWN or digest.kind == "warning"
+            n_left += not is_shown
+            if is_shown and not self.verbose and not self.quiet:
+                self._show(f"  {digest.kind}: {_summary(digest, len(by_recording))}")
+            for text, sources in digest.texts.items():
+                where = f" [{', '.join(sources)}]" * (len(by_recording) > 1)
+                self.detail(f"  {digest.kind}: {text}{where}")
+        if n_left and not self.verbose:
+            self.say(f"  ({n_left} more notes are in the log)")
 
     @contextmanager
     def progress(self, title: str, total: float) -> Iterator[Callable[[float], None]]:
         """Give a function to tell how much is done. Only a terminal shows it."""
         yield lambda done: None
 
+    def _show(self, text: str) -> None:
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
     def _emit(self, text: str, shown: bool) -> None:
         if shown:
-            encoding = sys.stdout.encoding or "utf-8"
-            print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+            self._show(text)
         self._unlogged.append(f"{text}\n")
         if self.log_path is not None:
             # On a full disk the terminal must still hear of it.
@@ -55,3 +67,14 @@ class Messages:
             ):
                 log.writelines(self._unlogged)
                 self._unlogged.clear()
+
+
+def _summary(digest: Digest, n_recordings: int) -> str:
+    first, sources = next(iter(digest.texts.items()))
+    asides = []
+    if n_recordings > 1:
+        sources = sorted(digest.sources) if digest.merged else sources
+        asides.append("all recordings" if len(sources) == n_recordings else some(sources, most=2))
+    if not digest.merged:
+        asides.append(f"{len(digest.texts) - 1} more like it in the log")
+    return (digest.merged or first) + f" [{'; '.join(asides)}]" * bool(asides)

@@ -81,7 +81,7 @@ def test_a_name_that_would_clash_is_refused(method, name):
 
 def test_no_shared_code_names_a_method():
     """The demo and the simulator are users of the methods, and input tables name protocols."""
-    users = ("methods", "simulate", "inputs", "api", "demo.py")
+    users = ("methods", "simulate", "inputs", "api", "demo_recovery.py")
     naming = re.compile(rf"""["'.-]({"|".join(registry.BUILT_IN)})\b""")
     for path in (ROOT / "bidsapp").rglob("*"):
         if path.suffix in (".py", ".js", ".html") and not set(users) & set(

@@ -6,13 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidsapp.cli import demo, fit_bad_channels
-from bidsapp.derivatives.tables import read_table
+from bidsapp.cli import fit_bad_channels
 from bidsapp.inputs.layout import SIGNAL_EXTENSIONS
 from bidsapp.simulate.bids import write_recording, write_rows
-from bidsapp.simulate.cohort import CONNECTOME, random_scene
+from bidsapp.simulate.cohort import random_scene
 from bidsapp.simulate.signals import render
-from bidsapp.workflows.participant.validation import Validation
 from tests.running import run, small_scene, table
 
 
@@ -22,20 +20,6 @@ def samples(scene):
 
 def planted_onsets_s(scene):
     return np.concatenate([series.onsets_s for series in scene.series])
-
-
-def test_the_demo_recovers_its_connectome_as_valid_derivatives(tmp_path):
-    assert demo.main([str(tmp_path)]) == 0
-    found = read_table(tmp_path / "derivatives/group/atlas-region_desc-ccep_connections.tsv")
-    found = found.set_index(["stim_parcel", "rec_parcel"])
-    assert set(found.index[found.probability_detected > 0.5]) == set(CONNECTOME)
-    for pair, latency_ms in CONNECTOME.items():
-        assert found.probability[pair] > 0.9
-        assert found.p_value[pair] < 0.01
-        assert found.peak_latency_ms[pair] == pytest.approx(latency_ms, abs=1)
-    for dataset in ("bids", "derivatives"):
-        with Validation(tmp_path / dataset) as validation:
-            assert not validation.errors()
 
 
 def test_the_five_formats_give_the_same_table(tmp_path, output):

@@ -32,9 +32,9 @@ def opened(browser):
     page.on("request", lambda request: request.url in reports or problems.append(request.url))
     page.on("dialog", lambda dialog: (problems.append(dialog.type), dialog.accept()))
 
-    def open_report(path):
+    def open_report(path, fragment=""):
         reports.append(path.as_uri())
-        page.goto(path.as_uri())
+        page.goto(path.as_uri() + f"#{fragment}" * bool(fragment))
         assert page.get_attribute("body", "data-ready"), problems
         return page
 

@@ -1,4 +1,3 @@
-import re
 import shutil
 from dataclasses import replace
 from functools import partial
@@ -14,6 +13,7 @@ from bidsapp.reports import layers
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.cohort import simulate_cohort
 from tests.group.planted import write_subject
+from tests.reports.reading import choose, count_pixels, drawn, every_choice, in_axis_units
 from tests.running import run as run_without_report
 from tests.running import small_scene, table
 
@@ -36,51 +36,13 @@ def derivatives(tmp_path_factory):
     return output
 
 
-def choose(page, row, column):
-    at = {
-        key: float(value)
-        for key, value in page.eval_on_selector("#matrix", "c => ({...c.dataset})").items()
-    }
-    position = {
-        "x": at["left"] + (column + 0.5) * at["cellWidth"],
-        "y": at["top"] + (row + 0.5) * at["cellHeight"],
-    }
-    page.click("#matrix", position=position)
-
-
-def in_axis_units(page, points):
-    """Read positions off the first plot by its tick labels, as a reader would."""
-    values = []
-    for axis, pixels in zip("xy", np.transpose(points), strict=True):
-        ticks = page.locator("#cell svg").first.locator(f".{axis}-tick").all()
-        line = np.polyfit(
-            [float(t.get_attribute(axis)) for t in ticks],
-            [float(t.text_content()) for t in ticks],
-            1,
-        )
-        values.append(np.polyval(line, pixels))
-    return values
-
-
-def drawn(page, role):
-    numbers = re.findall(r"-?[\d.]+", page.locator(f"#cell .{role}").first.get_attribute("d"))
-    return in_axis_units(page, np.reshape(np.array(numbers, float), (-1, 2)))
-
-
-def every_choice(page, menus):
-    """Choose each option of each menu, under each option of those before it."""
-    for index in range(page.locator(f"#{menus[0]} option").count() if menus else 0):
-        page.select_option(f"#{menus[0]}", index=index)
-        every_choice(page, menus[1:])
-
-
 @pytest.mark.parametrize(
-    ("block", "column", "title"), [(1, 4, "H1-H2 → C2-C3"), (4, 6, "R1-R2 → H1-H2")]
+    ("block", "site", "channel"), [(1, "H1-H2 #1", "C2-C3"), (4, "R1-R2", "H1-H2")]
 )
-def test_choosing_a_cell_shows_its_own_trace(derivatives, opened, block, column, title):
-    page, channel = opened(derivatives / "sub-01.html"), title[-5:]
-    choose(page, block - 1, column)
-    assert page.inner_text("#cell-title").startswith(title)
+def test_choosing_a_cell_shows_its_own_trace(derivatives, opened, block, site, channel):
+    page = opened(derivatives / "sub-01.html")
+    choose(page, site, channel)
+    assert page.inner_text("#cell-title").startswith(f"{site[:5]} → {channel}")
     evoked = mne.read_evokeds(next(derivatives.glob("sub-01/ieeg/*ccepBipolar_ave.fif")))[block - 1]
     saved_uv, (times_ms, shown_uv) = 1e6 * evoked.get_data(channel)[0], drawn(page, "mean")
     assert shown_uv == pytest.approx(
@@ -96,7 +58,9 @@ def test_choosing_a_cell_shows_its_own_trace(derivatives, opened, block, column,
     for time, size in (("peak_latency_ms", "amplitude_uv"), ("n1_latency_ms", "n1_amplitude_uv")):
         mark = f"#cell .peak[data-measure={time}]"
         at = [[float(page.get_attribute(mark, name)) for name in ("cx", "cy")]]
-        assert np.ravel(in_axis_units(page, at)) == pytest.approx([row[time], row[size]], abs=0.3)
+        assert np.ravel(in_axis_units(page.locator("#cell svg").first, at)) == pytest.approx(
+            [row[time], row[size]], abs=0.3
+        )
     # The planted response varies by 15% between trials, over noise.
     edge_ms, edge_uv = drawn(page, "spread")
     at_peak = np.isclose(edge_ms, times_ms[np.abs(shown_uv).argmax()], atol=0.1)
@@ -119,6 +83,7 @@ def test_every_view_draws(derivatives, opened):
     page.check("#overlay")
     assert (page.locator("#cell .overlay").count(), page.locator("#cell .map").count()) == (3, 1)
     every_choice(page, ["recording", "method", "montage"])
+    page.select_option("#method", "hfs")
     every_choice(page, ["measure"])
     lines_hz = [drawn(page, role)[0][0] for role in ("artifact-line", "response-line")]
     assert lines_hz == pytest.approx([21.6, 43.2], abs=0.1)
@@ -129,25 +94,26 @@ def test_every_view_draws(derivatives, opened):
     page = opened(derivatives / "group.html")
     for menus in (["atlas", "method"], ["measure"], ["coverage-atlas"], ["effect-atlas", "effect"]):
         every_choice(page, menus)
-    assert page.locator("#effect-maps canvas").count() == 8
+    assert page.locator("#effect-maps canvas").count() == 12
 
 
 def test_a_review_goes_round_and_the_automatic_verdicts_stay(derivatives, opened, tmp_path):
     output = shutil.copytree(derivatives, tmp_path / "out")
     page = opened(output / "sub-01.html")
-    choose(page, 0, 3)
+    choose(page, "H1-H2 #1", "C1-C2")
     page.click("#reject")
     page.keyboard.press("n")
     page.keyboard.press("r")
-    choose(page, 2, 0)
+    choose(page, "C1-C2", "A1-A2")
     page.click("#accept")
     with page.expect_download() as download:
         page.click("#save")
     saved = output / "reviews" / download.value.suggested_filename
     download.value.save_as(saved)
+    page.evaluate("localStorage.clear()")
     page = opened(output / "sub-01.html")
     page.set_input_files("#load", saved)
-    choose(page, 0, 4)
+    choose(page, "H1-H2 #1", "C2-C3")
     page.wait_for_selector("#reject[aria-pressed=true]")
     assert run(tmp_path / "none", output, "--no-report", "--methods", "ccep", level="group") == 0
     before, after = (
@@ -159,7 +125,7 @@ def test_a_review_goes_round_and_the_automatic_verdicts_stay(derivatives, opened
     assert not (output / "group.html").exists()
     assert run(tmp_path / "none", output, "--reports-only", level="group") == 0
     assert opened(output / "group.html").locator("#method option").all_inner_texts() == [
-        "ccep, bipolar"
+        "Evoked potentials (ccep), bipolar"
     ]
     assert after.probability.equals(before.probability)
     moved = ((after.probability_reviewed - after.probability) * after.n).round().dropna()
@@ -169,6 +135,43 @@ def test_a_review_goes_round_and_the_automatic_verdicts_stay(derivatives, opened
     }
 
 
+def test_reviews_survive_a_reload_and_not_a_change_of_their_response(bids, output, opened, capsys):
+    assert run(bids, output, "--methods", "ccep") == 0
+    page = opened(output / "sub-01.html")
+    for site, channel in (("H1-H2", "C1-C2"), ("A1-A2", "H1-H2")):
+        choose(page, site, channel)
+        page.click("#reject")
+    page = opened(output / "sub-01.html")
+    choose(page, "H1-H2", "C1-C2")
+    assert page.get_attribute("#reject", "aria-pressed") == "true"
+    assert page.is_hidden("#outdated")
+    with page.expect_download() as download:
+        page.click("#save")
+    download.value.save_as(saved := output / "reviews" / "mine.tsv")
+
+    # The last pulse of A1-A2 goes, and that response rests on other trials.
+    events = next(bids.rglob("*_events.tsv"))
+    events.write_text("".join(events.read_text().splitlines(keepends=True)[:-1]))
+    assert run(bids, output, "--methods", "ccep") == 0
+    page = opened(output / "sub-01.html")
+    assert page.inner_text("#outdated").startswith("1 reviews were made on results that have")
+    choose(page, "A1-A2", "H1-H2")
+    assert page.get_attribute("#reject", "aria-pressed") == "false"
+    page.click("#forget")
+    assert page.is_hidden("#outdated")
+    capsys.readouterr()
+    assert run_without_report(bids, output, level="group") == 0
+    said = capsys.readouterr().out
+    assert "1 reviews of ccep were made on results" in said
+    assert "1 reviews of ccep were taken in" in said
+
+    # A file of an earlier release says nothing of the response, and counts as it did.
+    rows = [line.split("\t")[:7] for line in saved.read_text().splitlines()]
+    saved.write_text("\n".join(map("\t".join, rows)))
+    assert run_without_report(bids, output, level="group") == 0
+    assert "2 reviews of ccep were taken in" in capsys.readouterr().out
+
+
 def test_a_parcel_shows_its_row_on_the_cortex_and_in_gifti(derivatives, opened):
     page = opened(derivatives / "group.html")
     page.select_option("#atlas", "DesikanKilliany")
@@ -176,24 +179,19 @@ def test_a_parcel_shows_its_row_on_the_cortex_and_in_gifti(derivatives, opened):
         "lh_isthmuscingulate",
         "rh_Hippocampus",
     ]
-    count_yellow = """canvas => {
-        const { data } = canvas.getContext("2d").getImageData(0, 0, 400, 300);
-        const yellow = (red, at) => red > 180 && data[at + 1] > 170 && data[at + 2] < 60;
-        return data.filter((red, at) => at % 4 === 0 && yellow(red, at)).length;
-    }"""
-    yellow = {}
-    for parcel in ("lh_Hippocampus", "lh_isthmuscingulate"):
+    for parcel, least, most in (("lh_Hippocampus", 500, 1e6), ("lh_isthmuscingulate", 0, 0)):
         page.select_option("#parcel", parcel)
-        yellow[parcel] = page.locator("#map canvas[aria-label='Left, medial']").evaluate(
-            count_yellow
-        )
-    assert yellow["lh_Hippocampus"] > 500 > yellow["lh_isthmuscingulate"]
+        for view in ("Left, medial", "Left, deep"):
+            canvas = page.locator(f"#map canvas[aria-label='{view}']")
+            assert least <= count_pixels(canvas, "red > 180 && green > 170 && blue < 60") <= most
     (path,) = derivatives.glob(
         "figures/group/atlas-Desikan*[pP]eakLatencyMs_desc-ccep*hemi-L.func.gii"
     )
     (latencies_ms,) = (
         a.data for a in nibabel.load(path).darrays if a.meta["Name"] == "lh_Hippocampus"
     )
+    beside_amygdala = np.linalg.norm(cortex_mm() - (-22, -4, -20), axis=1).argmin()
+    assert np.isnan(latencies_ms[beside_amygdala])
     isthmus = np.linalg.norm(cortex_mm() - (-4, -46, 24), axis=1).argmin()
     assert latencies_ms[isthmus] == pytest.approx(45, abs=1)
 
@@ -223,7 +221,7 @@ def test_a_datasets_text_is_never_markup_and_its_names_come_back(tmp_path, outpu
     write_recording(tmp_path / "bids", "01", replace(scene, electrodes=renamed))
     assert run(tmp_path / "bids", output, "--methods", "ccep") == 0
     page = opened(output / "sub-01.html")
-    choose(page, 0, 0)
+    choose(page, "H1-H2", "=<b>R1-=<b>R2")
     assert "→ =<b>R1-=<b>R2" in page.inner_text("#cell-title")
     assert markup in page.inner_text("#cell-verdict")
     page.click("#accept")

@@ -131,7 +131,10 @@ class WindowedSignal:
         breaks = {*source.breaks, *at_gaps, *range(0, source.n_samples, epoch_samples)} - {0}
         self._breaks = np.array(sorted(breaks), dtype=int)
         if breaks:
-            notes.inferred(f"The recording has {len(breaks)} breaks; no trial may span one.")
+            notes.inferred(
+                f"The recording has {len(breaks)} breaks, where it was paused or cut. Trials that "
+                "span one are not used."
+            )
 
     def read(self, start: int, stop: int, channels: Sequence[str]) -> Samples:
         rows = [self._row[name] for name in channels]

@@ -48,8 +48,8 @@ def analyse(
     rest = power.spectra(rest_uv) if has_shams else None
     if not has_shams:
         notes.inferred(
-            "Where there is too little unstimulated signal for sham times, the after-effect is "
-            "tested against its spread over the trains."
+            "Some recordings have too little unstimulated signal to compare after-effects with. "
+            "There, an after-effect is tested by how consistent it is from train to train."
         )
     results = {}
     for montage in montages.requested:

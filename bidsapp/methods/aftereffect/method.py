@@ -20,5 +20,5 @@ METHOD = Method(
         "and setting. They were ranked among the changes between sham times.",
     ),
     pooling=Pooling(tables=band_tables, without_matrix=tuple(COLUMNS)),
-    view=View(sections=band_sections),
+    view=View(title="After-effects of trains", bars=tuple(COLUMNS), sections=band_sections),
 )

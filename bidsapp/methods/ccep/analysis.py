@@ -22,6 +22,7 @@ from bidsapp.methods.ccep.broadband import (
     broadband_window,
     measure_broadband,
 )
+from bidsapp.methods.ccep.display import trial_image, uncleaned_average
 from bidsapp.methods.ccep.features import first_component, peak_time_ms
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS, Z_THRESHOLDS, threshold_table
@@ -73,7 +74,10 @@ def _check_window(trials: Trials, parameters: CcepParameters, notes: Notes) -> N
     if previous_ms < parameters.window_ms - parameters.baseline_start_ms:
         notes.warning("Pulses come so fast that the baseline holds the response to the one before.")
     if last_ms < parameters.n2_stop_ms:
-        notes.inferred("The window of N2 and late_rms_uv ends early, before the next pulse.")
+        notes.inferred(
+            "Pulses follow each other so closely that N2 and late_rms_uv are measured in a "
+            "shortened window, which ends before the next pulse."
+        )
 
 
 def _measure(
@@ -87,13 +91,15 @@ def _measure(
     verdicts = calibrated_columns(p_values, parameters.false_discovery_rate)
     detected = verdicts["q_value"] <= parameters.false_discovery_rate
     significant, features = _published(average, trials, detected, parameters)
-    peaks = measure_broadband(block.like(broadband), average.kept, detected, parameters)
+    unfiltered = block.like(broadband)
+    peaks = measure_broadband(unfiltered, average.kept, detected, parameters)
 
     tables = {"thresholds": threshold_table(average, trials, parameters), "trials": peaks.trials}
     if (sham_z := sham_largest_z(trials, parameters)) is None:
         notes.skipped(
-            "Some blocks have no sham verdicts, and so add nothing to the group's p-values. Shams "
-            f"need unstimulated signal: {LEAST_REST_S:g} s or more, and about 0.5 s a pulse."
+            "Some blocks add nothing to the group's p-values, which compare responses with "
+            f"unstimulated signal. That takes at least {LEAST_REST_S:g} s without pulses, and "
+            "about 0.5 s for each pulse of the block."
         )
     else:
         shams = sham_table(list(trials.channel_names), sham_z >= parameters.z_threshold)
@@ -102,15 +108,20 @@ def _measure(
     baseline = between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
     level_uv = parameters.z_threshold * average.mean_uv[:, baseline].std(axis=1, ddof=1)
     columns = {"significant": significant, **verdicts, **features, **peaks.columns}
+    traces = {
+        "level": Trace(trials.channel_names, level_uv[:, None]),
+        "spread": average.spread,
+        "broadband": peaks.average,
+    }
+    if (responds := significant | detected).any():
+        traces["trials"] = trial_image(unfiltered, average.kept, responds)
+    if trials.uncleaned:
+        traces["uncleaned"] = uncleaned_average(block, trials.uncleaned, average.kept)
     return Result(
         block.responses(average.n_trials, columns),
         Waveforms(block.for_all_channels(average.mean_uv[:, saved]), rate_hz, times_s[saved][0]),
         tables,
-        traces={
-            "level": Trace(trials.channel_names, level_uv[:, None]),
-            "spread": average.spread,
-            "broadband": peaks.average,
-        },
+        traces=traces,
     )
 
 

@@ -37,6 +37,18 @@ METHOD = Method(
         size="early_rms_uv",
     ),
     view=View(
+        title="Evoked potentials",
+        titles={
+            "n1_latency_se_ms": "N1 latency's standard error",
+            "early_rms_uv": "Size in the N1's window (RMS)",
+            "late_rms_uv": "Size in the N2's window (RMS)",
+            "onset_latency_ms": "Paper's onset latency",
+            "peak_latency_ms": "Paper's peak latency",
+            "duration_ms": "Paper's duration",
+            "amplitude_uv": "Paper's amplitude",
+            "amplitude_z": "Paper's amplitude, z",
+            "integral_z_ms": "Paper's integral of z",
+        },
         marks=(
             Mark("N1", "n1_latency_ms", "n1_amplitude_uv"),
             Mark("N2", "n2_latency_ms", "n2_amplitude_uv"),
@@ -51,9 +63,9 @@ METHOD = Method(
         ),
         curves={
             "n1_latency_ms": "N1 latency (ms)",
-            "onset_latency_ms": "Onset latency (ms)",
-            "peak_latency_ms": "Peak latency (ms)",
-            "amplitude_z": "Amplitude (z)",
+            "n1_amplitude_uv": "N1 amplitude (µV)",
+            "n2_latency_ms": "N2 latency (ms)",
+            "peak_latency_ms": "Paper's peak latency (ms)",
         },
     ),
 )

@@ -56,7 +56,8 @@ def analyse(
     """Measure each contact on each montage. See docs/ccsr.md."""
     if trials.sampling_rate_hz < 4 * parameters.high_hz:
         raise NotApplicableError(
-            f"{trials.sampling_rate_hz:g} Hz is too low for {parameters.high_hz:g} Hz"
+            f"a sampling rate of {trials.sampling_rate_hz:g} Hz is too low for frequencies up to "
+            f"{parameters.high_hz:g} Hz"
         )
     require_window(trials, 0.3, parameters.stop_ms / 1000 + 0.2)
     trials = decimated(
@@ -108,7 +109,9 @@ def analyse(
         judged = frame.ratio_to_average.notna() & (name in _NEAR_FIELD_MONTAGES)
         if name in _NEAR_FIELD_MONTAGES and (frame.excluded.isna() & ~judged).any():
             notes.skipped(
-                "No three-step verdict where there is no ipsilateral average to compare with."
+                "On some contacts ccsr gives no significant verdict. The paper's rule compares "
+                "with an average of the same hemisphere, which needs the contacts' sides and "
+                "enough of them."
             )
         passes = (frame.cluster_p < parameters.alpha) & (
             frame.ccsr_percent > parameters.min_percent

@@ -31,5 +31,17 @@ METHOD = Method(
         headline=("ccsr_uv", "ccsr_percent"),
         size="ccsr_uv",
     ),
-    view=View(shown_ms=(-100.0, 250.0), summary=("ccsr_percent",), sections=montage_sections),
+    view=View(
+        title="Early spectral responses",
+        titles={
+            "ccep_rms_uv": "Evoked amplitude (RMS)",
+            "ccsr_uv": "Spectral amplitude",
+            "ccsr_percent": "Spectral rise",
+            "cluster_p": "Paper's cluster p-value",
+            "ratio_to_average": "Ratio to the ipsilateral average",
+        },
+        shown_ms=(-100.0, 250.0),
+        summary=("ccsr_percent",),
+        sections=montage_sections,
+    ),
 )

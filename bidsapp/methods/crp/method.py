@@ -29,6 +29,13 @@ METHOD = Method(
         size="amplitude_uv",
     ),
     view=View(
+        title="Responses of any shape",
+        titles={
+            "duration_low_ms": "Shortest likely duration",
+            "duration_high_ms": "Longest likely duration",
+            "t": "Paper's t",
+            "t_p_value": "Paper's p-value",
+        },
         shown_ms=(-100.0, 1200.0),
         marks=(Mark("end of the response", "duration_ms", upright=True),),
         summary=("duration_ms",),

@@ -58,7 +58,8 @@ def analyse(
     rate_hz = trials.sampling_rate_hz
     if rate_hz < _LEAST_SAMPLES_PER_CYCLE * parameters.high_hz:
         raise NotApplicableError(
-            f"{rate_hz:g} Hz is too low for a band up to {parameters.high_hz:g} Hz"
+            f"a sampling rate of {rate_hz:g} Hz is too low for a band up to "
+            f"{parameters.high_hz:g} Hz"
         )
     if len(trials.valid) < parameters.min_trials:
         raise NotApplicableError(f"fewer than {parameters.min_trials} trials")

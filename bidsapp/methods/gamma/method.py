@@ -28,12 +28,18 @@ METHOD = Method(
         tables=trend_tables, headline=("snr", "onset_latency_ms", "peak_latency_ms"), size="snr"
     ),
     view=View(
+        title="Induced gamma",
+        titles={
+            "snr": "Signal-to-noise ratio",
+            "p_bonferroni": "Paper's p-value",
+            "ks_p": "P-value of a normal null",
+        },
         shown_ms=(-200.0, 300.0),
         value_title="Gamma envelope (µV)",
         level_title="onset level",
         level_signs=(1,),
         marks=(Mark("peak", "peak_latency_ms"),),
         summary=("peak_latency_ms", "onset_latency_ms", "snr"),
-        curves={"onset_latency_ms": "Onset latency (ms)", "peak_latency_ms": "Peak latency (ms)"},
+        curves={"peak_latency_ms": "Paper's peak latency (ms)"},
     ),
 )

@@ -138,7 +138,10 @@ def _measure(
         found.lacking.append(reason)
     else:
         if (n_lines := harmonics_hz(rhythm, rate_hz, parameters).size) < parameters.n_harmonics:
-            notes.skipped(f"Harmonics above number {n_lines} lie over the Nyquist frequency.")
+            notes.skipped(
+                f"The sampling rate allows only {n_lines} multiples of the pulse frequency, so "
+                "responses to trains are measured on those."
+            )
         found.columns |= comb_columns(data_uv, rate_hz, rhythm, parameters)
         if "significant" not in found.columns:
             found.lacking.append("the paper's rule needs unstimulated signal before the train")
@@ -197,8 +200,9 @@ def _result(
     verdicts = responses.significant.dropna()
     if (responses.significant & ~responses.detected).sum() > _MOST_UNCONFIRMED * len(verdicts):
         notes.warning(
-            "In some trains many channels are significant but not detected: the artifact may "
-            "leak into the comb, and raise rms_uv and the outdegree."
+            "In some trains many channels are significant but not detected. The stimulation "
+            "artifact may be passing for a response there, which raises rms_uv and the "
+            "outdegree: use the results that rest on detected."
         )
     first = pd.DataFrame([about | {"duration_s": rhythm.duration_s if rhythm else np.nan}])
     frame = first.join(

@@ -27,6 +27,14 @@ METHOD = Method(
     references={"Barborica et al. 2022": "Human Brain Mapping, doi:10.1002/hbm.25749"},
     pooling=Pooling(effects=True, headline=("response_uv", "tda_uv"), size="response_uv"),
     view=View(
+        title="Responses during trains",
+        titles={
+            "rms_uv": "Size during the train (RMS)",
+            "baseline_rms_uv": "Size before it (RMS)",
+            "z": "Paper's Z",
+            "tda_uv": "Time-domain amplitude",
+            "plv": "Phase locking",
+        },
         time_title="Time from each pulse (ms); blanked around it",
         summary=("response_uv",),
         block_table=(

@@ -79,7 +79,9 @@ def measure_rhythm(train: Train, notes: Notes) -> Rhythm:
             f"A train declared at {declared.frequency_hz:g} Hz runs at {rates_hz[0]:.1f} Hz."
         )
     if declared.alternating and not rhythm.alternating:
-        notes.warning("A train declared to alternate in polarity does not.")
+        notes.warning(
+            "The events say that a train alternates in polarity, but its artifact does not."
+        )
     return rhythm
 
 

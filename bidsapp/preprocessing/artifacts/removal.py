@@ -6,7 +6,7 @@ import numpy as np
 
 from bidsapp.core.arrays import Floats
 from bidsapp.core.notes import Notes, some
-from bidsapp.core.signals import Artifacts, Trials
+from bidsapp.core.signals import Artifacts, Trials, Uncleaned
 from bidsapp.preprocessing.artifacts.fill import fill_spans, interpolate, splice
 from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
 from bidsapp.preprocessing.artifacts.rc_model import subtract_rc_model
@@ -16,6 +16,7 @@ from bidsapp.preprocessing.filters import advanced
 
 _ASSUMED_WIDTH_MS = 1.0
 _ALIGNED_BELOW_HZ = 1000.0
+_UNCLEANED_S = (-0.02, 0.06)
 _FILLS = {"interpolate": interpolate, "splice": splice}
 
 
@@ -35,6 +36,8 @@ def clean_trials(
         notes.inferred(f"No pulse width is given; artifact removal assumes {_ASSUMED_WIDTH_MS} ms.")
     width_s, rate_hz = (pulse_width_ms or _ASSUMED_WIDTH_MS) / 1000, trials.sampling_rate_hz
     late_samples = np.zeros(len(trials.valid)) if late_samples is None else late_samples
+    near = slice(*np.searchsorted(trials.times_s, _UNCLEANED_S))
+    uncleaned = Uncleaned(trials.data_uv[..., near].copy(order="K"), trials.times_s[near])
     removes = parameters.method != "none"
     spans, fill = Spans(trials, width_s, parameters), _FILLS.get(parameters.method)
     if fill:
@@ -60,4 +63,6 @@ def clean_trials(
     start_s, stop_s, settled_s = ((edge - trials.onset_index) / rate_hz for edge in edges)
     typical_s = float(np.median(start_s)), float(np.median(stop_s))
     measured = Artifacts(start_s, stop_s, settled_s, tail_uv)
-    return replace(trials, valid=valid, artifact_s=typical_s, measured=measured)
+    return replace(
+        trials, valid=valid, artifact_s=typical_s, measured=measured, uncleaned=uncleaned
+    )

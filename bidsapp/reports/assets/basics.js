@@ -5,6 +5,7 @@ const BLUE = "#0072b2", ORANGE = "#e69f00", RED = "#d55e00", SKY = "#56b4e9", IN
 const NO_DATA = "#d4d4d4";
 const LINE_COLOURS = [BLUE, ORANGE, "#009e73", "#cc79a7", RED, SKY, "#000000"];
 const VIRIDIS = [[68, 1, 84], [65, 68, 135], [42, 120, 142], [34, 168, 132], [122, 209, 81], [253, 231, 37]];
+const BLUE_TO_RED = [[33, 102, 172], [103, 169, 207], [226, 238, 245], [252, 230, 218], [239, 138, 98], [178, 24, 43]];
 
 const decoded = new Map();
 function blob(number, Type) {
@@ -30,40 +31,59 @@ const shown = (value) =>
   Number.isFinite(value) ? String(Number.isInteger(value) ? value : +value.toPrecision(3)) : "n/a";
 const withUnits = (value, units) => (Number.isFinite(value) ? `${shown(value)} ${units}`.trim() : "n/a");
 
+const titleOf = ({ title, units }) => (units ? `${title}, ${units}` : title);
+const naturally = new Intl.Collator("en", { numeric: true }).compare;
+const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+
 /** Give a menu these choices, and keep what was chosen if it is among them. */
-function offer(id, choices) {
+function offer(id, choices, labelOf = (choice) => choice) {
   const menu = byId(id), chosen = menu.value;
-  menu.replaceChildren(...choices.map((choice) => new Option(choice, choice)));
+  menu.replaceChildren(...choices.map((choice, index) => new Option(labelOf(choice, index), choice)));
   if (choices.includes(chosen)) menu.value = chosen;
   return menu.value;
 }
 
+/** The same for measures. It gives the chosen one. */
+function offerMeasures(id, measures) {
+  offer(id, measures.map(({ name }) => name), (_, index) => titleOf(measures[index]));
+  return measures[byId(id).selectedIndex];
+}
+
+/** Those that have a value. */
 function listValues(id, measures, valueOf) {
-  byId(id).replaceChildren(...measures.flatMap((measure, index) => [
-    html("dt", { title: measure.about }, measure.name),
-    html("dd", {}, /^[pq]_value$/.test(measure.name) && valueOf(index) < 1e-6 ? "< 1e-6" : withUnits(valueOf(index), measure.units)),
+  byId(id).replaceChildren(...measures.filter((measure) => Number.isFinite(valueOf(measure))).flatMap((measure) => [
+    html("dt", { title: `${measure.name}: ${measure.about}` }, measure.title),
+    html("dd", {}, /^[pq]_value$/.test(measure.name) && valueOf(measure) < 1e-6 ? "< 1e-6" : withUnits(valueOf(measure), measure.units)),
   ]));
+}
+
+/** Heights as near to the wanted ones, which are in order, as a gap between them allows. */
+function spreadOut(wanted, gap, low, high) {
+  const heights = [];
+  for (const height of wanted) heights.push(Math.max(height, low, (heights.at(-1) ?? -Infinity) + gap));
+  for (let at = heights.length - 1; at >= 0; at--) heights[at] = Math.min(heights[at], high, (heights[at + 1] ?? Infinity) - gap);
+  return heights;
 }
 
 const swatch = (colour, text) => html("span", {}, html("i", { style: `background:${colour}` }), text);
 
-/** Colours from the lowest value to the highest. Probabilities always run from 0 to 1. */
+/** Colours from the lowest value to the highest. Shares run from 0 to 1, and signed values lie around 0. */
 class Scale {
-  constructor(values, name, units, fromZero = false) {
+  constructor(values, { name = "", title, units, fromZero = false, signed = false }) {
     const known = Float32Array.from(values).filter(Number.isFinite).sort();
-    const fixed = /^(probability|[pq]_value)/.test(name);
+    const fixed = !signed && /^(probability|[pq]_value)/.test(name);
     // A few extreme values would leave all others one colour.
     const trim = Math.floor(known.length / 100);
     this.low = fixed ? 0 : fromZero ? Math.min(0, known[0]) : known[trim];
     this.high = fixed ? 1 : known[known.length - 1 - trim];
-    this.title = units ? `${name} (${units})` : name;
-    this.trimmed = !fixed && trim > 0;
+    if (signed) this.low = -(this.high = Math.max(-this.low, this.high) || 1);
+    Object.assign(this, { title: titleOf({ title, units }), trimmed: !fixed && trim > 0, ramp: signed ? BLUE_TO_RED : VIRIDIS });
   }
 
   rgb(value) {
     const share = Math.min(Math.max((value - this.low) / (this.high - this.low || 1), 0), 1);
     const at = Math.min(Math.floor(share * 5), 4), part = share * 5 - at;
-    return VIRIDIS[at].map((level, index) => Math.round(level + part * (VIRIDIS[at + 1][index] - level)));
+    return this.ramp[at].map((level, index) => Math.round(level + part * (this.ramp[at + 1][index] - level)));
   }
 
   colour(value) {
@@ -71,7 +91,7 @@ class Scale {
   }
 
   legend() {
-    const ramp = `background:linear-gradient(to right,${VIRIDIS.map((rgb) => `rgb(${rgb})`)})`;
+    const ramp = `background:linear-gradient(to right,${this.ramp.map((rgb) => `rgb(${rgb})`)})`;
     const [low, high] = [["≤ ", this.low], ["≥ ", this.high]].map(([sign, end]) => (this.trimmed ? sign : "") + shown(end));
     const bar = Number.isFinite(this.high) ? [low, html("i", { class: "ramp", style: ramp }), high] : [];
     return [html("span", {}, `${this.title}: `, ...bar), swatch(NO_DATA, "no data")];

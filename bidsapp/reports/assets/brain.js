@@ -50,8 +50,8 @@ function paint(canvas, { vertices, light }, rgbOf, shading) {
 /** Points and links seen through the cortex, or alone in a native space. It turns when dragged. */
 class GlassBrain {
   constructor(canvas) {
-    Object.assign(this, { canvas, turn: -1.1, tilt: 0.45, surface: null });
-    Object.assign(canvas, { width: 640, height: 480 });
+    Object.assign(this, { canvas, turn: -0.9, tilt: 0.5, surface: null });
+    Object.assign(canvas, { width: 760, height: 600 });
     canvas.addEventListener("pointermove", (event) => {
       if (!event.buttons) return;
       this.turn -= event.movementX / 120;
@@ -61,8 +61,10 @@ class GlassBrain {
     });
   }
 
-  /** Points are [position, colour, radius], and links [start, end, width]. */
-  show(points, links, onTemplate) {
+  /** Points are [position, colour, radius], and links [start, end, width]. The recording's leads are named. */
+  show(points, links, { onTemplate, places }) {
+    const contacts = Object.values(places).filter(({ at, contacts }) => at && contacts.length === 1);
+    this.leads = distinct(contacts.map(({ lead }) => lead)).map((name) => [name, contacts.findLast(({ lead }) => lead === name).at]);
     Object.assign(this, { onTemplate, points: points.filter(([at]) => at), links: links.filter(([from, to]) => from && to) });
     this.canvas.hidden = !this.points.length;
     if (this.points.length) this.draw();
@@ -70,30 +72,57 @@ class GlassBrain {
 
   draw() {
     const { width, height } = this.canvas, view = camera(this.turn, this.tilt), places = this.points.map(([at]) => at);
-    const centre = this.onTemplate ? [0, -17, 15] : [0, 1, 2].map((axis) => places.reduce((sum, at) => sum + at[axis], 0) / places.length);
-    const reach = this.onTemplate ? 84 : 8 + Math.max(...places.map((at) => Math.hypot(...at.map((mm, axis) => mm - centre[axis]))));
+    const centre = this.onTemplate ? [0, -17, 12] : [0, 1, 2].map((axis) => mean(places.map((at) => at[axis])));
+    const reach = this.onTemplate ? 80 : 8 + Math.max(...places.map((at) => Math.hypot(...at.map((mm, axis) => mm - centre[axis]))));
     const scale = height / 2 / reach, pen = this.canvas.getContext("2d");
     const project = (x, y, z) => {
       const [right, up, near] = view(x - centre[0], y - centre[1], z - centre[2]);
       return [width / 2 + scale * right, height / 2 - scale * up, scale * near];
     };
     pen.reset();
+    pen.font = "17px sans-serif";
     if (this.onTemplate) {
-      const pale = [244, 245, 247];
-      paint(this.canvas, (this.surface ??= rasterise(width, height, project, null)), () => pale, 0.22);
-      pen.font = "18px sans-serif";
-      for (const [text, ...at] of [["L", -82, -17, 15], ["R", 82, -17, 15], ["front", 0, 84, 15]]) pen.fillText(text, ...project(...at).slice(0, 2));
+      if (!this.surface) {
+        const pale = [244, 245, 247];
+        paint((this.surface = html("canvas", { width, height })), rasterise(width, height, project, null), () => pale, 0.22);
+      }
+      pen.drawImage(this.surface, 0, 0);
+      Object.assign(pen, { fillStyle: "#56616e", textAlign: "center" });
+      for (const [text, ...at] of [["left", -68, -17, -38], ["right", 68, -17, 62], ["front", 0, 62, 48]]) pen.fillText(text, ...project(...at).slice(0, 2));
     }
+    this.nameLeads(pen, project);
     pen.strokeStyle = `${BLUE}99`;
     for (const [from, to, lineWidth] of this.links) {
       pen.lineWidth = lineWidth;
       pen.stroke(new Path2D(`M${project(...from).slice(0, 2)}L${project(...to).slice(0, 2)}`));
     }
+    Object.assign(pen, { strokeStyle: INK, lineWidth: 1 });
     for (const [at, colour, radius] of [...this.points].sort((one, other) => one[2] - other[2])) {
       pen.fillStyle = colour;
       pen.beginPath();
       pen.arc(...project(...at).slice(0, 2), radius, 0, 2 * Math.PI);
       pen.fill();
+      if (radius > 4) pen.stroke();
     }
+  }
+
+  /** In two columns at the edges, where each has a row to itself. */
+  nameLeads(pen, project) {
+    const { width, height } = this.canvas, placed = [];
+    const ends = this.leads.map(([name, at]) => [name, ...project(...at)]).sort((one, other) => one[1] - other[1]);
+    const half = Math.floor(ends.length / 2);
+    Object.assign(pen, { fillStyle: INK, strokeStyle: "#9aa3ad", lineWidth: 0.7, textBaseline: "middle" });
+    for (const [side, own] of [ends.slice(0, half), ends.slice(half)].entries()) {
+      own.sort((one, other) => one[2] - other[2]);
+      const heights = spreadOut(own.map((end) => end[2]), Math.min(20, (height - 20) / own.length), 10, height - 10);
+      pen.textAlign = side ? "right" : "left";
+      own.forEach(([name, x, y], row) => {
+        const length = pen.measureText(name).width + 6;
+        pen.fillText(name, side ? width - 2 : 2, heights[row]);
+        pen.stroke(new Path2D(`M${side ? width - length : length},${heights[row]}L${x},${y}`));
+        placed.push([name, side, heights[row]]);
+      });
+    }
+    this.canvas.dataset.leads = JSON.stringify(placed);
   }
 }

@@ -11,28 +11,28 @@ function waveformPlot(cell, overlaid) {
   const { layer, block, channel } = cell, own = layer.related("mean", block, channel);
   if (!own.length) return [];
   const others = overlaid.flatMap((other) => other.related("mean", block, channel).map((trace) => [other, trace]));
-  const bands = own.flatMap((mean) => {
-    const spread = layer.trace("spread", block, mean.channel);
-    return spread ? [[mean, ...[1, -1].map((sign) => mean.ys.map((y, at) => y + sign * interpolated(spread, mean.xs[at])))]] : [];
+  const bands = own.flatMap((trace) => {
+    const spread = layer.trace("spread", block, trace.channel);
+    return spread ? [[trace, ...[1, -1].map((sign) => trace.ys.map((y, at) => y + sign * interpolated(spread, trace.xs[at])))]] : [];
   });
-  const view = DATA.views[layer.method], level = layer.trace("level", block, channel)?.ys[0];
+  const view = layer.view, level = layer.trace("level", block, channel)?.ys[0];
   const levels = level === undefined ? [] : view.levelSigns.map((sign) => sign * level);
   const lines = [...own.map((trace) => [layer, trace]), ...others];
   const broadband = layer.trace("broadband", block, channel);
   const ys = [...(broadband?.ys ?? []), ...lines.flatMap(([, trace]) => trace.ys), ...bands.flatMap(([, ...edges]) => edges.flat()), ...levels];
   // A spectrum shares the panel.
-  const plot = new Plot(own[0].xs, ys, view.timeTitle, view.valueTitle, layer.traces.spectrum ? { height: 170 } : {});
+  const plot = new Plot(own[0].xs, ys, view.timeTitle, view.valueTitle, layer.traces.spectrum ? { height: 170 } : { height: 220 });
   const blankedUntil = Number.isFinite(cell.value("blanked_until_ms")) ? cell.value("blanked_until_ms") : cell.artifact_stop_ms;
   if (blankedUntil !== null) plot.rectangle([cell.artifact_start_ms, blankedUntil], plot.ys, NO_DATA);
   plot.upright("pulse", 0, INK, "none");
-  bands.forEach(([mean, upper, lower], index) => {
-    const d = plot.path([...mean.xs, ...[...mean.xs].reverse()], [...upper, ...[...lower].reverse()]);
+  bands.forEach(([{ xs }, upper, lower], index) => {
+    const d = plot.path([...xs, ...[...xs].reverse()], [...upper, ...[...lower].reverse()]);
     plot.add("path", { class: "spread", d, fill: `${LINE_COLOURS[index]}26` });
   });
   lines.forEach(([source, trace], index) => {
     const colour = LINE_COLOURS[index % LINE_COLOURS.length], isOwn = source === layer;
     plot.line(isOwn ? "mean" : "overlay", trace.xs, trace.ys, colour, isOwn ? {} : { "stroke-width": 1.1, "stroke-dasharray": index < 7 ? "none" : "4 2" });
-    plot.key(colour, `${trace.channel}, ${source.montage}`);
+    plot.key(colour, `${trace.channel}, ${source.montage}${broadband ? ", filtered" : ""}`);
   });
   if (broadband) {
     plot.line("broadband", broadband.xs, broadband.ys, INK, { "stroke-width": 1 });
@@ -54,16 +54,11 @@ function waveformPlot(cell, overlaid) {
 function mapPlot(cell, siblings) {
   const source = siblings.find((layer) => layer.traces.map), maps = source?.related("map", cell.block, cell.channel) ?? [];
   if (!maps.length) return [];
-  const { xs, rowAxis: [first, step] } = maps[0], half = (xs[1] - xs[0]) / 2;
-  const percents = maps[0].ys.map((_, at) => maps.reduce((sum, map) => sum + map.ys[at], 0) / maps.length);
-  const frequencies = [first - step / 2, first + step * (percents.length / xs.length - 0.5)];
-  const plot = new Plot([xs[0] - half, xs.at(-1) + half], frequencies, "Time from the pulse (ms)", "Frequency (Hz)", { height: 160, padding: 0 });
+  const map = { ...maps[0], ys: maps[0].ys.map((_, at) => mean(maps.map(({ ys }) => ys[at]))) };
+  const plot = Plot.around(map, "Time from the pulse (ms)", "Frequency (Hz)", { height: 160 });
   // The scale reaches at least 100%, so that noise does not fill it.
-  const scale = new Scale([Math.min(...percents, -50), Math.max(...percents, 100)], "Change of amplitude", "%");
-  percents.forEach((percent, at) => {
-    const x = xs[at % xs.length], y = first + step * Math.floor(at / xs.length);
-    plot.rectangle([x - half, x + half], [y - step / 2, y + step / 2], scale.colour(percent));
-  });
+  const scale = new Scale([Math.min(...map.ys, -50), Math.max(...map.ys, 100)], { title: "Change of amplitude", units: "%" });
+  plot.image(map, scale);
   plot.node.classList.add("map");
   plot.keys.append(scale.legend()[0], `${maps.map((map) => map.channel).join(" and ")}, ${source.montage}`);
   return plot.nodes;
@@ -72,16 +67,64 @@ function mapPlot(cell, siblings) {
 function spectrumPlot({ layer, block, channel, measured_hz: hz, alternating }) {
   const [during, before] = ["spectrum", "baseline"].map((kind) => layer.trace(kind, block, channel));
   if (!during) return [];
-  const plot = new Plot(during.xs, [...during.ys, ...before.ys], "Frequency (Hz)", "Amplitude (µV)", { logarithmic: true, height: 210 });
+  const plot = new Plot(during.xs, [...during.ys, ...(before?.ys ?? [])], "Frequency (Hz)", "Amplitude (µV)", { logarithmic: true, height: 210 });
   for (let count = 1; count * hz < 2 * plot.xs[1]; count++) {
     if (count % 2 === 0) plot.upright(alternating ? "response-line" : "artifact-line", (count * hz) / 2, alternating ? "#009e73" : RED, alternating ? "none" : "3 3");
     else if (alternating) plot.upright("artifact-line", (count * hz) / 2, RED, "3 3");
   }
-  plot.line("baseline", before.xs, before.ys, "#9aa3ad", { "stroke-width": 1 });
+  if (before) plot.line("baseline", before.xs, before.ys, "#9aa3ad", { "stroke-width": 1 });
   plot.line("spectrum", during.xs, during.ys, INK, { "stroke-width": 1 });
   plot.key(INK, "during the train");
-  plot.key("#9aa3ad", "before it");
+  if (before) plot.key("#9aa3ad", "before it");
   if (alternating) plot.key("#009e73", "response lines (solid)");
   plot.key(RED, alternating ? "artifact lines (dashed)" : "artifact and response share these lines");
   return plot.nodes;
+}
+
+const HALF_PANEL = { width: 310, height: 170 };
+
+function trialsPlot(cell) {
+  const image = cell.layer.trace("trials", cell.block, cell.channel);
+  if (!image) return [];
+  const inRow = image.rowAxis[1], count = (inRow * image.ys.length) / image.xs.length;
+  const yTicks = Plot.ticks(1, count, 5).filter(Number.isInteger);
+  const plot = Plot.around(image, cell.layer.view.timeTitle, inRow > 1 ? `Trial, in means of ${inRow}` : "Trial", { ...HALF_PANEL, yTicks });
+  const scale = new Scale(image.ys, { title: "Single trials", units: "µV", signed: true });
+  plot.image(image, scale);
+  cell.layer.view.marks.slice(0, 2).forEach(({ time }, index) => plot.upright("trial-mark", cell.value(time), MARK_COLOURS[index], "3 2"));
+  plot.node.classList.add("trials");
+  plot.keys.append(scale.legend()[0], image.ys.some(Number.isNaN) ? swatch(NO_DATA, "not averaged") : "");
+  return [html("div", {}, ...plot.nodes)];
+}
+
+/** Scaled to the response, since the artifact may be a hundred times larger. */
+function uncleanedPlot({ layer, block, channel }) {
+  const [before, whole] = ["uncleaned", "broadband"].map((kind) => layer.trace(kind, block, channel));
+  if (!before || !whole) return [];
+  const after = before.xs.map((x) => interpolated(whole, x)), offset = mean(after.filter((_, at) => at === 0 || before.xs[at] < -5));
+  const level = after.map((y) => y - offset), reach = 1.8 * Math.max(...level.map(Math.abs), 10);
+  const plot = new Plot(before.xs, [-reach, reach], layer.view.timeTitle, layer.view.valueTitle, { ...HALF_PANEL, padding: 0 });
+  plot.line("uncleaned", before.xs, before.ys.map((y) => Math.min(Math.max(y, -reach), reach)), RED, { "stroke-width": 1.2 });
+  plot.line("cleaned", before.xs, level, INK, { "stroke-width": 1 });
+  plot.key(RED, `before artifact removal (up to ${shown(Math.max(...before.ys.map(Math.abs)))} µV)`);
+  plot.key(INK, "after");
+  return [html("div", {}, ...plot.nodes)];
+}
+
+function barsPlot(cell) {
+  const measures = cell.layer.view.bars.map((name) => cell.layer.measure(name)).filter(Boolean);
+  const values = measures.map(({ name }) => cell.value(name));
+  if (!values.some(Number.isFinite)) return [];
+  const xTicks = measures.map(({ title }, index) => [index, title]);
+  const plot = new Plot([-0.6, values.length - 0.4], [...values, -3, 3], "", `Change (${measures[0].units})`, { xTicks });
+  values.forEach((value, at) => Number.isFinite(value) &&
+    plot.rectangle([at - 0.3, at + 0.3], [Math.min(value, 0), Math.max(value, 0)], cell.detected ? BLUE : "#9aa3ad", { class: "bar" }));
+  return plot.nodes;
+}
+
+function cellPlots(cell, siblings, overlaid) {
+  if (cell.excluded) return [];
+  const halves = [...trialsPlot(cell), ...uncleanedPlot(cell)];
+  const plots = [...spectrumPlot(cell), ...waveformPlot(cell, overlaid), ...mapPlot(cell, siblings), ...barsPlot(cell)];
+  return plots.length ? [...plots, html("div", { class: "halves" }, ...halves)] : ["No waveform is stored for it."];
 }

@@ -1,7 +1,7 @@
 // Each clinical effect's network, on a circle and in the brain.
 
 function circleOf(effect, edges, widthOf) {
-  const names = distinct([...effect.channels, ...effect.sites]).sort(new Intl.Collator("en", { numeric: true }).compare);
+  const names = distinct([...effect.channels, ...effect.sites]).sort(naturally);
   const degreesOf = (name) => (360 * names.indexOf(name)) / names.length - 90;
   const pointOf = (name) => [Math.cos, Math.sin].map((wave) => (190 * wave((degreesOf(name) * Math.PI) / 180)).toFixed(1));
   const linked = new Set(edges.map((edge) => edge.channel));
@@ -33,7 +33,7 @@ function startEffects() {
     brain.show(
       [...effect.channels.map((name) => [at(name), "#7d8791", 3]), ...edges.map((edge) => [at(edge.channel), BLUE, 5]), ...effect.sites.map((name) => [at(name), ORANGE, 8])],
       edges.map((edge) => [at(edge.stim_site), at(edge.channel), widthOf(edge)]),
-      recordings[0].onTemplate,
+      recordings[0],
     );
   }
   byId("effect").onchange = byId("effect-verdict").onchange = show;

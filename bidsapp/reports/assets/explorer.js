@@ -1,119 +1,173 @@
-// The matrix of sites and channels, and the panel of the chosen response.
+// The matrix of sites and channels, and the views of the chosen response, site and channel.
 
 const VERDICTS = [
-  ["#f3f5f7", "neither"],
-  [ORANGE, "significant only"],
+  ["#00456e", "detected, and significant by the paper's rule"],
   [SKY, "detected only"],
-  ["#00456e", "significant and detected"],
+  ["#f5cf87", "significant only: not to be trusted"],
+  ["#f3f5f7", "no response"],
   ["#b5b5b5", "excluded, or no verdict"],
 ];
+const REVIEW_MARKS = { accept: "✓", reject: "✗", outdated: "?" };
 
-function verdictOf({ significant, detected }) {
-  return Number.isNaN(significant) && Number.isNaN(detected) ? 4 : (significant || 0) + 2 * (detected || 0);
+function verdictOf(significant, detected) {
+  return detected === 1 ? (significant === 1 ? 0 : 1) : significant === 1 ? 2 : Number.isNaN(significant) && Number.isNaN(detected) ? 4 : 3;
 }
 
 function startExplorer() {
-  const reviews = new Reviews(), brain = new GlassBrain(byId("site-brain")), matrix = new Matrix(byId("matrix"), showCell);
-  const keyOf = (row, column) => Reviews.key(layer, layer.blocks[row], layer.channels[column]);
-  let layer, siblings;
+  let layer, siblings, shownPart, cell, tab = "response";
+  const reviews = new Reviews(), brain = new GlassBrain(byId("site-brain"));
+  const cellAt = (row, column) => layer.cell(shownPart.rows[row], shownPart.columns[column]);
+  const matrix = new Matrix(byId("matrix"), (row, column) => showCell(cellAt(row, column)), (axis) => (tab = axis === "row" ? "site" : "channel"));
+  const refresh = () => matrix.choose(matrix.row, matrix.column), showReview = startReviewing(reviews, () => cell, refresh);
 
-  function showMatrix() {
-    const earlier = layer?.cell(matrix.row, matrix.column);
+  function showLayer() {
     siblings = LAYERS;
-    for (const field of ["recording", "method"]) {
-      const chosen = offer(field, distinct(siblings.map((other) => other[field])));
+    for (const [field, labelOf] of [["recording", undefined], ["method", (name) => DATA.views[name].title]]) {
+      const chosen = offer(field, distinct(siblings.map((other) => other[field])), labelOf);
       siblings = siblings.filter((other) => other[field] === chosen);
     }
     const montage = offer("montage", siblings.map((other) => other.montage));
     layer = siblings.find((other) => other.montage === montage);
     byId("overlay").disabled = siblings.length < 2;
     byId("overlay").parentNode.title = siblings.length < 2 ? "This method ran on one montage. --montage takes several." : "";
-    const name = offer("measure", ["verdict", ...layer.measures.map((measure) => measure.name)]);
-    const index = layer.measures.findIndex((measure) => measure.name === name), values = layer.plane(3 + index);
-    const scale = index < 0 ? null : new Scale(values, name, layer.measures[index].units);
-    const sites = layer.blocks.map((block) => layer.about.blocks[block].stim_site);
+    showDegrees(layer, (kind, name) => reveal(kind, kind === "site" ? layer.sites.indexOf(name) : cell.row, kind === "site" ? cell.column : layer.channels.indexOf(name)));
+    showMatrix();
+  }
+
+  function showMatrix() {
+    const measure = offerMeasures("measure", [{ name: "verdict", title: "Verdict" }, ...layer.measures]), width = layer.channels.length;
+    const values = measure.name === "verdict" ? null : layer.valuesOf(measure.name), [significant, detected] = [0, 1].map((index) => layer.plane(index));
+    const scale = values && new Scale(values, { ...measure, signed: layer.view.bars.includes(measure.name) });
+    const { rows, columns, groups, unmatched } = (shownPart = arrange(layer, byId("order").value, byId("search").value));
+    const colourAt = (at) => (scale ? scale.colour(values[at]) : VERDICTS[verdictOf(significant[at], detected[at])][0]);
     matrix.show({
-      rows: sites.map((site, row) => (sites.indexOf(site) === sites.lastIndexOf(site) ? site : `${site} #${layer.blocks[row]}`)),
-      columns: layer.channels,
+      rows: rows.map((row) => layer.rowName(row)),
+      columns: columns.map((column) => layer.channels[column]),
       rowTitle: "Stimulated site",
       columnTitle: "Recording channel",
-      colourOf: (row, column) => (scale ? scale.colour(values[row * layer.channels.length + column]) : VERDICTS[verdictOf(layer.cell(row, column))][0]),
-      markOf: (row, column) => reviews.verdicts.size && { accept: "✓", reject: "✗" }[reviews.verdicts.get(keyOf(row, column))],
+      groups,
+      zoom: +byId("zoom").value,
+      colourOf: (row, column) => colourAt(rows[row] * width + columns[column]),
+      markOf: (row, column) => reviews.entries.size && REVIEW_MARKS[reviews.of(cellAt(row, column))],
     });
-    byId("legend").replaceChildren(...(scale ? scale.legend() : VERDICTS.map((entry) => swatch(...entry))));
-    matrix.choose(...startingCell(earlier));
+    const lacking = unmatched.length ? html("b", {}, `No ${unmatched.join(" or ")} matches the search, so all are shown.`) : "";
+    byId("legend").replaceChildren(...(scale ? scale.legend() : VERDICTS.map((entry) => swatch(...entry))), lacking);
+    matrix.choose(...(likeEarlier() ?? strongest()));
   }
 
-  /** The cell that was chosen, if this layer has its like; else the first with a response. */
-  function startingCell(earlier) {
-    if (earlier?.layer.recording === layer.recording) {
-      const names = [earlier.channel, ...(layer.places.get(earlier.channel)?.contacts ?? [])];
-      const column = [...names.map((name) => layer.channels.indexOf(name)),
-        layer.channels.findIndex((name) => layer.places.get(name)?.contacts.includes(earlier.channel))].find((at) => at >= 0);
-      const row = layer.blocks.indexOf(earlier.block);
-      if (row >= 0 && column >= 0 && (earlier.layer === layer || !layer.cell(row, column).excluded)) return [row, column];
+  /** The cell that was chosen, if the matrix shows its like. */
+  function likeEarlier() {
+    if (cell?.layer.recording !== layer.recording) return null;
+    const channels = shownPart.columns.map((column) => layer.channels[column]), names = [cell.channel, ...(layer.places.get(cell.channel)?.contacts ?? [])];
+    const column = [...names.map((name) => channels.indexOf(name)), channels.findIndex((name) => layer.places.get(name)?.contacts.includes(cell.channel))].find((at) => at >= 0);
+    const row = shownPart.rows.indexOf(layer.blocks.indexOf(cell.block));
+    return row >= 0 && column >= 0 && (cell.layer === layer || !cellAt(row, column).excluded) ? [row, column] : null;
+  }
+
+  /** The largest detected response, of those that have the main measure if any has. */
+  function strongest() {
+    const [sizes, main] = [layer.view.size, layer.view.headline[0]].map((name) => (layer.measure(name) ? layer.valuesOf(name) : []));
+    const [detected, reasons] = [1, 2].map((index) => layer.plane(index));
+    let best = [-1, 0, 0, 0];
+    shownPart.rows.forEach((own, row) => shownPart.columns.forEach((other, column) => {
+      const at = own * layer.channels.length + other, size = sizes[at] || 0;
+      const rank = (reasons[at] === -1) + (detected[at] === 1 ? 1 + Number.isFinite(main[at]) : 0);
+      if (rank > best[0] || (rank === best[0] && size > best[1])) best = [rank, size, row, column];
+    }));
+    return best.slice(2);
+  }
+
+  /** Choose a cell of the layer, also if the search hides it. */
+  function reveal(view, row, column) {
+    if (!shownPart.rows.includes(row) || !shownPart.columns.includes(column)) {
+      byId("search").value = "";
+      showMatrix();
     }
-    const at = [layer.plane(1).indexOf(1), layer.plane(2).indexOf(-1), 0].find((found) => found >= 0);
-    return [Math.floor(at / layer.channels.length), at % layer.channels.length];
+    tab = view;
+    matrix.choose(shownPart.rows.indexOf(row), shownPart.columns.indexOf(column));
+    byId("cell").scrollIntoView({ block: "nearest" });
   }
 
-  function showCell(row, column) {
-    const cell = layer.cell(row, column), place = (name) => layer.places.get(name);
-    const details = [`block ${cell.block}`, cell.current_ma !== null && `${shown(cell.current_ma)} mA`, cell.effect && `effect: ${cell.effect}`];
-    byId("cell-title").textContent = `${cell.stim_site} → ${cell.channel} (${details.filter(Boolean).join(", ")})`;
-    const said = (name) => (Number.isNaN(cell[name]) ? `no ${name === "detected" ? "calibrated" : "published"} verdict` : cell[name] ? name : `not ${name}`);
-    const labels = [cell.stim_site, cell.channel].map((name) => place(name)?.labels || "no label");
-    byId("cell-verdict").replaceChildren(
-      html("b", {}, cell.excluded ? `Excluded: ${cell.excluded}. ` : `${said("detected")}, ${said("significant")}. `),
-      html("span", { class: "quiet" }, labels.join(" → ")),
-    );
-    const overlaid = byId("overlay").checked ? siblings.filter((other) => other !== layer) : [];
-    const plots = cell.excluded ? [] : [...spectrumPlot(cell), ...waveformPlot(cell, overlaid), ...mapPlot(cell, siblings)];
-    byId("cell-plots").replaceChildren(...(plots.length || cell.excluded ? plots : ["No waveform is stored for it."]));
-    listValues("cell-values", layer.measures, (index) => cell.value(layer.measures[index].name));
-    for (const verdict of ["accept", "reject"]) {
-      byId(verdict).disabled = Number.isNaN(cell.significant);
-      byId(verdict).setAttribute("aria-pressed", reviews.verdicts.get(keyOf(row, column)) === verdict);
+  function showCell(chosen) {
+    cell = chosen;
+    for (const button of byId("tabs").children) button.setAttribute("aria-pressed", button.value === tab);
+    byId("response").hidden = tab !== "response";
+    byId("stacked").hidden = tab === "response";
+    const [rows, columns] = byLead(layer);
+    const others = tab === "channel"
+      ? rows.map((row) => ({ cell: layer.cell(row, cell.column), name: layer.rowName(row), place: layer.sites[row] }))
+      : columns.map((column) => ({ cell: layer.cell(cell.row, column), name: layer.channels[column], place: layer.channels[column] }));
+    const details = [`block ${cell.block}`, cell.current_ma !== null && `${shown(cell.current_ma)} mA`, cell.effect && `effect: ${cell.effect}`].filter(Boolean).join(", ");
+    const titles = { response: `${cell.stim_site} → ${cell.channel} (${details})`, site: `Stimulating ${cell.stim_site} (${details})`, channel: `Recorded on ${cell.channel}` };
+    byId("cell-title").textContent = titles[tab];
+    if (tab === "response") showResponse();
+    else {
+      const options = { gain: +byId("gain").value, untilMs: +byId("until").value };
+      const stacked = others.map((other) => ({ ...other, lead: layer.leadOf(other.place) }));
+      byId("stack").replaceChildren(...stackOf(stacked, cell, options, ({ row, column }) => reveal("response", row, column)));
     }
-    byId("review-count").textContent = `${reviews.verdicts.size} reviewed${reviews.unsaved ? ", not saved yet" : ""}.`;
-    const points = layer.channels.map((name, at) => [place(name)?.at, ...(layer.cell(row, at).detected === 1 ? [BLUE, 6] : ["#7d8791", 3])]);
-    const site = place(cell.stim_site)?.at;
-    brain.show([...points, [site, ORANGE, 9]], [[site, place(cell.channel)?.at, 3]], layer.about.onTemplate);
-    byId("site-caption").hidden = brain.canvas.hidden;
+    showReview(cell);
+    showBrain(others);
   }
 
-  const refresh = () => matrix.choose(matrix.row, matrix.column);
-  for (const id of ["recording", "method", "montage", "measure"]) byId(id).onchange = showMatrix;
-  for (const [id, verdict] of [["accept", "accept"], ["reject", "reject"], ["clear", null]]) {
-    byId(id).onclick = () => {
-      reviews.set(keyOf(matrix.row, matrix.column), verdict);
-      refresh();
-      byId("matrix").focus({ preventScroll: true });
-    };
+  function showResponse() {
+    const said = (value, words) => words[Number.isNaN(value) ? 2 : value];
+    const verdicts = [
+      html("b", {}, said(cell.detected, ["Not detected. ", "Detected. ", "No calibrated verdict. "])),
+      said(cell.significant, ["Not significant by the paper's rule. ", "Significant by the paper's rule. ", ""]),
+    ];
+    const labels = [cell.stim_site, cell.channel].map((name) => layer.places.get(name)?.labels || "no label");
+    byId("cell-verdict").replaceChildren(...(cell.excluded ? [html("b", {}, `Excluded: ${cell.excluded}. `)] : verdicts), html("span", { class: "quiet" }, labels.join(" → ")));
+    byId("cell-plots").replaceChildren(...cellPlots(cell, siblings, byId("overlay").checked ? siblings.filter((other) => other !== layer) : []));
+    listValues("cell-values", layer.measures, ({ name }) => cell.value(name));
   }
+
+  function showBrain(others) {
+    const { headline, size, bars } = layer.view, wanted = distinct([...headline, size, ...bars]).map((name) => layer.measure(name)).filter(Boolean);
+    const measure = offerMeasures("brain-measure", wanted.length ? wanted : layer.measures), values = layer.valuesOf(measure.name), detected = layer.plane(1);
+    const scale = new Scale(values.filter((_, at) => detected[at] === 1), { ...measure, signed: bars.includes(measure.name) }), at = (name) => layer.places.get(name)?.at;
+    const points = others.map(({ cell: { row, column, detected: verdict }, place }) =>
+      [at(place), ...(verdict === 1 ? [scale.colour(values[row * layer.channels.length + column]), 8] : ["#7d8791", 3])]);
+    const centre = tab === "channel" ? cell.channel : cell.stim_site;
+    brain.show([...points, [at(centre), RED, 10]], [[at(cell.stim_site), at(cell.channel), 3]], layer.about);
+    const keys = [swatch(RED, `${tab === "channel" ? "recorded on" : "stimulated"} ${centre}`), ...scale.legend(), swatch("#7d8791", "small: not detected"), "Drag to turn."];
+    byId("brain-legend").replaceChildren(...(brain.canvas.hidden ? ["These contacts have no coordinates."] : keys));
+  }
+
+  function chooseNext() {
+    const width = shownPart.columns.length, total = width * shownPart.rows.length, here = matrix.row * width + matrix.column;
+    for (let step = 1; step <= total; step++) {
+      const at = (here + step) % total, place = [Math.floor(at / width), at % width], { significant, detected } = cellAt(...place);
+      if (significant === 1 || detected === 1) return matrix.choose(...place);
+    }
+  }
+
+  for (const id of ["recording", "method", "montage"]) byId(id).onchange = showLayer;
+  for (const id of ["measure", "order", "zoom"]) byId(id).onchange = showMatrix;
+  for (const id of ["overlay", "brain-measure", "gain", "until"]) byId(id).onchange = refresh;
+  byId("search").oninput = showMatrix;
+  for (const button of byId("tabs").children) button.onclick = () => reveal(button.value, cell.row, cell.column);
+  byId("next").onclick = () => {
+    chooseNext();
+    byId("matrix").focus({ preventScroll: true });
+  };
   byId("matrix").addEventListener("keydown", (event) => {
     if (!event.ctrlKey && !event.metaKey) byId({ a: "accept", r: "reject", c: "clear", n: "next" }[event.key.toLowerCase()])?.click();
   });
-  byId("next").onclick = () => {
-    const width = layer.channels.length, here = matrix.row * width + matrix.column, [significant, detected] = [0, 1].map((index) => layer.plane(index));
-    const found = [...detected.keys()].filter((at) => significant[at] === 1 || detected[at] === 1);
-    const at = found.find((other) => other > here) ?? found[0] ?? here;
-    matrix.choose(Math.floor(at / width), at % width);
-    byId("matrix").focus({ preventScroll: true });
-  };
-  byId("overlay").onchange = refresh;
-  byId("save").onclick = () => {
-    reviews.save();
-    refresh();
-  };
-  byId("load").onchange = async ({ target: { files: [file] } }) => {
-    if (!file) return;
-    if (reviews.load(await file.text())) refresh();
-    else byId("review-count").textContent = `${file.name} is no saved review.`;
-  };
-  window.addEventListener("beforeunload", (event) => reviews.unsaved && event.preventDefault());
+  for (const link of document.querySelectorAll("a[data-channel]")) {
+    link.onclick = () => {
+      for (const id of ["recording", "method", "montage"]) {
+        byId(id).value = link.dataset[id];
+        showLayer();
+      }
+      reveal("response", layer.blocks.indexOf(+link.dataset.block), layer.channels.indexOf(link.dataset.channel));
+    };
+  }
   window.addEventListener("resize", showMatrix);
-  showMatrix();
+  // The group's page leads here with a search.
+  byId("search").value = new URLSearchParams(location.hash.slice(1)).get("find") ?? "";
+  showLayer();
+  if (byId("search").value) byId("responses").scrollIntoView();
 }
 
 if (LAYERS.length) startExplorer();

@@ -4,6 +4,31 @@ class Layer {
     Object.assign(this, packed);
     this.about = DATA.recordings[this.recording];
     this.places = new Map(Object.entries(this.about.places));
+    this.view = DATA.views[this.method];
+    this.sites = this.blocks.map((block) => this.about.blocks[block].stim_site);
+  }
+
+  measure(name) {
+    return this.measures.find((measure) => measure.name === name);
+  }
+
+  leadOf(name) {
+    return this.places.get(name)?.lead ?? name;
+  }
+
+  /** A block's site, with what tells it from other blocks there. */
+  rowName(row) {
+    const site = this.sites[row], currentOf = (at) => this.about.blocks[this.blocks[at]].current_ma;
+    const others = [...this.sites.keys()].filter((at) => at !== row && this.sites[at] === site);
+    const differs = currentOf(row) !== null && others.some((at) => currentOf(at) !== currentOf(row));
+    const repeats = others.some((at) => !differs || currentOf(at) === currentOf(row));
+    return [site, differs && `${shown(currentOf(row))} mA`, repeats && `#${this.blocks[row]}`].filter(Boolean).join(" ");
+  }
+
+  /** A measure for every cell; without its sign where that is arbitrary. */
+  valuesOf(name) {
+    const values = this.plane(3 + this.measures.indexOf(this.measure(name)));
+    return this.view.sizes.includes(name) ? values.map(Math.abs) : values;
   }
 
   plane(index) {
@@ -20,20 +45,23 @@ class Layer {
       const index = this.measures.findIndex((measure) => measure.name === name);
       return index < 0 ? NaN : this.plane(3 + index)[at];
     };
-    return { layer: this, block, ...this.about.blocks[block], channel: this.channels[column], significant, detected, excluded, value };
+    return { layer: this, row, column, block, ...this.about.blocks[block], channel: this.channels[column], significant, detected, excluded, value };
   }
 
   /** The stored points of one kind, or null. */
   trace(kind, block, channel) {
     const packed = this.traces[kind], part = packed?.blocks[block], row = packed?.channels.indexOf(channel);
     if (!part || row < 0) return null;
-    const at = 2 * (part.place * packed.channels.length + row), [low, high] = blob(packed.ranges, Float32Array).subarray(at, at + 2);
+    const first = 2 * part.place * packed.channels.length, ranges = blob(packed.ranges, Float32Array).subarray(first, first + 2 * row + 2);
+    const [low, high] = ranges.subarray(-2);
     if (Number.isNaN(low)) return null;
-    const levels = blob(packed.points, Uint8Array).subarray(part.start + row * part.size, part.start + (row + 1) * part.size);
+    // Only channels that have a range have points.
+    const start = part.start + part.size * (ranges.filter(Number.isFinite).length / 2 - 1);
+    const restored = (value) => (packed.linearBelow ? packed.linearBelow * Math.sinh(value) : value);
     return {
       channel,
       xs: Array.from({ length: part.x[2] }, (_, index) => part.x[0] + index * part.x[1]),
-      ys: Array.from(levels, (level) => (level === 255 ? NaN : low + (level / 254) * (high - low))),
+      ys: Array.from(blob(packed.points, Uint8Array).subarray(start, start + part.size), (level) => (level === 255 ? NaN : restored(low + (level / 254) * (high - low)))),
       rowAxis: part.y,
     };
   }

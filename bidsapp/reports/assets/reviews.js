@@ -1,41 +1,128 @@
-/** A reviewer's verdicts, and the TSV file that holds them. */
+/** A reviewer's verdicts. The browser keeps them, and a TSV file takes them to the group level. */
 class Reviews {
-  static COLUMNS = ["recording", "method", "block", "stim_site", "montage", "channel", "review"];
+  static KEYS = ["recording", "method", "block", "stim_site", "montage", "channel"];
+  static COLUMNS = [...Reviews.KEYS, "review", "n_trials", "detected", "size"];
   static FORMULA = /^['\s]*[=+\-@]/;
-  verdicts = new Map();
+  static STORE = `stimconn reviews ${location.pathname}`;
+  /** By key: the verdict, and then the response as it was, as the file has them. */
+  entries = new Map();
+  outdated = new Set();
   unsaved = false;
+  isKept = true;
 
-  static key(layer, block, channel) {
-    const site = layer.about.blocks[block].stim_site;
-    return JSON.stringify([layer.recording, layer.method, String(block), site, layer.montage, channel]);
+  constructor() {
+    try {
+      const stored = JSON.parse(localStorage.getItem(Reviews.STORE)) ?? { entries: [], unsaved: false };
+      this.unsaved = stored.unsaved;
+      for (const [key, entry] of stored.entries) this.take(key, entry);
+    } catch {
+      this.isKept = false;
+    }
   }
 
-  set(key, verdict) {
-    if (verdict) this.verdicts.set(key, verdict);
-    else this.verdicts.delete(key);
-    this.unsaved = true;
+  static key({ layer, block, stim_site, channel }) {
+    return JSON.stringify([layer.recording, layer.method, String(block), stim_site, layer.montage, channel]);
+  }
+
+  static state(cell) {
+    const number = (value) => (Number.isFinite(value) ? String(+value.toPrecision(6)) : "n/a");
+    return [number(cell.value("n_trials")), ["false", "true"][cell.detected] ?? "n/a", number(cell.value(cell.layer.view.size))];
+  }
+
+  /** By the same rule as the group level: the trials and the verdict are the same, and the size within 1%. */
+  static stands(key, [, ...was]) {
+    const [recording, method, block, , montage, channel] = JSON.parse(key);
+    const layer = LAYERS.find((own) => own.recording === recording && own.method === method && own.montage === montage);
+    const at = [layer?.blocks.indexOf(+block), layer?.channels.indexOf(channel)];
+    if (!at.every((index) => index >= 0) || Reviews.key(layer.cell(...at)) !== key) return false;
+    const now = Reviews.state(layer.cell(...at));
+    return was.every((text, index) => text === "n/a" || text === now[index] || (index === 2 && Math.abs(text / now[index] - 1) <= 0.01));
+  }
+
+  take(key, entry) {
+    this.entries.set(key, entry);
+    this.outdated[Reviews.stands(key, entry) ? "delete" : "add"](key);
+  }
+
+  /** "accept", "reject", "outdated" or undefined. */
+  of(cell) {
+    const key = Reviews.key(cell);
+    return this.outdated.has(key) ? "outdated" : this.entries.get(key)?.[0];
+  }
+
+  set(cell, verdict) {
+    const key = Reviews.key(cell);
+    if (verdict) this.take(key, [verdict, ...Reviews.state(cell)]);
+    else for (const kept of [this.entries, this.outdated]) kept.delete(key);
+    this.keep(true);
+  }
+
+  forgetOutdated() {
+    for (const key of this.outdated) this.entries.delete(key);
+    this.outdated.clear();
+    this.keep(true);
+  }
+
+  keep(unsaved) {
+    this.unsaved = unsaved;
+    try {
+      localStorage.setItem(Reviews.STORE, JSON.stringify({ entries: [...this.entries], unsaved }));
+    } catch {
+      this.isKept = false;
+    }
   }
 
   save() {
-    const field = (text) => {
-      const safe = Reviews.FORMULA.test(text) ? `'${text}` : text;
+    const field = (text, index) => {
+      const safe = index < Reviews.KEYS.length && Reviews.FORMULA.test(text) ? `'${text}` : text;
       return /["\t\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
     };
-    const rows = [Reviews.COLUMNS, ...[...this.verdicts].map(([key, verdict]) => [...JSON.parse(key), verdict])];
+    const rows = [Reviews.COLUMNS, ...[...this.entries].map(([key, entry]) => [...JSON.parse(key), ...entry])];
     const file = new Blob(rows.map((row) => `${row.map(field).join("\t")}\n`), { type: "text/tab-separated-values" });
     html("a", { href: URL.createObjectURL(file), download: `${DATA.subject}_reviews.tsv` }).click();
-    this.unsaved = false;
+    this.keep(false);
   }
 
-  /** Add the verdicts of a saved file, and say whether it was one. */
+  /** Add the verdicts of a saved file, and say whether it was one. Older files end with the verdict. */
   load(text) {
     const field = (stored) => {
       const plain = stored.startsWith('"') ? stored.slice(1, -1).replaceAll('""', '"') : stored;
       return plain.startsWith("'") && Reviews.FORMULA.test(plain) ? plain.slice(1) : plain;
     };
     const [header, ...rows] = text.trim().split(/\r?\n/).map((line) => line.split("\t").map(field));
-    if (String(header) !== String(Reviews.COLUMNS) || rows.some((row) => !["accept", "reject"].includes(row[6]))) return false;
-    for (const row of rows) this.verdicts.set(JSON.stringify(row.slice(0, 6)), row[6]);
+    const isKnown = header.length > Reviews.KEYS.length && header.every((name, index) => name === Reviews.COLUMNS[index]);
+    if (!isKnown || rows.some((row) => !["accept", "reject"].includes(row[6]))) return false;
+    for (const row of rows) this.take(JSON.stringify(row.slice(0, 6)), [6, 7, 8, 9].map((index) => row[index] || "n/a"));
+    this.keep(this.unsaved);
     return true;
   }
+}
+
+/** Connect the buttons. It gives the function that shows a cell's review. */
+function startReviewing(reviews, chosenCell, refresh) {
+  const after = (act) => () => {
+    act();
+    refresh();
+    byId("matrix").focus({ preventScroll: true });
+  };
+  for (const verdict of ["accept", "reject"]) byId(verdict).onclick = after(() => reviews.set(chosenCell(), verdict));
+  byId("clear").onclick = after(() => reviews.set(chosenCell(), null));
+  byId("save").onclick = after(() => reviews.save());
+  byId("forget").onclick = after(() => reviews.forgetOutdated());
+  byId("load").onchange = async ({ target: { files: [file] } }) => {
+    if (!file) return;
+    if (reviews.load(await file.text())) refresh();
+    else byId("review-count").textContent = `${file.name} is no saved review.`;
+  };
+  window.addEventListener("beforeunload", (event) => reviews.unsaved && !reviews.isKept && event.preventDefault());
+  return (cell) => {
+    for (const verdict of ["accept", "reject"]) {
+      byId(verdict).disabled = Number.isNaN(cell.significant) && Number.isNaN(cell.detected);
+      byId(verdict).setAttribute("aria-pressed", reviews.of(cell) === verdict);
+    }
+    const kept = reviews.isKept ? "kept in this browser" : "and this browser cannot keep them";
+    byId("review-count").textContent = `${reviews.entries.size - reviews.outdated.size} reviewed${reviews.unsaved ? `; not saved to a file yet, ${kept}` : ""}.`;
+    byId("outdated").hidden = !reviews.outdated.size;
+    byId("outdated-count").textContent = reviews.outdated.size;
+  };
 }

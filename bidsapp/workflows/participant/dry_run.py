@@ -24,10 +24,11 @@ def plan_recordings(recordings: Sequence[Recording], run: Run) -> Tally:
     """Say what would be done with each, and write ``stimulations.tsv``."""
     rows, sources, tally = [], [], Tally()
     origins: dict[str, None] = {}
+    noted: dict[str, Notes] = {}
     with run.messages.progress("Reading sidecars", len(recordings)) as progress:
         for done, recording in enumerate(recordings):
             progress(done)
-            notes = Notes()
+            notes = noted[recording.stem] = Notes()
             try:
                 description = describe_recording(recording, run.config.inputs, notes)
             except StimconnError as error:
@@ -49,7 +50,7 @@ def plan_recordings(recordings: Sequence[Recording], run: Run) -> Tally:
                 rows += [(recording.stem, stimulation) for stimulation in stimulations]
                 if stimulations and (events := recording.table_path("events")):
                     sources.append(f"bids:raw:{events.relative_to(recording.root).as_posix()}")
-            run.messages.notes(notes)
+    run.messages.notes_of(noted)
     for line in origins:
         run.messages.say(line)
     path = run.output / "stimulations.tsv"
@@ -66,7 +67,7 @@ def plan_recordings(recordings: Sequence[Recording], run: Run) -> Tally:
 
 def _plan(stimulations: Sequence[Stimulation], config: Config, notes: Notes) -> str:
     for reason, count in Counter(s.excluded for s in stimulations if s.excluded).items():
-        notes.skipped(f"{count} of {len(stimulations)} stimulations: {reason}.")
+        notes.skipped(f"{count} of {len(stimulations)} stimulations are left out: {reason}.")
     joined = join_trains(stimulations, config.inputs.train_frequency_hz)
     kinds = Counter(
         block.first.kind

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from bidsapp.core.errors import BadDataError, ExitCode
-from bidsapp.core.notes import Notes
+from bidsapp.core.notes import Note, Notes, some
 from bidsapp.derivatives import names
 from bidsapp.derivatives.atomic import write_json
 from bidsapp.derivatives.records import MethodRecord, Record
@@ -32,7 +32,9 @@ def analyse_recordings(recordings: Sequence[Recording], run: Run, executor: Exec
                     write_json(path, outcome.record.as_json())
             _tell(outcome, run)
             outcomes.append(outcome)
-    return _sum_up(sorted(outcomes, key=lambda outcome: outcome.record.stem), run)
+    outcomes.sort(key=lambda outcome: outcome.record.stem)
+    run.messages.notes_of({outcome.record.stem: _notes(outcome, run) for outcome in outcomes})
+    return _sum_up(outcomes, run)
 
 
 def _jobs(recordings: Sequence[Recording], run: Run, executor: Executor) -> list[Job]:
@@ -65,20 +67,30 @@ def _participants(root: Path, notes: Notes) -> Participants | None:
 
 
 def _tell(outcome: Outcome, run: Run) -> None:
+    """Why a method gave nothing is left to the notes."""
     record = outcome.record
     parts = [
-        f"{name} skipped ({part.reason})"
-        if part.reason
-        else f"{name} on {part.n_blocks} blocks ({', '.join(part.montages)})"
+        f"{name} on {part.n_blocks} blocks ({', '.join(part.montages)})"
         for name, part in record.methods.items()
-        if name in run.config.selected_methods
+        if name in run.config.selected_methods and not part.reason
     ]
     state = " (up to date)" if outcome.up_to_date else ""
-    run.messages.say(f"{record.stem}: {'; '.join(parts) or record.status}{state}")
-    if not outcome.up_to_date:
-        run.messages.notes(record.all_notes)
+    nothing = "failed" if record.status == "failed" else "skipped"
+    run.messages.say(f"{record.stem}: {'; '.join(parts) or nothing}{state}")
     if outcome.details:
         run.messages.detail(outcome.details)
+
+
+def _notes(outcome: Outcome, run: Run) -> list[Note]:
+    """That a method for pulses has nothing to do in a recording of trains goes without saying."""
+    record = outcome.record
+    notes = [] if outcome.up_to_date else list(record.all_notes)
+    for name, part in record.methods.items():
+        said = any(note.text.startswith(f"{name} gives no result") for note in notes)
+        is_due = name in run.config.selected_methods and record.status == "complete"
+        if is_due and part.reason and not part.is_for_other_kind and not said:
+            notes.append(Note("skipped", f"{name} gives no result: {part.reason}."))
+    return notes
 
 
 def _sum_up(outcomes: Sequence[Outcome], run: Run) -> Tally:
@@ -96,8 +108,9 @@ def _sum_up(outcomes: Sequence[Outcome], run: Run) -> Tally:
     )
     for record in failed:
         run.messages.error(f"{record.stem}: {record.reason}")
-    for stem, reason in skipped.items():
-        run.messages.say(f"  skipped {stem}: {reason}")
+    for reason in dict.fromkeys(skipped.values()):
+        stems = [stem for stem in skipped if skipped[stem] == reason]
+        run.messages.say(f"  skipped {some(stems, most=4)}: {reason}")
     failures = {o.record.stem: o.exit_code for o in outcomes if o.exit_code}
     return Tally(sum(n_blocks.values()), failures, list(skipped.values()))
 

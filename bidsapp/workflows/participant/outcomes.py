@@ -67,7 +67,7 @@ def gather(
         if attempt.reason:
             sites_by_reason[attempt.reason].add(block.site.name)
     for reason, sites in sites_by_reason.items():
-        notes.skipped(f"{method.name} on {some(sites)}: {reason}.")
+        notes.skipped(f"{method.name} gives no result for {some(sites)}: {reason}.")
     results = [(block, attempt.results) for block, attempt in attempts if attempt.results]
     if not results:
         reasons = Counter([*(a.reason for _, a in attempts if a.reason), *unusable]).most_common(1)

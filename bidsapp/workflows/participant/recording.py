@@ -12,6 +12,7 @@ from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Repeats, Signal, Train, Trials
 from bidsapp.core.stimulation import Block, Stimulation
 from bidsapp.core.tables import Table
+from bidsapp.derivatives.records import ONLY_OTHER_KIND
 from bidsapp.derivatives.stimulation_tables import (
     ArtifactExample,
     artifact_table,
@@ -152,7 +153,8 @@ def _sets(
         return {}
     if any(block.first.kind == "train" and not block.first.duration_s for block in blocks):
         notes.skipped(
-            "Trains whose end neither the events nor an artifact show have no after-effect."
+            "No after-effect is measured for trains whose end is unknown: the events give no "
+            "duration, and no artifact shows it."
         )
     usable = [
         block for block in blocks if block.first.duration_s and not block.first.afterdischarge
@@ -186,7 +188,7 @@ def _stimulation_tables(
     ]
     events += [(o.block.number, s) for o in outcomes for s in o.stimulations]
     for reason, count in Counter(s.excluded for _, s in events if s.excluded).items():
-        notes.skipped(f"{count} of {len(events)} stimulations: {reason}.")
+        notes.skipped(f"{count} of {len(events)} stimulations are left out: {reason}.")
     return {
         "events": event_table(events),
         "blocks": block_table(
@@ -214,7 +216,7 @@ def _why_no_blocks(method: AnyMethod, description: Description, blocks: Sequence
         reason = Counter(s.excluded for s in rows).most_common(1)[0][0]
         return f"no usable {method.kind}s ({reason})"
     if blocks:
-        return f"no usable {method.kind}s: the recording has {blocks[0].first.kind}s only"
+        return f"no usable {method.kind}s: {ONLY_OTHER_KIND} {blocks[0].first.kind}s"
     if description.stimulations:
         return f"no usable {method.kind}s"
     return (

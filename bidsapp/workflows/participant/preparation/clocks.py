@@ -38,9 +38,9 @@ def choose_time_base(scanner: Scanner, description: Description, notes: Notes) -
     )
     switch = other > max(first, len(checked) / 2)
     notes.inferred(
-        f"Of {len(checked)} rows checked, {first} have an artifact on the time base that the "
-        f"sidecars suggest and {other} on the other, "
-        f"so the {'other' if switch else 'first'} is used."
+        f"The events give two different times for each stimulation. Of {len(checked)} rows "
+        f"checked, {first} have an artifact at the time that the sidecars suggest and {other} at "
+        f"the other, so the {'other' if switch else 'first'} is used."
     )
     if not switch:
         return description

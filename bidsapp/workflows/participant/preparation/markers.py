@@ -176,7 +176,8 @@ class _Settling:
         kinds = {s.kind for s in finding.own}
         if "pulse" in kinds:
             self._notes.inferred(
-                f"The pulses of rows that stand for a block were found from {finding.source}."
+                "Some rows of the events stand for a whole series of pulses. The single pulses "
+                f"were found from {finding.source}."
             )
         if "train" in kinds:
             self._notes.inferred(f"Trains were recognised, and timed, from {finding.source}.")

@@ -110,7 +110,10 @@ def _measure(
     # A channel with no samples becomes flat; a window in which most have none is no evidence.
     windows_uv = [np.nan_to_num(w) for w in windows_uv if np.isfinite(w).all(axis=1).mean() > 0.5]
     if not windows_uv:
-        notes.skipped("Channels were not screened: the recording has no unstimulated stretch.")
+        notes.skipped(
+            "Channels were not screened for faults: the recording has no unstimulated stretch to "
+            "judge them on."
+        )
         return pd.DataFrame(index=pd.Index([], dtype="str"))
     positions_mm = [description.implant.midpoint_mm(channel.contacts) for channel in brain]
     features = bad_channels.channel_features(

@@ -56,8 +56,9 @@ def _detect(
         searched_s += span_s * np.isfinite(data_uv.sum(axis=1))
     enough = searched_s >= _LEAST_SEARCHED_S
     if not enough.any():
-        notes.skipped(
-            f"No spike rates: they need {_LEAST_SEARCHED_S:g} s of rest at {LEAST_RATE_HZ:g} Hz."
-        )
+        why = f"the recording has less than {_LEAST_SEARCHED_S:g} s without stimulation"
+        if rate_hz < LEAST_RATE_HZ:
+            why = f"that takes a sampling rate of at least {LEAST_RATE_HZ:g} Hz"
+        notes.skipped(f"Interictal spikes were not counted: {why}.")
     labels = [channel.label for channel in description.channels if channel.is_usable]
     return {labels[i]: 60 * counts[i] / searched_s[i] for i in np.flatnonzero(enough)}

@@ -206,7 +206,9 @@ class TrialReader:
             partly = fault & valid.any(axis=1, keepdims=True) & shown
             if partly.any():
                 names = some(np.array(self._names)[partly.any(axis=0)].tolist())
-                notes.skipped(f"{block.site.name}: {partly.sum()} trials of {names}: {reason}.")
+                notes.skipped(
+                    f"{block.site.name}: {partly.sum()} trials of {names} are left out: {reason}."
+                )
         lacking = np.zeros(data_uv.shape[-1], dtype=bool)
         for trial in np.flatnonzero((valid & ~np.isfinite(data_uv.sum(axis=-1))).any(axis=1)):
             lacking |= ~np.isfinite(data_uv[trial, valid[trial]]).all(axis=0)
@@ -239,7 +241,9 @@ class TrialReader:
                 "give it."
             )
         elif signs.min() < 0:
-            notes.inferred("Polarity reverses within blocks; it was read from the artifacts.")
+            notes.inferred(
+                "Polarity reverses within blocks; that of each pulse was read from its artifact."
+            )
             for index, sign in zip(used, signs.tolist(), strict=True):
                 own = sign * stimulations[index].polarity
                 stimulations[index] = replace(stimulations[index], polarity=own)

@@ -1,0 +1,213 @@
+"""The demo's cohort, and the views that need one like it."""
+
+import contextlib
+import io
+import json
+import re
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from bidsapp.api import load_results
+from bidsapp.cli import demo
+from bidsapp.derivatives.tables import read_table
+from bidsapp.workflows.participant.validation import Validation
+from tests.reports.reading import choose, drawn, every_choice, labels
+
+
+@pytest.fixture(scope="module")
+def ran(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    with contextlib.redirect_stdout(io.StringIO()) as said:
+        assert demo.main([str(folder), "--patients", "3"]) == 0
+    return folder / "derivatives", said.getvalue()
+
+
+@pytest.fixture(scope="module")
+def derivatives(ran):
+    return ran[0]
+
+
+@pytest.fixture(scope="module")
+def awake(derivatives):
+    return load_results(derivatives).responses("ccep", subject="02", task="awake")
+
+
+@pytest.fixture
+def page(derivatives, opened):
+    """The patient with the grid."""
+    return opened(derivatives / "sub-02.html")
+
+
+def group_table(derivatives, name):
+    return read_table(derivatives / "group" / f"{name}.tsv")
+
+
+def test_the_planted_truth_comes_back_as_valid_derivatives(ran):
+    derivatives, said = ran
+    found, false, timed = map(float, re.findall(r"\(([\d.]+)%\)", said))
+    assert found > 90 and false < 1 and timed > 80
+    delay_ms, slope = (float(value) for value in re.findall(r": (-?[\d.]+) ms", said))
+    assert delay_ms == pytest.approx(4, abs=0.6)
+    assert slope == pytest.approx(-0.15, abs=0.1)
+    curve = group_table(derivatives, "desc-ccep_bydistance").query("by == 'all'")
+    assert curve.probability_detected.corr(curve.from_mm) < -0.8
+    for dataset in (derivatives.with_name("bids"), derivatives):
+        with Validation(dataset) as validation:
+            assert not validation.errors()
+
+
+def test_the_console_says_each_thing_once(ran):
+    notes = [
+        line for line in ran[1].splitlines() if re.match(r"  (warning|skipped|inferred)", line)
+    ]
+    assert len(notes) == len(set(notes)) > 5
+    assert ran[1].count("like every other variant of MNI152. [all recordings]") == 1
+    assert "no usable" not in ran[1]
+
+
+def test_the_first_screen_says_what_was_found_and_the_first_cell_is_strong(
+    page, derivatives, awake
+):
+    rows = load_results(derivatives).responses("ccep", subject="02")
+    found = page.inner_text("#found")
+    assert f"{rows.detected.sum()} of {rows.detected.count()} responses were detected" in found
+    assert f"{rows.n1_latency_ms.median():.3g} ms\nN1 latency" in found
+    assert page.locator("#found").bounding_box()["height"] < 600
+    best = awake.loc[awake.dropna(subset="n1_latency_ms").early_rms_uv.idxmax()]
+    assert page.inner_text("#cell-title").startswith(f"{best.stim_site} → {best.channel}")
+    assert page.locator("#measure option").all_inner_texts()[1] == "N1 latency, ms"
+    link = page.locator("#found a").last
+    link.click()
+    assert page.inner_text("#cell-title").startswith(link.inner_text())
+
+
+def test_a_response_shows_its_trials_and_its_artifact(page, awake):
+    choose(page, "LH1-LH2 4 mA #2", "LH4-LH5")
+    row = awake.query("block == 2 and channel == 'LH4-LH5'").iloc[0]
+    read = "all => all.map((box) => [+box.getAttribute('y'), box.getAttribute('fill')])"
+    boxes = page.locator("#cell .trials rect").evaluate_all(read)
+    assert len({y for y, _ in boxes}) == 10
+    colours = np.array([re.findall(r"\d+", fill) for _, fill in boxes], int).reshape(10, -1, 3)
+    redness = (colours[..., 0] - colours[..., 2]).mean(axis=0) * np.sign(row.n1_amplitude_uv)
+    assert -40 + 3.9 * redness.argmax() == pytest.approx(row.n1_latency_ms, abs=5)
+    (times_ms, before_uv), (_, after_uv) = drawn(page, "uncleaned"), drawn(page, "cleaned")
+    removed_uv = np.abs(before_uv - after_uv)
+    assert removed_uv[np.abs(times_ms - 1) < 2].max() > 3 * removed_uv[times_ms > 30].max()
+
+
+def test_a_site_shows_all_its_channels_and_a_channel_all_sites(page, awake):
+    def stacked(kind=""):
+        rows = page.locator(f"#stack .row{kind}")
+        return rows.evaluate_all("all => all.map((row) => row.dataset.name)")
+
+    choose(page, "LA1-LA2", None)
+    own = awake[awake.stim_site == "LA1-LA2"]
+    assert sorted(stacked()) == sorted(own.channel)
+    assert set(stacked(".detected")) == set(own.channel[own.detected.fillna(False)])
+    every_choice(page, ["gain", "until"])
+    choose(page, None, "LT2-LT3")
+    assert len(stacked()) == awake.block.nunique()
+    assert len(stacked(".detected")) == awake.detected[awake.channel == "LT2-LT3"].sum()
+    page.click("#stack .row[data-name='LF1-LF2'] text")
+    assert page.inner_text("#cell-title").startswith("LF1-LF2 → LT2-LT3")
+
+
+def test_the_matrix_is_searched_sorted_and_zoomed_and_no_labels_overlap(page, awake):
+    assert [*labels(page)[0]][:4] == ["G1-G2", "LA1-LA2", "LF1-LF2", "LH1-LH2 1 mA"]
+    page.select_option("#order", "responses")
+    counts = awake.groupby("channel").detected.sum()[list(labels(page)[1])]
+    assert counts.is_monotonic_decreasing and counts.iloc[0] > 0
+    page.select_option("#order", "lead")
+    page.fill("#search", "LH > thalamus, G")
+    rows, columns = labels(page)
+    assert {name[:2] for name in rows} == {"LH"}
+    assert {name[0] for name in columns} == {"G", "L"} and "LT1-LT2" in columns
+    assert "LT7-LT8" not in columns
+    page.fill("#search", "nowhere")
+    assert "No site or channel matches" in page.inner_text("#legend")
+    page.fill("#search", "")
+    page.set_viewport_size({"width": 700, "height": 800})
+    page.wait_for_function("document.getElementById('matrix').dataset.cellWidth < 10")
+    assert list(labels(page)[1]) == ["G", "LA", "LF", "LH", "LI", "LP", "LT", "RH"]
+    page.select_option("#zoom", "2")
+    columns = labels(page)[1]
+    assert len(columns) == awake.channel.nunique() and np.diff([*columns.values()]).min() >= 11
+    leads = json.loads(page.get_attribute("#site-brain", "data-leads"))
+    assert len(leads) == 8
+    assert all(a[1] != b[1] or b[2] - a[2] >= 19.9 for a, b in pairwise(leads))
+
+
+def test_the_brain_is_coloured_by_latency_or_size(page):
+    picture = "canvas => canvas.toDataURL()"
+    by_latency = page.eval_on_selector("#site-brain", picture)
+    page.select_option("#brain-measure", "n1_amplitude_uv")
+    assert page.eval_on_selector("#site-brain", picture) != by_latency
+    assert re.search(r"N1 amplitude, µV: ≤ \d", page.inner_text("#brain-legend"))
+
+
+def test_degrees_and_current_curves_are_those_of_the_group_level(page, derivatives):
+    own = "subject == '02' and condition == 'task-awake'"
+    nodes = group_table(derivatives, "desc-ccep_nodes").query(own).set_index("name")
+    for kind, column in (("site", "outdegree_normalised"), ("channel", "indegree_normalised")):
+        read = "all => all.map(({ dataset }) => [dataset.name, +dataset.share])"
+        shares = dict(page.locator(f".degree.{kind}").evaluate_all(read))
+        assert shares == pytest.approx(nodes[column].dropna().to_dict(), abs=1e-5)
+    channel = page.locator("#current-plot .curve").last.get_attribute("data-name")
+    currents_ma, sizes_uv = drawn(page, f"curve[data-name='{channel}']", "#current-plot")
+    curves = group_table(derivatives, "desc-ccep_currentcurves").query(own)
+    assert currents_ma == pytest.approx([1, 2, 4], abs=0.01)
+    assert sizes_uv == pytest.approx(curves.early_rms_uv[curves.channel == channel], abs=0.1)
+
+
+def test_after_effects_show_their_bands(page):
+    page.select_option("#recording", "sub-02_task-hfs")
+    page.select_option("#method", "aftereffect")
+    choose(page, "LH1-LH2 1 mA", "LA1-LA2")
+    assert page.inner_text("#cell-verdict").startswith("Detected")
+    read = "all => all.map((bar) => +bar.getAttribute('height'))"
+    heights = page.locator("#cell .bar").evaluate_all(read)
+    assert len(heights) == 5 and np.argmax(heights) == 0
+    page.click("#tabs [value=site]")
+    assert page.locator("#stack .band").count() > 300
+
+
+def test_a_cell_of_the_group_has_its_interval_and_leads_to_its_subjects(derivatives, opened):
+    page = opened(derivatives / "group.html")
+    pair = "lh_Hippocampus", "lh_Amygdala"
+    choose(page, *pair)
+    page.select_option("#measure", "n1_latency_ms")
+    rows = group_table(derivatives, "atlas-DesikanKilliany_desc-ccep_weighted")
+    row = rows.set_index(["stim_parcel", "rec_parcel"]).loc[pair]
+    said = page.inner_text("#pair-estimate")
+    limits_ms = [float(value) for value in re.search(r"interval (\S+) to ([\d.]+)", said).groups()]
+    assert limits_ms == pytest.approx([row.n1_latency_ms_low, row.n1_latency_ms_high], abs=0.06)
+    assert "3 subjects" in said
+    page.select_option("#shown", index=1)
+    page.select_option("#measure", "n1_latency_ms")
+    delay_ms = re.match(r"N1 latency: B less A: (\S+) ms", page.inner_text("#pair-estimate"))[1]
+    assert float(delay_ms) == pytest.approx(4, abs=1)
+    every_choice(page, ["method", "shown"])
+    assert [
+        page.locator(f"#{part} img").count() for part in ("contrast", "trends", "networks")
+    ] == [
+        1,
+        1,
+        2,
+    ]
+    page.select_option("#method", index=0)
+    link = page.locator("#pair-subjects a").nth(1).get_attribute("href")
+    name, _, search = link.partition("#")
+    rows, columns = labels(opened(derivatives / name, search))
+    assert {name[:2] for name in rows} == {"LH"} and {name[:2] for name in columns} == {"LA"}
+
+
+def test_one_table_compares_the_subjects_data(derivatives, opened):
+    quality = group_table(derivatives, "desc-stimconn_quality").set_index("subject")
+    assert quality.n_channels.tolist() == [64, 80, 64]
+    assert quality.n_stimulations.tolist() == [196] * 3
+    assert quality.background_rms_uv.between(20, 40).all()
+    # The second patient's recorder rings.
+    assert quality.artifact_stop_ms.idxmax() == "02"
+    assert opened(derivatives / "group.html").locator("#quality tbody tr").count() == 3
