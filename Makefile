@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Only what is imported gets compiled, once. Without that, every run and worker would do it anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint
 

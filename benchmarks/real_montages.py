@@ -5,7 +5,7 @@ import pandas as pd
 from common import DATA
 from scipy.io import loadmat
 
-from bidsapp.methods.ccsr.analysis import CcsrParameters, ccep_rms_uv
+from bidsapp.methods.ccsr.analysis import CcsrParameters, band_passed, early_rms_uv
 
 TIMES_S = np.arange(-128, 129) / 256
 
@@ -31,8 +31,10 @@ def contact_rows(patient: dict) -> list[dict]:
                     own - after,
                     own - (before + after) / 2,
                 ]
-                average, first, second, laplacian = ccep_rms_uv(
-                    np.array(traces), TIMES_S, CcsrParameters()
+                average, first, second, laplacian = early_rms_uv(
+                    band_passed(np.array(traces), 1 / np.diff(TIMES_S).mean(), CcsrParameters()),
+                    TIMES_S,
+                    CcsrParameters(),
                 )
                 rows.append(
                     {

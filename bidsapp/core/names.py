@@ -1,15 +1,17 @@
 """The order and the parts of contact names."""
 
 import re
+from functools import lru_cache
 
 _NUMBERED = re.compile(r"(.*?)(\d{1,9})", re.ASCII | re.DOTALL)
 _DIGITS = re.compile(r"(\d{1,18})", re.ASCII)
 
 
-def natural_key(name: str) -> tuple[list[str | int], str]:
+@lru_cache(4096)
+def natural_key(name: str) -> tuple[tuple[str | int, ...], str]:
     """Sort key that puts ``LA9`` before ``LA10``."""
     parts = _DIGITS.split(name)
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)], name
+    return tuple(int(part) if place % 2 else part for place, part in enumerate(parts)), name
 
 
 def split_number(name: str) -> tuple[str, int | None]:

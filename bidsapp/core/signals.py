@@ -118,7 +118,7 @@ class Trials:
     artifact_s: tuple[float, float]
     previous_pulse_s: Floats
     next_pulse_s: Floats
-    rest_uv: tuple[Samples, ...] = ()
+    rest_uv: Sequence[Samples] = ()
     mains_hz: float | None = None
     min_trials: int = 3
     seed: int = 0

@@ -1,9 +1,10 @@
-"""Evoked responses in the FIF format, written one at a time.
+"""Evoked responses in the FIF format, written one at a time and read back.
 
 MNE's writer holds all of them in memory, refuses accented channel names, stores the computer's
 hardware address, and takes half a second to import. Its reader checks this one in the tests.
 """
 
+import html
 import struct
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -27,7 +28,8 @@ class _Block(IntEnum):
 
 _VOID, _INTEGER, _FLOAT, _TEXT, _CHANNEL_STRUCT, _ID_STRUCT = 0, 3, 4, 10, 30, 31
 _MATRIX = 1 << 30
-_VERSION = 1 << 16 | 4
+# The version, no hardware address, and the largest number of microseconds, for no date.
+_FILE_ID = struct.pack(">5i", 1 << 16 | 4, 0, 0, 0, 2**31 - 1)
 _SEEG, _ECOG, _ELECTRODE, _VOLTS, _AVERAGE = 802, 902, 1, 107, 100
 _NAME_BYTES = 15
 FifAverage = tuple[str, int, int, Floats]
@@ -56,8 +58,7 @@ def write_evokeds(
         yield
         integer(_Tag.BLOCK_END, kind)
 
-    # The largest number of microseconds stands for no date.
-    put(_Tag.FILE_ID, _ID_STRUCT, struct.pack(">5i", _VERSION, 0, 0, 0, 2**31 - 1))
+    put(_Tag.FILE_ID, _ID_STRUCT, _FILE_ID)
     integer(_Tag.DIRECTORY, -1)
     integer(_Tag.FREE_LIST, -1)
     fits = [len(name.encode()) <= _NAME_BYTES for name in names]
@@ -89,3 +90,31 @@ def write_evokeds(
                         shape = struct.pack(">3i", *data_v.shape[::-1], 2)
                         put(_Tag.DATA, _FLOAT | _MATRIX, data_v.astype(">f4").tobytes() + shape)
     put(_Tag.NOTHING, _VOID, b"", following=-1)
+
+
+def read_evokeds(content: bytes) -> tuple[list[str], float, list[FifAverage]] | None:
+    """The names, the rate and the responses; None for a file that `write_evokeds` did not write."""
+    names: list[str] = []
+    latest: dict[int, bytes] = {}
+    evokeds, at, n_described = [], 0, 0
+    if content[16:36] != _FILE_ID:
+        return None
+
+    def integer(tag: _Tag) -> int:
+        return int.from_bytes(latest[tag], signed=True)
+
+    while _Tag.NOTHING not in latest:
+        tag, _, size, _ = struct.unpack_from(">4i", content, at)
+        value = latest[tag] = content[at + 16 : at + 16 + size]
+        at += 16 + size
+        if tag == _Tag.CHANNEL:
+            names.append(value[-16:].rstrip(b"\0").decode())
+        elif tag == _Tag.BLOCK_START:
+            n_described += integer(tag) == _Block.CHANNEL
+        elif tag == _Tag.LONG_NAME:
+            names[n_described - 1] = html.unescape(value.decode("latin-1"))
+        elif tag == _Tag.DATA:
+            data_v = np.frombuffer(value[:-12], ">f4").reshape(len(names), -1)
+            counts = integer(_Tag.N_AVERAGED), integer(_Tag.FIRST_SAMPLE)
+            evokeds.append((latest[_Tag.COMMENT].decode("latin-1"), *counts, data_v))
+    return names, struct.unpack(">f", latest[_Tag.RATE])[0], evokeds

@@ -1,6 +1,7 @@
 """Averaged waveforms as FIF files that ``mne.read_evokeds`` opens."""
 
 import html
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bidsapp.core.errors import BadDataError
 from bidsapp.derivatives.atomic import replacing
-from bidsapp.derivatives.fif import FifAverage, write_evokeds
+from bidsapp.derivatives.fif import FifAverage, read_evokeds, write_evokeds
 from bidsapp.methods.base import Waveforms
 
 _VOLTS_PER_MICROVOLT = 1e-6
@@ -42,18 +44,28 @@ def write_waveforms(path: Path, averages: Sequence[BlockAverage], subdural: set[
 
 
 def read_waveforms(path: Path) -> list[BlockAverage]:
-    import mne
-
+    try:
+        names, rate_hz, evokeds = read_evokeds(path.read_bytes()) or _read_by_mne(path)
+    except (struct.error, ValueError) as error:
+        raise BadDataError(f"{path} is damaged. Run again with --overwrite.") from error
     averages = []
-    for evoked in mne.read_evokeds(path, verbose="error"):
-        block, _, site = evoked.comment.removeprefix("block-").partition(" ")
-        mean_uv = (evoked.data / _VOLTS_PER_MICROVOLT).astype(np.float32)
-        waveforms = Waveforms(mean_uv, evoked.info["sfreq"], evoked.times[0])
-        names = tuple(evoked.ch_names)
+    for comment, n_trials, first, data_v in evokeds:
+        block, _, site = comment.removeprefix("block-").partition(" ")
+        mean_uv = data_v.astype(np.float32) / np.float32(_VOLTS_PER_MICROVOLT)
+        waveforms = Waveforms(mean_uv, rate_hz, first / rate_hz)
         averages.append(
-            BlockAverage(int(block), html.unescape(site), evoked.nave, names, waveforms)
+            BlockAverage(int(block), html.unescape(site), n_trials, tuple(names), waveforms)
         )
     return averages
+
+
+def _read_by_mne(path: Path) -> tuple[list[str], float, list[FifAverage]]:
+    """The first release let MNE write them."""
+    import mne
+
+    evokeds = mne.read_evokeds(path, verbose="error")
+    averages = [(evoked.comment, evoked.nave, evoked.first, evoked.data) for evoked in evokeds]
+    return evokeds[0].ch_names, evokeds[0].info["sfreq"], averages
 
 
 def on_grid(waveforms: Waveforms, rate_hz: float) -> tuple[int, NDArray[Any]]:

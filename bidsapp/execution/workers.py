@@ -1,6 +1,7 @@
 """Worker processes, of which one can die without taking the others' work with it."""
 
 import ctypes
+import gc
 import multiprocessing
 import os
 import platform
@@ -100,6 +101,9 @@ def prepare_worker() -> None:
     # Blocks are analysed side by side, so BLAS gets one thread; also if it is loaded later.
     threadpool_limits(1)
     os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
+    # Few objects form cycles, and looking for them among the libraries' takes a twentieth of a run.
+    gc.freeze()
+    gc.set_threshold(50_000)
     # Readers' warnings can quote a signal's header, with the patient's name in it.
     warnings.filterwarnings("ignore", module="mef3io|pynwb|hdmf|pymatreader|bidsapp.inputs.signals")
     if platform.libc_ver()[0] == "glibc":

@@ -26,6 +26,7 @@ _NEGLIGIBLE_SD = 0.2
 _CLIP_SD = 5.0
 _WIDTHS_PER_LATENCY = (0.16, 0.32)
 _LEAST_SAMPLES = 8
+_MOST_DIRECT_LAGS = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Evidence:
 def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: Notes) -> Floats:
     """For each channel, the p-value of no response that peaks between the two times."""
     start_s = max(start_s, evidence.unknown_until_s.min() + 1e-6)
-    inside = (evidence.times_s >= start_s) & (evidence.times_s <= 1.25 * stop_s)
+    inside = slice((evidence.times_s < start_s).sum(), (evidence.times_s <= 1.25 * stop_s).sum())
     times_s, valid = evidence.times_s[inside], evidence.valid
     p_values = np.full(valid.shape[1], np.nan)
     tested = valid.sum(axis=0) >= 2
@@ -60,10 +61,10 @@ def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: 
         return p_values
     valid = valid[:, tested].T
     # Differences within the window know nothing of an offset that the pulse left behind.
-    steps = np.diff(evidence.trials_uv[:, tested][..., inside]).transpose(1, 0, 2)
+    steps = np.diff(evidence.trials_uv[..., inside][:, tested]).transpose(1, 0, 2)
     n_steps = steps.shape[-1]
     rest = [
-        np.diff(np.ascontiguousarray(part[tested]))
+        np.diff(part if tested.all() else part[tested])
         for part in evidence.rest_uv
         if part.shape[1] > n_steps + 1
     ]
@@ -141,18 +142,26 @@ def _bumps(times_s: Floats, stop_s: float, rate_hz: float) -> Floats:
 def _covariance(rest: Sequence[Samples], size: int, evidence: Evidence) -> Floats:
     """``(channels, size, size)``, from the autocorrelation of stretches with outliers clipped."""
     joined = np.concatenate(rest, axis=1)
-    limit = _CLIP_SD * 1.4826 * np.median(np.abs(joined[:, ::7]), axis=1, keepdims=True)
-    joined = np.clip(joined, -limit, limit, out=joined, where=limit > 0)
-    n_fft = fft.next_fast_len(joined.shape[1] + size, real=True)
-    spectrum = fft.rfft(joined, n_fft)
-    lagged = fft.irfft(spectrum.real**2 + spectrum.imag**2, n_fft)[:, :size] / joined.shape[1]
+    sizes = np.sort(np.abs(joined[:, ::7]))
+    median = (sizes[:, (sizes.shape[1] - 1) // 2] + sizes[:, sizes.shape[1] // 2]) / 2
+    limit = np.where(median > 0, _CLIP_SD * 1.4826 * median, np.inf)[:, None]
+    joined = np.maximum(np.minimum(joined, limit, out=joined), -limit, out=joined)
+    n_times = joined.shape[1]
+    if size <= _MOST_DIRECT_LAGS:
+        products = (np.vecdot(joined[:, lag:], joined[:, : n_times - lag]) for lag in range(size))
+        lagged = np.array(list(products)).T / n_times
+    else:
+        n_fft = fft.next_fast_len(n_times + size, real=True)
+        spectrum = fft.rfft(joined, n_fft)
+        lagged = fft.irfft(spectrum.real**2 + spectrum.imag**2, n_fft)[:, :size] / n_times
     lagged = lagged.astype(float)
     lagged[:, 0] = 1.001 * lagged[:, 0] + 1e-12
     # Regular pulses can lock to the mains, so the filters are told to expect a great deal of it.
     phases = 2 * np.pi * np.arange(size) / evidence.rate_hz
     lines_hz = [n * hz for hz in filter(None, [evidence.mains_hz]) for n in (1, 2, 3)] or [50, 60]
     lagged += 100 * lagged[:, :1] * np.cos(np.outer(lines_hz, phases)).sum(axis=0)
-    return lagged[:, np.abs(np.subtract.outer(np.arange(size), np.arange(size)))]
+    mirrored = np.hstack([lagged[:, :0:-1], lagged])
+    return sliding_window_view(mirrored, size, axis=1)[:, ::-1].copy()
 
 
 def _filters(

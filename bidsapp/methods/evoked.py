@@ -14,24 +14,19 @@ from bidsapp.core.notes import Notes, some
 from bidsapp.core.signals import Trials
 from bidsapp.methods.base import Trace
 from bidsapp.methods.calibration import Evidence
+from bidsapp.methods.rates import Stretches, decimated, decimated_rest
 from bidsapp.methods.verdicts import WHY_NO_VERDICT
-from bidsapp.preprocessing.filters import decimate, decimation_factor
 from bidsapp.preprocessing.montages import Montage, SiteMontages
 
 _SPREAD_STEP_S = 0.008
+_FLAT_UV = 1e-3
 TOO_LITTLE = "the calibrated test needs two trials of eight samples"
 
 
-def decimated(trials: Trials, least_rate_hz: float) -> Trials:
-    factor = decimation_factor(trials.sampling_rate_hz, least_rate_hz)
-    data_uv, onset_index = decimate(trials.data_uv, factor, trials.onset_index)
-    return replace(
-        trials,
-        data_uv=data_uv,
-        onset_index=onset_index,
-        sampling_rate_hz=trials.sampling_rate_hz / factor,
-        rest_uv=tuple(decimate(part, factor)[0] for part in trials.rest_uv),
-    )
+def cropped(trials: Trials, start_ms: float, stop_ms: float) -> Trials:
+    span = between(trials.times_s, start_ms, stop_ms)
+    onset_index = trials.onset_index - span.start
+    return replace(trials, data_uv=trials.data_uv[..., span], onset_index=onset_index)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +37,24 @@ class Referenced:
     montage: Montage
     analysed: Mask
     excluded: list[str | None]
+    stored: Trials
+
+    def mixed(self, stored: NDArray[Any]) -> NDArray[Any]:
+        """From ``(trials, stored channels, ...)``, real or complex, to the analysed channels."""
+        flat = stored.reshape(*stored.shape[:2], -1)
+        weights = self.montage.weights[self.analysed]
+        mixed = weights @ (flat.view(np.float32) if np.iscomplexobj(flat) else flat)
+        return mixed.view(stored.dtype).reshape(len(stored), len(weights), *stored.shape[2:])
 
     def evidence(self, least_rate_hz: float) -> Evidence:
         trials = decimated(self.trials, least_rate_hz)
+        # Referencing costs least after decimation, which all montages then share.
+        rest_uv = decimated_rest(self.stored, least_rate_hz)
         return Evidence(
             trials.data_uv,
             trials.valid,
             trials.times_s,
-            trials.rest_uv,
+            Stretches(rest_uv, self.montage.weights[self.analysed].__matmul__),
             trials.sampling_rate_hz,
             trials.mains_hz,
             # A bin that holds any of the artifact is not to be believed either.
@@ -59,7 +64,7 @@ class Referenced:
 
     def like(self, stored: Trials) -> Trials:
         """The same trials at another rate or over other times, on these channels."""
-        data_uv = self.montage.weights[self.analysed] @ stored.data_uv
+        data_uv = self.mixed(stored.data_uv)
         rate_hz, onset = stored.sampling_rate_hz, stored.onset_index
         return replace(
             self.trials, data_uv=data_uv, sampling_rate_hz=rate_hz, onset_index=onset, rest_uv=()
@@ -116,14 +121,18 @@ def on_each_montage(trials: Trials, montages: SiteMontages, notes: Notes) -> Ite
 
 def referenced(trials: Trials, montage: Montage) -> Referenced:
     valid = montage.valid(trials.valid)
-    data_uv = montage.apply(trials.data_uv)
-    flat = ~(np.ptp(data_uv, axis=-1) > 1e-3).any(axis=0)
     excluded = [
         reason
         or (f"fewer than {trials.min_trials} usable trials" if count < trials.min_trials else None)
-        or ("flat on this montage" if is_flat else None)
-        for reason, count, is_flat in zip(montage.excluded, valid.sum(axis=0), flat, strict=True)
+        for reason, count in zip(montage.excluded, valid.sum(axis=0), strict=True)
     ]
+    rows = np.flatnonzero([reason is None for reason in excluded])
+    data_uv = montage.weights[rows] @ trials.data_uv
+    # The first trial settles it for nearly all channels.
+    flat = ~(np.ptp(data_uv[0], axis=-1) > _FLAT_UV)
+    flat[flat] = ~(np.ptp(data_uv[:, flat], axis=-1) > _FLAT_UV).any(axis=0)
+    for row in rows[flat]:
+        excluded[row] = "flat on this montage"
     analysed = np.array([reason is None for reason in excluded])
     if not analysed.any():
         raise NotApplicableError(
@@ -131,13 +140,13 @@ def referenced(trials: Trials, montage: Montage) -> Referenced:
         )
     on_montage = replace(
         trials,
-        data_uv=data_uv[:, analysed],
+        data_uv=data_uv[:, ~flat] if flat.any() else data_uv,
         valid=valid[:, analysed],
         channel_names=tuple(np.array(montage.channel_names, dtype=object)[analysed]),
-        rest_uv=tuple(montage.weights[analysed] @ part for part in trials.rest_uv),
+        rest_uv=Stretches(trials.rest_uv, montage.weights[analysed].__matmul__),
         measured=trials.artifacts.mixed(montage.weights[analysed]),
     )
-    return Referenced(on_montage, montage, analysed, excluded)
+    return Referenced(on_montage, montage, analysed, excluded, trials)
 
 
 def trial_spread(names: tuple[str, ...], data_uv: Samples, used: Mask, times_s: Floats) -> Trace:

@@ -1,12 +1,13 @@
 """Band-limited activity that is not locked in phase to the pulse, and a calibrated test of it."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from bidsapp.core.arrays import Floats, Mask
+from bidsapp.core.arrays import Floats, Mask, Samples
 from bidsapp.core.signals import Trials
 from bidsapp.methods.calibration import increase_p_values
 from bidsapp.methods.evoked import between
@@ -17,10 +18,12 @@ ENVELOPE_RATE_HZ = 400.0
 # How far the band's filter carries what is left of an artifact.
 FILTER_SPREAD_S = 0.008
 _TAPER_S = 0.08
-_REACH_S = (1.0, 0.6)
+REACH_S = (1.0, 0.6)
 _SHAM_STEP_MS = 25.0
 _LEAST_SHAMS = 4
 _SHORTEST_MS = 5.0
+_MOST_IN_A_NETWORK = 24
+BEYOND_WINDOW_MS = 15.0
 
 
 def analytic_band(
@@ -31,7 +34,7 @@ def analytic_band(
     It comes shifted down in frequency, at about 400 Hz.
     """
     rate_hz = trials.sampling_rate_hz
-    span = between(trials.times_s, -1000 * _REACH_S[0], 1000 * _REACH_S[1])
+    span = between(trials.times_s, -1000 * REACH_S[0], 1000 * REACH_S[1])
     data_uv, times_s = trials.data_uv[..., span], trials.times_s[span]
     taper = (
         np.sin(
@@ -43,9 +46,12 @@ def analytic_band(
     )
     n_fft = fft.next_fast_len(times_s.size, real=True)
     n_out = round(n_fft * ENVELOPE_RATE_HZ / rate_hz)
-    spectrum = fft.rfft(
-        (data_uv - data_uv.mean(axis=-1, keepdims=True)) * taper.astype(np.float32), n_fft
-    )
+    padded_uv = np.zeros((*data_uv.shape[:-1], n_fft), np.float32)
+    padded_uv[..., : times_s.size] = data_uv
+    data_uv = padded_uv[..., : times_s.size]
+    data_uv -= data_uv.mean(axis=-1, keepdims=True)
+    data_uv *= taper.astype(np.float32)
+    spectrum = fft.rfft(padded_uv, overwrite_x=True)
     frequencies_hz = fft.rfftfreq(n_fft, 1 / rate_hz)[:n_out]
     warped = np.tan(np.pi * np.clip(frequencies_hz / rate_hz, 1e-9, 0.499999))
     low, high = np.tan(np.pi * np.array(band_hz) / rate_hz)
@@ -56,34 +62,63 @@ def analytic_band(
         spectrum[..., :n_out] * (2 * n_out / n_fft * gain).astype(np.float32), n_out
     )
     out_s = times_s[0] + np.arange(n_out) * n_fft / (n_out * rate_hz)
-    inner = (out_s >= times_s[0] + _TAPER_S) & (out_s <= times_s[-1] - _TAPER_S)
+    inner = slice((out_s < times_s[0] + _TAPER_S).sum(), (out_s <= times_s[-1] - _TAPER_S).sum())
     return analytic[..., inner], out_s[inner]
 
 
 def without_evoked(
     analytic: Analytic, trials: Trials, robust: bool = False
-) -> tuple[Analytic, Analytic, Mask]:
-    """Each trial less the mean of its polarity; those means; and the trials that have company.
+) -> tuple[Analytic, list[tuple[Mask, Analytic]], Mask]:
+    """Each trial less the mean of its polarity; each polarity's trials and mean; and the trials
+    that have company.
 
     The mean hands a burst in one trial to all the others. `robust` takes the median instead.
     """
-    polarity = trials.signs
-    means, valid = np.zeros_like(analytic), trials.valid.copy()
-    for sign in np.unique(polarity):
-        members = trials.valid & (polarity == sign)[:, None]
+    residuals, valid, evoked = analytic.copy(), trials.valid.copy(), []
+    parts = residuals.view(np.float32)
+    for sign in np.unique(trials.signs):
+        own = trials.signs == sign
+        rows, members = slice(None) if own.all() else own, trials.valid[own]
         count = members.sum(axis=0)
-        total = (analytic * members[..., None]).sum(axis=0)
-        means[polarity == sign] = total / np.maximum(count, 1).astype(np.float32)[:, None]
         if robust:
-            parts = np.ascontiguousarray(analytic[polarity == sign]).view(np.float32)
-            ordered = np.sort(np.where(members[polarity == sign, :, None], parts, np.inf), axis=0)
-            low, high = (
-                ordered[at, np.arange(count.size)] for at in ((count - 1) // 2, count // 2)
-            )
-            medians = np.nan_to_num((low + high) / 2, posinf=0.0)
-            means[polarity == sign] = medians.view(np.complex64)
-        valid[polarity == sign] &= count > 1
-    return (analytic - means) * valid[..., None], means, valid
+            centre = _medians(parts[rows], members)
+        else:
+            weights = (members / np.maximum(count, 1)).astype(np.float32)
+            centre = np.einsum("kc,kct->ct", weights, parts[rows])
+        parts[rows] -= centre
+        valid[own] &= count > 1
+        evoked.append((own, centre.view(np.complex64)))
+    residuals[~valid] = 0
+    return residuals, evoked, valid
+
+
+def _medians(values: Samples, members: Mask) -> Samples:
+    """Over the first axis of ``(trials, channels, times)``; zero for a channel with no member."""
+    ordered, count = values.copy(), members.sum(axis=0)
+    ordered[~members] = np.inf
+    if len(ordered) > _MOST_IN_A_NETWORK:
+        ordered.sort(axis=0)
+    rows, spare = list(ordered), np.empty_like(ordered[0])
+    for low, high in _exchanges(len(rows)) if len(rows) <= _MOST_IN_A_NETWORK else ():
+        np.minimum(rows[low], rows[high], out=spare)
+        np.maximum(rows[low], rows[high], out=rows[high])
+        rows[low], spare = spare, rows[low]
+    medians = np.zeros_like(spare)
+    for n in np.unique(count[count > 0]):
+        medians[count == n] = (rows[(n - 1) // 2] + rows[n // 2])[count == n] / 2
+    return medians
+
+
+@cache
+def _exchanges(count: int) -> list[tuple[int, int]]:
+    """Batcher's sorting network. Whole arrays go through it faster than NumPy sorts short rows."""
+    pairs = []
+    for size in (2**power for power in range((count - 1).bit_length())):
+        for gap in (size >> shift for shift in range(size.bit_length())):
+            for start in range(gap % size, count - gap, 2 * gap):
+                lows = range(start, min(start + gap, count - gap))
+                pairs += [(n, n + gap) for n in lows if n // (2 * size) == (n + gap) // (2 * size)]
+    return pairs
 
 
 def why_untested(trials: Trials, last_ms: float) -> list[str]:
@@ -104,15 +139,17 @@ def induced_p_values(
 
     Each channel's windows start no earlier than `known_from_s`, at the sham onsets too.
     """
-    residuals, means, valid = without_evoked(analytic, trials, robust=True)
     last_ms = max(stop_ms for _, stop_ms in windows_ms)
+    times_s = times_s[1000 * times_s <= last_ms + BEYOND_WINDOW_MS]
+    residuals, evoked, valid = without_evoked(analytic[..., : times_s.size], trials, robust=True)
     # A sharp evoked potential that varies in size or latency leaves a scaled copy in each trial.
     after = between(times_s, 0, last_ms)
-    shape = means[..., after]
-    gains = (residuals[..., after] * shape.conj()).sum(axis=-1, keepdims=True)
-    gains /= np.maximum(np.square(np.abs(shape)).sum(axis=-1, keepdims=True), 1e-24)
-    residuals[..., after] -= gains * shape
-    summed = np.square(np.abs(residuals)).cumsum(axis=-1, dtype=float)
+    for own, mean in evoked:
+        shape, left = mean[..., after], residuals[own, :, after]
+        gains = (left * shape.conj()).sum(axis=-1, keepdims=True)
+        gains /= np.maximum(np.square(np.abs(shape)).sum(axis=-1, keepdims=True), 1e-24)
+        residuals[own, :, after] = left - gains * shape
+    summed = np.square(np.abs(residuals), dtype=float).cumsum(axis=-1)
     # Between fast pulses, the few shams that fit lie closer together.
     step_ms = np.clip((-1000 * times_s[0] - last_ms - 30) / _LEAST_SHAMS, 5, _SHAM_STEP_MS)
     shams_ms = np.arange(-last_ms - 30, 1000 * times_s[0] + 1e-6, -step_ms)

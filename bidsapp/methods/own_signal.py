@@ -23,10 +23,16 @@ def activity(signals: NDArray, times_s: Floats, window_ms: tuple[float, float]) 
     def power(span_ms: tuple[float, float]) -> Floats:
         part = signals[..., between(times_s, *span_ms)]
         halves = (part.real, part.imag) if np.iscomplexobj(part) else (part,)
-        own = (half - np.median(half, axis=1, keepdims=True) for half in halves)
+        own = (half - _median_channel(half) for half in halves)
         return sum(np.square(half).mean(axis=(0, 2)) for half in own) + np.float32(1e-12)
 
     return np.log(power(window_ms) / power(_BASELINE_MS))
+
+
+def _median_channel(signals: NDArray) -> NDArray:
+    """Sorting whole rows is several times faster than ``np.median`` along a middle axis."""
+    ordered, count = np.sort(np.ascontiguousarray(signals.swapaxes(1, 2))), signals.shape[1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2])[:, None] / 2
 
 
 class OwnSignal:

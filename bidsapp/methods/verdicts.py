@@ -22,11 +22,10 @@ _SHAM_COLUMN = Column(
 
 def q_values(p_values: ArrayLike) -> Floats:
     """Benjamini-Hochberg adjusted p-values. NaN is no test, and stays NaN."""
-    from scipy.stats import false_discovery_control
-
     q = np.array(p_values, dtype=float)
-    tested = np.isfinite(q)
-    q[tested] = false_discovery_control(q[tested])
+    falling = np.argsort(q)[: np.isfinite(q).sum()][::-1]
+    ranks = np.arange(falling.size, 0, -1)
+    q[falling] = np.minimum.accumulate(q[falling] * (falling.size / ranks)).clip(max=1)
     return q
 
 

@@ -91,7 +91,9 @@ def _frequencies_hz(data: Samples, rate_hz: float) -> np.ndarray:
 def _with_gain(data: Samples, gain: np.ndarray) -> Samples:
     # A cosine transform mirrors the ends, so a drifting window does not wrap round as a step.
     n_times = data.shape[-1]
-    padded = np.concatenate([data, data[..., ::-1][..., : gain.size - n_times]], axis=-1)
+    padded = np.empty((*data.shape[:-1], gain.size), data.dtype)
+    padded[..., :n_times] = data
+    padded[..., n_times:] = data[..., ::-1][..., : gain.size - n_times]
     spectrum = fft.dct(padded, overwrite_x=True)
     spectrum *= gain.astype(np.float32)
     return fft.idct(spectrum, overwrite_x=True)[..., :n_times]

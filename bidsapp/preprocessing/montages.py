@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -96,6 +97,7 @@ class ChannelLayout:
     ) -> None:
         self.implant = implant
         self.parameters = parameters
+        self.midpoint_mm = cache(implant.midpoint_mm)
         self.stored_names = tuple(channel.name for channel in channels if channel.is_usable)
         in_order = sorted(channels, key=lambda channel: natural_key(channel.label))
         self.channels = {channel.name: channel for channel in in_order if channel.contacts}
@@ -119,6 +121,7 @@ class ChannelLayout:
         references = (self.channels[name].reference for name in names)
         return len({reference.lower() for reference in references if reference}) < 2
 
+    @cached_property
     def bipolar(self) -> list[_Derivation]:
         stored = [
             _Derivation(channel.label, channel.contacts, name)
@@ -133,6 +136,7 @@ class ChannelLayout:
         ]
         return sorted(stored + made, key=lambda derivation: natural_key(derivation.name))
 
+    @cached_property
     def laplacian(self) -> list[_Derivation]:
         around = defaultdict(list)
         for a, b in (*self.neighbours.along, *self.neighbours.across):
@@ -151,7 +155,7 @@ class ChannelLayout:
         return {
             **{name: (name,) for name in sorted(self.implant.contacts, key=natural_key)},
             **{channel.label: channel.contacts for channel in self.channels.values()},
-            **{derivation.name: derivation.contacts for derivation in self.bipolar()},
+            **{derivation.name: derivation.contacts for derivation in self.bipolar},
         }
 
 
@@ -232,11 +236,11 @@ class SiteMontages:
         if name == "recorded":
             return [_Derivation(c.label, c.contacts, n) for n, c in layout.channels.items()]
         if name == "bipolar":
-            return layout.bipolar()
+            return layout.bipolar
         if layout.is_bipolar:
             raise NotApplicableError("the channels are stored as bipolar")
         if name == "laplacian":
-            return layout.laplacian()
+            return layout.laplacian
         if name == "ipsilateral":
             return self._ipsilateral()
         choose = {"common": self._unstimulated, "average": self._quiet, "carla": self._carla}[name]
@@ -290,14 +294,15 @@ class SiteMontages:
         channel_of = self._layout.channel_of
         side = {name: self.implant.contacts[c].hemisphere for c, name in channel_of.items()}
         quiet = self._quiet()
-        derivations = []
-        for contact, name in channel_of.items():
-            if side[name] is None:
-                derivations.append(_Derivation(contact, (contact,), name, (), "hemisphere unknown"))
-            else:
-                reference = [other for other in quiet if side[other] == side[name]]
-                derivations += self._against(reference, {contact: name})
-        return derivations
+        derivations = {
+            contact: _Derivation(contact, (contact,), name, (), "hemisphere unknown")
+            for contact, name in channel_of.items()
+        }
+        for own in set(side.values()) - {None}:
+            members = {contact: name for contact, name in channel_of.items() if side[name] == own}
+            made = self._against([name for name in quiet if side[name] == own], members)
+            derivations |= {derivation.name: derivation for derivation in made}
+        return list(derivations.values())
 
     def _carla(self) -> list[str]:
         if not isinstance(self._data, Trials):
@@ -316,12 +321,11 @@ class SiteMontages:
 
     def distance_mm(self, contacts: tuple[str, ...]) -> float:
         """From the site's midpoint to that of some contacts; NaN without coordinates."""
-        site_mm = self.implant.midpoint_mm(self.site.contacts)
-        position_mm = self.implant.midpoint_mm(contacts)
+        site_mm, position_mm = map(self._layout.midpoint_mm, (self.site.contacts, contacts))
         return math.dist(site_mm, position_mm) if site_mm and position_mm else math.nan
 
     def _unusable(self, channel: Channel) -> str | None:
-        if set(channel.contacts) & set(self.site.contacts):
+        if not set(self.site.contacts).isdisjoint(channel.contacts):
             return "stimulated contact"
         if self._possible_returns.intersection(channel.contacts):
             return "may be the return contact"
@@ -349,14 +353,17 @@ class SiteMontages:
         }
         weights = np.zeros((len(derivations), len(column)), dtype=np.float32)
         excluded = []
+        # The contacts of an average montage share a few long references.
+        references: dict[int, tuple[str | None, list[int]]] = {}
         for row, derivation in enumerate(derivations):
-            used = (derivation.source, *derivation.reference)
-            reason = next((unusable[n] for n in used if n in unusable), derivation.impossible)
-            reason = reason or self._reference_fault(derivation)
-            excluded.append(reason)
+            if id(names := derivation.reference) not in references:
+                fault = next((unusable[n] for n in names if n in unusable), None)
+                references[id(names)] = fault, [] if fault else [column[n] for n in names]
+            fault, columns = references[id(names)]
+            reason = unusable.get(derivation.source) or fault or derivation.impossible
+            excluded.append(reason := reason or self._reference_fault(derivation))
             if reason is None:
-                for stored in derivation.reference:
-                    weights[row, column[stored]] = -1 / len(derivation.reference)
+                weights[row, columns] = -1 / max(len(columns), 1)
                 weights[row, column[derivation.source]] += 1
         if all(derivation.impossible for derivation in derivations):
             raise NotApplicableError(str(derivations[0].impossible))

@@ -1,22 +1,28 @@
 """A connectivity matrix to save, in which no data does not look like zero."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bidsapp.core.names import split_number
 from bidsapp.reports.style import GREY, NewFigure, panels
 from bidsapp.reports.words import in_words
 
-_MOST_LABELS = 70
+_MOST_LABELS, _MOST_CONTACTS = 70, 24
 
 
 def matrix_figure(
-    matrices: Sequence[tuple[str, pd.DataFrame]], rows: str, columns: str, new: NewFigure = Figure
+    matrices: Sequence[tuple[str, pd.DataFrame]],
+    rows: str,
+    columns: str,
+    new: NewFigure = Figure,
+    by_lead: bool = False,
 ) -> Figure:
-    """Each matrix comes with the name of its measure."""
+    """Each matrix comes with the name of its measure. `by_lead` is for sites and channels."""
     shape = matrices[0][1].shape
     size_in = np.clip(0.1 * np.array(shape[::-1]) + (3.5, 2.6), (4.6, 3.2), (10, 9))
     figure, axes = panels(len(matrices), 2, tuple(size_in), new)
@@ -31,16 +37,19 @@ def matrix_figure(
             **limits,
         )
         figure.colorbar(image, label=f"{in_words(label)}\ngrey: no data", shrink=0.8)
-        for ticks, names, turn in (
-            (axis.set_yticks, matrix.index, 0),
-            (axis.set_xticks, matrix.columns, 90),
+        for ticks, line, names, turn in (
+            (axis.set_yticks, axis.axhline, matrix.index, 0),
+            (axis.set_xticks, axis.axvline, matrix.columns, 90),
         ):
-            step = -(-len(names) // _MOST_LABELS)
-            ticks(
-                range(0, len(names), step),
-                [str(name)[:28] for name in names[::step]],
-                rotation=turn,
-                size=6,
-            )
+            at, texts = np.arange(len(names), dtype=float), [str(name)[:28] for name in names]
+            if by_lead and len(names) > _MOST_CONTACTS:
+                leads = [split_number(name.partition("-")[0])[0] for name in names]
+                texts = [lead for lead, _ in groupby(leads)]
+                edges = np.cumsum([-0.5, *(len(list(own)) for _, own in groupby(leads))])
+                at = (edges[:-1] + edges[1:]) / 2
+                for edge in edges[1:-1]:
+                    line(edge, color="white", linewidth=0.6).set_in_layout(False)
+            step = -(-len(texts) // _MOST_LABELS)
+            ticks(at[::step], texts[::step], rotation=turn, size=6)
         axis.set(ylabel=rows, xlabel=columns)
     return figure

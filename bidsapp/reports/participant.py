@@ -174,7 +174,10 @@ def _saved_matrices(page: Page, layers: Sequence[Layer]) -> list[tuple[str, str]
             sorted(shares.index, key=natural_key), sorted(shares.columns, key=natural_key)
         ]
         figure = matrix_figure(
-            [("probability_detected", shares)], "Stimulated site", f"Channel ({own[0].montage})"
+            [("probability_detected", shares)],
+            "Stimulated site",
+            f"Channel ({own[0].montage})",
+            by_lead=True,
         )
         links.append((method.name, page.picture(f"matrix-{method.name}", figure, shown=False).href))
     return links

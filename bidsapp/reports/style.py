@@ -60,5 +60,9 @@ def panels(
 
 def save_svg(figure: Figure) -> bytes:
     content = io.BytesIO()
+    # Saving would draw the figure twice, the first time only to lay it out.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(content, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return content.getvalue()

@@ -37,7 +37,8 @@ _PROFILE = np.array([-1.0, -0.45, 0.55, 0.2])
 _N_PULSES, _PERIOD_S, _REST_S, _CURRENT_MA = 10, 1.5, 22.0, 4.0
 _GAIN_BY_CURRENT = {1.0: 0.0, 2.0: 0.35, _CURRENT_MA: 1.0}
 _GAIN_UNDER_DRUG = 0.7
-_RECORDERS: tuple[Recorder, ...] = ("gentle", "steep", "gentle", "resonant", "gentle")
+# A steep filter is left out: it would delay the simulated artifact, and not the response.
+_RECORDERS: tuple[Recorder, ...] = ("gentle", "resonant", "gentle", "linear_phase", "gentle")
 _PATIENTS_WITH_TRAINS = 3
 _MEMORY = {"LP1": 40.0, "LP3": -30.0}, {"LA1": 150.0, "LT1": 120.0}
 _TRAINS = [

@@ -21,7 +21,7 @@ def test_crp_matches_a_plain_loop():
     shape = np.linalg.svd(trials[:, :n].T)[0][:, 0]
     weights = trials[:, :n] @ shape
     residuals = trials[:, :n] - np.outer(weights, shape)
-    fit = parameterize(trials)
+    (fit,) = parameterize(trials[None])
     assert fit.n_samples == n == pytest.approx(80, abs=15)
     assert fit.p_value == pytest.approx(stats.ttest_1samp(half, 0, alternative="greater").pvalue)
     assert fit.t == pytest.approx(stats.ttest_1samp(half, 0).statistic)

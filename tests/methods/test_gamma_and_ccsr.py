@@ -8,11 +8,13 @@ from numpy.testing import assert_allclose
 from scipy import ndimage, signal, stats
 
 from bidsapp.api import analyse_epochs
+from bidsapp.methods.ccsr.clusters import cluster_p_values
 from bidsapp.methods.ccsr.comparison import montage_tables
-from bidsapp.methods.ccsr.spectra import cluster_p_values, transform, wavelets
+from bidsapp.methods.ccsr.spectra import Morlet, wavelets
+from bidsapp.methods.gamma.analysis import _normality_p
 from bidsapp.methods.gamma.snr import shifted_snr
 from bidsapp.methods.gamma.trends import trend_tables
-from bidsapp.methods.induced import analytic_band
+from bidsapp.methods.induced import analytic_band, without_evoked
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.cohort import random_scene
 from bidsapp.simulate.scene import Response, Scene, Series, depth_lead
@@ -51,7 +53,7 @@ def test_wavelets_match_mne_and_give_a_sinusoid_its_amplitude():
         [np.random.default_rng(0).normal(size=1000), 7 * np.sin(2 * np.pi * 20 * times_s)]
     )
     found = np.abs(
-        transform(data.astype(np.float32), wavelets(times_s, times_s[450:550], frequencies_hz, 3))
+        Morlet(wavelets(times_s, times_s[450:550], frequencies_hz, 3)).of(data.astype(np.float32))
     )
     expected = np.abs(
         mne.time_frequency.tfr_array_morlet(data[None], 500, frequencies_hz, 3)[0, 0, :, 450:550]
@@ -62,7 +64,9 @@ def test_wavelets_match_mne_and_give_a_sinusoid_its_amplitude():
 
 def test_the_cluster_test_matches_a_plain_loop():
     generator = np.random.default_rng(1)
-    rises = generator.normal(0.1, 1, (9, 12, 6)).astype(np.float32)
+    # Smooth fields have clusters that branch and join again.
+    fields = ndimage.gaussian_filter(generator.normal(0.05, 1, (9, 4, 12, 6)), (0, 0, 0.8, 0.6))
+    fields[:, 3] = generator.normal(0.1, 1, (9, 12, 6))
     signs = generator.choice([-1, 1], (99, 9)).astype(np.float32)
 
     def heaviest(values):
@@ -70,8 +74,26 @@ def test_the_cluster_test_matches_a_plain_loop():
         clusters, count = ndimage.label(t > stats.t.ppf(0.95, 8))
         return max((t[clusters == n].sum() for n in range(1, count + 1)), default=0)
 
-    as_heavy = sum(heaviest(rises * s[:, None, None]) >= heaviest(rises) for s in signs)
-    assert cluster_p_values(rises, signs)[0] == pytest.approx((1 + as_heavy) / 100)
+    found = cluster_p_values(fields.astype(np.float32), signs)
+    for rises, p_values in zip(fields.swapaxes(0, 1), found, strict=True):
+        masses = np.array([heaviest(rises * s[:, None, None]) for s in (np.ones(9), *signs)])
+        assert p_values == pytest.approx((masses >= masses[:, None]).mean(axis=1))
+
+
+@pytest.mark.parametrize("n_trials", [2, 3, 7, 10, 17, 24, 31])
+def test_the_robust_mean_is_the_median_of_the_usable_trials(n_trials):
+    generator = np.random.default_rng(n_trials)
+    parts = generator.normal(size=(n_trials, 5, 80)).astype(np.float32)
+    trials = as_trials(parts, 400, 10)
+    trials.valid[1:] = generator.random((n_trials - 1, 5)) < 0.8
+    ((_, found),) = without_evoked(parts.view(np.complex64), trials, robust=True)[1]
+    wanted = np.nanmedian(np.where(trials.valid[..., None], parts, np.nan), axis=0)
+    assert_allclose(found.view(np.float32), wanted, atol=1e-6)
+
+
+def test_the_normality_of_the_null_is_judged_as_by_scipy():
+    z = np.random.default_rng(0).standard_t([3, 10, 100], (500, 3))
+    assert_allclose(_normality_p(z), stats.kstest(z, "norm", method="asymp").pvalue)
 
 
 def test_bursts_are_found_but_sharp_potentials_and_artifacts_are_not(tmp_path, output):

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import ndimage, signal
 
+from bidsapp.methods.ccep.humps import find_humps
 from tests.methods.pulses import N_CHANNELS, Block
 
 
@@ -98,3 +100,12 @@ def test_gamma_onsets_are_the_planted_ones():
     block.data_uv += 40 * envelope * np.sin(2 * np.pi * 0.12 * block.times_ms + phases)
     block.add_ringing()
     assert_allclose(block.analyse("gamma").onset_latency_ms, onsets_ms[:, 0], atol=10)
+
+
+def test_humps_are_those_of_scipy():
+    traces = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(size=(200, 300)), 3)
+    for trace in traces:
+        at, found = signal.find_peaks(trace, height=0.1, prominence=0.2, width=0)
+        keys = ("peak_heights", "prominences", "left_ips", "right_ips")
+        wanted = np.column_stack([at, *(found[key] for key in keys)])
+        np.testing.assert_allclose(list(find_humps(trace, 0.1, 0.2)), wanted)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy import stats
 
-from bidsapp.methods.crp.projections import flipped_p_values, parameterize
-from bidsapp.methods.verdicts import sham_bytes
+from bidsapp.methods.crp.projections import flipped_verdicts, parameterize
+from bidsapp.methods.verdicts import q_values, sham_bytes
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.cohort import random_scene
 from bidsapp.simulate.trains import Trial, write_trains
@@ -17,8 +18,8 @@ def test_flipped_crp_fires_as_often_as_the_rule_does_on_noise():
     generator = np.random.default_rng(0)
     blocks_uv = generator.normal(size=(400, 10, 300)).cumsum(axis=-1)
     signs = generator.choice([-1.0, 1.0], (50, 10))
-    observed = np.mean([parameterize(block_uv).p_value < 0.05 for block_uv in blocks_uv])
-    flipped = np.mean([flipped_p_values(block_uv, signs) < 0.05 for block_uv in blocks_uv])
+    observed = np.mean([fit.p_value < 0.05 for fit in parameterize(blocks_uv)])
+    flipped = flipped_verdicts(blocks_uv, signs, 0.05).mean()
     assert flipped == pytest.approx(observed, abs=0.04)
 
 
@@ -40,3 +41,10 @@ def test_a_trains_shams_are_its_own_verdict_or_that_with_the_windows_swapped(tmp
     shams = table(output, "hfs_shams").set_index("channel").sham_significant
     shares = dict(zip(shams.index, unpack_shams(shams.tolist()).mean(axis=1), strict=True))
     assert (shares["C1-C2"], shares["R2-R3"]) == pytest.approx((0.5, 0), abs=0.1)
+
+
+def test_q_values_are_those_of_scipy_and_pass_over_missing_tests():
+    p_values = np.random.default_rng(0).random(50) ** 3
+    p_values[[4, 30]] = p_values[7]
+    wanted = np.insert(stats.false_discovery_control(p_values), 9, np.nan)
+    np.testing.assert_allclose(q_values(np.insert(p_values, 9, np.nan)), wanted)

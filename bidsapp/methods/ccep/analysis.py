@@ -29,9 +29,9 @@ from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS, Z_THRESHOLDS, thr
 from bidsapp.methods.evoked import (
     Referenced,
     between,
-    decimated,
     on_each_montage,
 )
+from bidsapp.methods.rates import decimated
 from bidsapp.methods.verdicts import calibrated_columns, sham_table, with_sham_levels
 from bidsapp.preprocessing.montages import SiteMontages
 

@@ -36,7 +36,7 @@ def uncleaned_average(block: Referenced, stored: Uncleaned, averaged: Mask) -> T
     factor = decimation_factor(rate_hz, _UNCLEANED_RATE_HZ)
     data_uv, onset = decimate(stored.data_uv, factor, round(-stored.times_s[0] * rate_hz))
     weights = (averaged / averaged.sum(axis=0)).astype(np.float32)
-    mean_uv = np.einsum("kc,kct->ct", weights, block.montage.weights[block.analysed] @ data_uv)
+    mean_uv = np.einsum("kc,kct->ct", weights, block.mixed(data_uv))
     step_s = factor / rate_hz
     before = max(onset + round(_BASELINE_UNTIL_S / step_s), 1)
     mean_uv -= mean_uv[:, :before].mean(axis=1, keepdims=True)

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from bidsapp.core.arrays import Floats
+from bidsapp.methods.ccep.humps import find_humps
 from bidsapp.methods.ccep.parameters import CcepParameters
 
 _SIGNS = {"either": (1, -1), "negative": (-1,), "positive": (1,)}
@@ -79,23 +80,19 @@ def _weight(hump: Candidate, times_ms: Floats) -> float:
 
 
 def _candidates(wave: Broadband, signs: tuple[int, ...]) -> list[Candidate]:
-    from scipy.signal import find_peaks
-
     humps, start = [], wave.clear - 1
     before_uv = np.interp(_JUST_BEFORE_MS, wave.times_ms, wave.smooth_uv)
     for sign in signs:
         # A wave rises from the baseline, or from where the trace already was, even unseen.
-        values = np.append(max(sign * before_uv, 0), sign * wave.smooth_uv[wave.clear :])
-        least_uv = _PROMINENCE_SE * wave.noise_uv
-        at, found = find_peaks(
-            values, height=_LONE_SE * wave.noise_uv, prominence=least_uv, width=0
+        values = np.append(
+            max(sign * before_uv, 0), sign * wave.smooth_uv[wave.clear :].astype(float)
         )
-        sizes = (found[key] for key in ("peak_heights", "prominences", "left_ips", "right_ips"))
+        found = find_humps(values, _LONE_SE * wave.noise_uv, _PROMINENCE_SE * wave.noise_uv)
         humps += [
             Candidate(
-                start + int(n), sign, height, prominence, start + round(left), start + round(right)
+                start + at, sign, height, prominence, start + round(left), start + round(right)
             )
-            for n, height, prominence, left, right in zip(at, *sizes, strict=True)
+            for at, height, prominence, left, right in found
         ]
     return sorted(humps, key=lambda hump: hump.at)
 

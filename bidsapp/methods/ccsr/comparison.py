@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.core.tables import Column, Table
-from bidsapp.methods.inference import difference_columns, mean_difference
+from bidsapp.methods.inference import critical_t, difference_columns, mean_difference
 from bidsapp.methods.pooling import EVERYONE, SUBJECT_COLUMN, with_everyone
 
 AMPLITUDES = ("ccep_rms_uv", "ccsr_uv")
@@ -38,8 +38,6 @@ _AVERAGE_COLUMNS = {
 
 def montage_tables(responses: pd.DataFrame) -> dict[str, Table]:
     """Figures 5, 6 and 7 of Mitsuhashi et al. 2020, from ccsr responses."""
-    from scipy.stats import t
-
     keys = ["subject", "tissue", "recording", "block", "channel"]
     long = responses.melt([*keys, "montage"], list(AMPLITUDES), "measure")
     wide = long.pivot(index=[*keys, "measure"], columns="montage", values="value")
@@ -48,7 +46,7 @@ def montage_tables(responses: pd.DataFrame) -> dict[str, Table]:
         ["subject", "measure", "montage", "tissue"]
     )
     summary = ratios.ratio.agg(n="count", ratio="mean")
-    margin = ratios.ratio.sem() * t.ppf(0.975, summary.n - 1)
+    margin = ratios.ratio.sem() * critical_t(summary.n - 1)
     # The group's responses are no more independent than its subjects.
     keys = ["measure", "montage", "tissue"]
     excess = relative - relative.groupby(keys).transform("mean")
@@ -56,7 +54,7 @@ def montage_tables(responses: pd.DataFrame) -> dict[str, Table]:
     weights = relative.groupby([*keys, "subject"]).count()
     jackknifed = pulls / (weights.groupby(keys).transform("sum") - weights)
     n = weights.groupby(keys).count()
-    spread = jackknifed.groupby(keys).std(ddof=0) * np.sqrt(n - 1) * t.ppf(0.975, n - 1)
+    spread = jackknifed.groupby(keys).std(ddof=0) * np.sqrt(n - 1) * critical_t(n - 1)
     margin.update(pd.concat({EVERYONE: spread}, names=["subject"]))
     summary = summary.assign(ratio_low=summary.ratio - margin, ratio_high=summary.ratio + margin)
 
@@ -104,8 +102,6 @@ def montage_tables(responses: pd.DataFrame) -> dict[str, Table]:
 
 def _averages(wide: pd.DataFrame) -> Table:
     """Section 3.2, whose test is of ccsr_uv outside the brain."""
-    from scipy.stats import wilcoxon
-
     both = wide.reindex(columns=["average", "ipsilateral"])
     rises_uv = (both.average - both.ipsilateral).dropna()
     # With one hemisphere implanted, the two references are the same.
@@ -114,8 +110,14 @@ def _averages(wide: pd.DataFrame) -> Table:
     frame = rises_uv.groupby(keys).agg(
         n="count",
         median_difference_uv="median",
-        p_value_paper=lambda own: wilcoxon(own).pvalue if own.any() else np.nan,
+        p_value_paper=_signed_rank_p,
     )
     frame = frame.join(mean_difference(rises_uv.groupby([*keys, "subject"]).median(), keys))
     about = "Amplitudes on the bilateral average against the ipsilateral, in bilateral implants."
     return Table(frame.reset_index(), about, _AVERAGE_COLUMNS)
+
+
+def _signed_rank_p(differences: pd.Series) -> float:
+    from scipy.stats import wilcoxon
+
+    return wilcoxon(differences).pvalue if differences.any() else np.nan

@@ -1,12 +1,16 @@
-"""Morlet amplitudes at a few times, and the cluster-based permutation test of their rise."""
+"""Morlet amplitudes at a few times."""
+
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
-from bidsapp.core.arrays import Floats, Samples
+from bidsapp.core.arrays import Floats, Mask, Samples
+from bidsapp.core.signals import Trials
+from bidsapp.methods.evoked import cropped
 
-_CLUSTER_ALPHA = 0.05
+_SPAN_MS = (-750, 750)
+_NEGLIGIBLE = 1e-8
 
 
 def wavelets(
@@ -21,30 +25,43 @@ def wavelets(
     return (windows * (waves - (windows * waves).sum(axis=0) / 2)).astype(np.complex64)
 
 
-def transform(data_uv: Samples, kernels: NDArray[np.complex64]) -> NDArray[np.complex64]:
-    """``(..., frequencies, times)``. Real and imaginary parts go through one real product."""
-    flat = np.ascontiguousarray(kernels).reshape(len(kernels), -1).view(np.float32)
-    product = data_uv.reshape(-1, len(kernels)) @ flat
-    return product.view(np.complex64).reshape(*data_uv.shape[:-1], *kernels.shape[1:])
+class Morlet:
+    """Applies `wavelets` in bands, which each take only the samples that they reach."""
+
+    def __init__(self, kernels: NDArray[np.complex64]) -> None:
+        self._shape = kernels.shape[1:]
+        sizes = np.abs(kernels)
+        counts = sizes > _NEGLIGIBLE * sizes.max(axis=0)
+        self._bands = []
+        for band in np.split(np.arange(self._shape[0]), [n for n in (2, 6) if n < self._shape[0]]):
+            reached = np.flatnonzero(counts[:, band].any(axis=(1, 2)))
+            samples = slice(reached[0], reached[-1] + 1)
+            own = np.ascontiguousarray((kernels * counts)[samples, band])
+            self._bands.append((samples, own.reshape(len(own), -1).view(np.float32)))
+
+    def of(self, data_uv: Samples) -> NDArray[np.complex64]:
+        """``(..., frequencies, times)``. Real and imaginary parts go through one real product."""
+        rows = data_uv.reshape(-1, data_uv.shape[-1])
+        product = np.hstack([rows[:, samples] @ kernels for samples, kernels in self._bands])
+        return product.view(np.complex64).reshape(*data_uv.shape[:-1], *self._shape)
 
 
-def cluster_p_values(rises: Samples, signs: Samples) -> Floats:
-    """For ``(trials, frequencies, times)``: how often flipped signs give as heavy a cluster.
+def transform(
+    trials: Trials, at_s: Floats, frequencies_hz: Floats, n_cycles: float
+) -> NDArray[np.complex64]:
+    """``(trials, channels, frequencies, times)``."""
+    trials = cropped(trials, *_SPAN_MS)
+    morlet = _morlet(tuple(trials.times_s), tuple(at_s), tuple(frequencies_hz), n_cycles)
+    return morlet.of(trials.data_uv)
 
-    The first value is for the trials as they are, and the others for each row of `signs`.
-    """
-    from scipy.ndimage import label
 
-    n_trials = len(rises)
-    flat = rises.reshape(n_trials, -1)
-    means = np.vstack([np.ones(n_trials, np.float32), signs]) @ flat / n_trials
-    variances = np.maximum(np.square(flat).mean(axis=0) - means**2, 1e-20) / (n_trials - 1)
-    t = (means / np.sqrt(variances)).reshape(-1, *rises.shape[1:])
-    above = t > special.stdtrit(n_trials - 1, 1 - _CLUSTER_ALPHA)
-    # Bins join across frequency and time, never across permutations.
-    joins = np.zeros((3, 3, 3), dtype=bool)
-    joins[1, 1, :] = joins[1, :, 1] = True
-    clusters = label(above, joins)[0][above]
-    heaviest = np.zeros(len(t))
-    np.maximum.at(heaviest, np.nonzero(above)[0], np.bincount(clusters, t[above])[clusters])
-    return 1 - np.searchsorted(np.sort(heaviest), heaviest * (1 - 1e-6)) / len(heaviest)
+@lru_cache(8)
+def _morlet(times_s: tuple, at_s: tuple, frequencies_hz: tuple, n_cycles: float) -> Morlet:
+    return Morlet(wavelets(np.array(times_s), np.array(at_s), np.array(frequencies_hz), n_cycles))
+
+
+def root_mean_power(amplitudes_uv: Samples, valid: Mask) -> Samples:
+    """Over the valid ones of ``(trials, channels, frequencies, times)``."""
+    weights = (valid / valid.sum(axis=0)).astype(np.float32)
+    squares = np.square(amplitudes_uv).reshape(*valid.shape, -1)
+    return np.sqrt(np.einsum("kc,kcb->cb", weights, squares)).reshape(amplitudes_uv.shape[1:])

@@ -1,7 +1,11 @@
 """Canonical response parameterization (Miller et al. 2023)."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 import numpy as np
 
+from bidsapp.core.arrays import Mask
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
@@ -10,19 +14,27 @@ from bidsapp.methods.base import Result, Waveforms
 from bidsapp.methods.calibration import response_p_values
 from bidsapp.methods.crp.details import detail_tables
 from bidsapp.methods.crp.parameters import CrpParameters
-from bidsapp.methods.crp.projections import SHORTEST_SAMPLES, flipped_p_values, parameterize
+from bidsapp.methods.crp.projections import (
+    SHORTEST_SAMPLES,
+    Canonical,
+    flipped_verdicts,
+    parameterize,
+)
 from bidsapp.methods.evoked import (
     Referenced,
     between,
-    decimated,
+    cropped,
     on_each_montage,
     trial_spread,
 )
+from bidsapp.methods.rates import decimated
 from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
 from bidsapp.preprocessing.montages import SiteMontages
 
 _COARSE_RATE_HZ = 125.0
 _SAVED_RATE_HZ = 500.0
+_SAMPLES_AT_ONCE = 1_000_000
+_MARGIN_MS = 20.0
 COLUMNS = {
     "duration_ms": Column("Time from the pulse at which the trials agree most.", "ms"),
     "amplitude_uv": Column("Mean weight of the canonical shape, as an RMS.", "uV"),
@@ -38,10 +50,34 @@ def analyse(
     trials: Trials, montages: SiteMontages, parameters: CrpParameters, notes: Notes
 ) -> dict[str, Result]:
     """Parameterize each channel on each montage. See docs/crp.md."""
+    # The calibrated test looks a quarter beyond the window.
+    first_ms, last_ms = parameters.baseline_start_ms, 1.25 * parameters.stop_ms
+    trials = cropped(trials, min(first_ms, 0) - _MARGIN_MS, last_ms + _MARGIN_MS)
     return {
         block.montage.name: _measure(block, parameters, notes)
         for block in on_each_montage(trials, montages, notes)
     }
+
+
+def _fit(
+    trials: Trials, windows: Sequence[slice], parameters: CrpParameters
+) -> tuple[list[Canonical], Mask]:
+    """Each channel's fit, and its sham verdicts. Channels with the same samples go together."""
+    n_trials, n_times = len(trials.valid), trials.data_uv.shape[-1]
+    signs = np.random.default_rng(trials.seed).choice([-1.0, 1.0], (N_SHAMS, n_trials))
+    alike = defaultdict(list)
+    for channel, (valid, window) in enumerate(zip(trials.valid.T, windows, strict=True)):
+        alike[valid.tobytes(), window.start].append(channel)
+    step = max(_SAMPLES_AT_ONCE // (n_trials * n_times), 1)
+    fits: dict[int, Canonical] = {}
+    shams = np.zeros((len(windows), N_SHAMS), bool)
+    for members in alike.values():
+        valid, window = trials.valid[:, members[0]], windows[members[0]]
+        for channels in (members[at : at + step] for at in range(0, len(members), step)):
+            trials_uv = trials.data_uv[np.flatnonzero(valid), np.array(channels)[:, None], window]
+            fits |= zip(channels, parameterize(trials_uv), strict=True)
+            shams[channels] = flipped_verdicts(trials_uv, signs[:, valid], parameters.alpha)
+    return [fits[channel] for channel in sorted(fits)], shams
 
 
 def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Result:
@@ -55,12 +91,7 @@ def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Resu
     if stop_ms < parameters.stop_ms:
         notes.inferred("CRP's window was cut short where the next pulse or a gap falls in it.")
     trials.data_uv[:] -= trials.data_uv[..., baseline].mean(axis=-1, keepdims=True)
-    signs = np.random.default_rng(trials.seed).choice([-1.0, 1.0], (N_SHAMS, len(trials.valid)))
-    fits, shams = [], []
-    for channel, (valid, window) in enumerate(zip(trials.valid.T, windows, strict=True)):
-        trials_uv = trials.data_uv[valid, channel, window].astype(float)
-        fits.append(parameterize(trials_uv))
-        shams.append(flipped_p_values(trials_uv, signs[:, valid]) < parameters.alpha)
+    fits, shams = _fit(trials, windows, parameters)
     evidence = block.evidence(_COARSE_RATE_HZ)
     start_s = parameters.start_ms / 1000
     # The sample before the window shows the rise of a wave that peaks at its start.
@@ -91,12 +122,13 @@ def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Resu
         }
     small = decimated(trials, _SAVED_RATE_HZ)
     saved = between(small.times_s, parameters.baseline_start_ms, stop_ms)
-    mean_uv = small.data_uv[..., saved].mean(axis=0, where=trials.valid[..., None])
+    weights = (trials.valid / trials.valid.sum(axis=0)).astype(np.float32)
+    mean_uv = np.einsum("kc,kct->ct", weights, small.data_uv[..., saved])
     return Result(
         block.responses(trials.valid.sum(axis=0), columns),
         Waveforms(block.for_all_channels(mean_uv), small.sampling_rate_hz, small.times_s[saved][0]),
         {
-            "shams": sham_table(list(trials.channel_names), np.array(shams)),
+            "shams": sham_table(list(trials.channel_names), shams),
             **detail_tables(trials, details),
         },
         carried=carried,

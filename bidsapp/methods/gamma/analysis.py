@@ -14,7 +14,7 @@ from bidsapp.methods.base import Result, Trace, Waveforms
 from bidsapp.methods.evoked import (
     Referenced,
     between,
-    decimated,
+    cropped,
     on_each_montage,
     require_window,
     trial_spread,
@@ -24,6 +24,7 @@ from bidsapp.methods.gamma.snr import shifted_snr
 from bidsapp.methods.induced import (
     ENVELOPE_RATE_HZ,
     FILTER_SPREAD_S,
+    REACH_S,
     Analytic,
     analytic_band,
     induced_p_values,
@@ -31,6 +32,7 @@ from bidsapp.methods.induced import (
     without_evoked,
 )
 from bidsapp.methods.own_signal import OwnSignal, activity
+from bidsapp.methods.rates import decimated
 from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
 from bidsapp.preprocessing.artifacts.fill import fill_spans, splice
 from bidsapp.preprocessing.montages import SiteMontages
@@ -39,6 +41,7 @@ _ORDER = 8
 _LEAST_SAMPLES_PER_CYCLE = 2.3
 _BASELINE_MS = 200
 _PERMUTED_MS = 500
+_MARGIN_MS = 5
 _LEAST_SHARE_OF_PEAK = 0.15
 COLUMNS = {
     "snr": Column("Variance of the envelope in the window, over the mean variance in its bins."),
@@ -64,25 +67,31 @@ def analyse(
     if len(trials.valid) < parameters.min_trials:
         raise NotApplicableError(f"fewer than {parameters.min_trials} trials")
     require_window(trials, 0.3, _stop_ms(parameters) / 1000 + 0.1)
+    # The margins keep the bins of the decimation where they would be in the whole trial.
+    trials = cropped(trials, -1000 * REACH_S[0] - _MARGIN_MS, 1000 * REACH_S[1] + _MARGIN_MS)
     spliced = replace(_spliced(trials, parameters), rest_uv=(), min_trials=parameters.min_trials)
-    trials = decimated(spliced, 6 * parameters.high_hz)
+    band = parameters.low_hz, parameters.high_hz
+    # Montages commute with the filter, so it is done once, on the stored channels.
+    analytic, times_s = analytic_band(decimated(spliced, 6 * parameters.high_hz), band, _ORDER)
+    trials = decimated(
+        cropped(spliced, -_BASELINE_MS, _stop_ms(parameters)), 6 * parameters.high_hz
+    )
     own = OwnSignal(
         trials,
         montages,
-        lambda: activity(*_band(trials, parameters), (parameters.start_ms, _stop_ms(parameters))),
-        lambda block: _p_values(*_band(block.trials, parameters), block.trials, parameters),
+        lambda: activity(analytic, times_s, (parameters.start_ms, _stop_ms(parameters))),
+        lambda block: _p_values(block.mixed(analytic), times_s, block.trials, parameters),
         parameters.false_discovery_rate,
     )
     blocks = on_each_montage(trials, montages, notes)
-    return {block.montage.name: _measure(block, own, parameters) for block in blocks}
+    return {
+        block.montage.name: _measure(block, block.mixed(analytic), times_s, own, parameters)
+        for block in blocks
+    }
 
 
 def _stop_ms(parameters: GammaParameters) -> float:
     return parameters.start_ms + parameters.n_bins * parameters.bin_ms
-
-
-def _band(trials: Trials, parameters: GammaParameters) -> tuple[Analytic, Floats]:
-    return analytic_band(trials, (parameters.low_hz, parameters.high_hz), _ORDER)
 
 
 def _p_values(
@@ -121,11 +130,21 @@ def _onsets_ms(
     return np.where(is_seen, 1000 * times_s[np.minimum(first, peak)], np.nan)
 
 
-def _measure(block: Referenced, own: OwnSignal, parameters: GammaParameters) -> Result:
-    from scipy.stats import kstest
+def _normality_p(z: Floats) -> Floats:
+    """Kolmogorov and Smirnov's, for each column, by its limit for many values."""
+    below, n = special.ndtr(np.sort(z.T.copy())), len(z)
+    gaps = np.abs(below - (np.arange(n) + 0.5) / n).max(axis=1) + 0.5 / n
+    return special.kolmogorov(np.sqrt(n) * gaps)
 
-    trials = block.trials
-    (analytic, times_s), stop_ms = _band(trials, parameters), _stop_ms(parameters)
+
+def _measure(
+    block: Referenced,
+    analytic: Analytic,
+    times_s: Floats,
+    own: OwnSignal,
+    parameters: GammaParameters,
+) -> Result:
+    trials, stop_ms = block.trials, _stop_ms(parameters)
     p_values = _p_values(analytic, times_s, trials, parameters)
     p_values = own.confirmed(block.montage.name, trials.channel_names, p_values)
     verdicts = calibrated_columns(p_values, parameters.false_discovery_rate)
@@ -163,7 +182,7 @@ def _measure(block: Referenced, own: OwnSignal, parameters: GammaParameters) -> 
         **verdicts,
         "snr": snr,
         "p_bonferroni": p_bonferroni,
-        "ks_p": kstest((null - centre) / spread, special.ndtr, method="asymp", axis=0).pvalue,
+        "ks_p": _normality_p((null - centre) / spread),
         "onset_latency_ms": np.where(responds, onsets_ms, np.nan),
         "peak_latency_ms": np.where(responds, 1000 * times_s[peak], np.nan),
     }

@@ -1,6 +1,7 @@
 """How much the envelope varies between time bins, and its permutation null."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 
@@ -16,18 +17,29 @@ def shifted_snr(
 
     `envelopes` is ``(trials, channels, times)``, and wraps round. `starts` is ``(draws, trials)``.
     """
-    n_window = bin_samples * n_bins
-    edges = bin_samples * np.arange(n_bins + 1)
-    sums = np.zeros((len(starts), n_bins + 1, envelopes.shape[1]))
-    squares = np.zeros((len(starts), envelopes.shape[1]))
-    for trial, usable, start in zip(envelopes, valid, starts.T, strict=True):
-        values = np.pad(trial.T * usable, ((0, n_window), (0, 0)), mode="wrap").astype(float)
-        running, running_squares = (
-            np.pad(v.cumsum(axis=0), ((1, 0), (0, 0))) for v in (values, values**2)
+    n_trials, n_channels, n_times = envelopes.shape
+    n_window, shares = bin_samples * n_bins, valid / np.maximum(valid.sum(axis=0), 1)
+    # Without its mean, single precision holds a running sum.
+    centre = np.einsum("kc,kc->c", shares, envelopes.mean(axis=-1)).astype(np.float32)
+    wrapped = envelopes.swapaxes(1, 2)[:, np.arange(-1, n_times + n_window) % n_times]
+    wrapped = np.ascontiguousarray(wrapped) - centre
+    weighted = wrapped * (shares / bin_samples).astype(np.float32)[:, None]
+    firsts = starts + wrapped.shape[1] * np.arange(n_trials)
+
+    def means(values: Samples, offsets: Indices, length: int) -> Samples:
+        """``(draws, offsets, channels)``: sums over the trials, of that many samples."""
+        for step in range(1, values.shape[1]):
+            values[:, step] += values[:, step - 1]
+        running = values.reshape(-1, n_channels)
+        picks = (firsts[:, None] + offsets[:, None]).ravel()
+        rows = np.arange(0, picks.size + 1, n_trials)
+        shape = len(rows) - 1, len(running) - length
+        picking = csr_array((np.ones(picks.size, np.float32), picks, rows), shape)
+        return (picking @ (running[length:] - running[:-length])).reshape(
+            len(starts), -1, n_channels
         )
-        sums += running[start[:, None] + edges]
-        squares += running_squares[start + n_window] - running_squares[start]
-    count = bin_samples * np.maximum(valid.sum(axis=0), 1)
-    means, mean_square = np.diff(sums, axis=1) / count, squares / (n_bins * count)
-    within = np.maximum(mean_square - np.square(means).mean(axis=1), 1e-24)
-    return 1 + means.var(axis=1) / within
+
+    mean_square = means(wrapped * weighted, np.zeros(1, int), n_window)[:, 0] / n_bins
+    of_bins = means(weighted, bin_samples * np.arange(n_bins), bin_samples)
+    within = np.maximum(mean_square - np.square(of_bins).mean(axis=1), 1e-24)
+    return 1 + of_bins.var(axis=1).astype(float) / within

@@ -47,7 +47,8 @@ def splice(data_uv: Samples, start: int, stop: int) -> None:
     around_uv = data_uv[..., start - order : stop + order].swapaxes(0, 1) - level_uv
     around_uv[..., order:-order] = 0
     lacking_uv = wanted_uv - around_uv @ rows.swapaxes(1, 2)
-    gap_uv = lacking_uv @ np.linalg.pinv(rows[..., order:-order]).swapaxes(1, 2)
+    inner = rows[..., order:-order]
+    gap_uv = lacking_uv @ np.linalg.solve(inner.mT @ inner, inner.mT).mT
     data_uv[..., start:stop] = (gap_uv + level_uv).swapaxes(0, 1)
 
 

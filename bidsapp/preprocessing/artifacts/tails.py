@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import lapack
 
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 
@@ -159,9 +160,12 @@ def _tail_and_bumps(mean_uv: Floats, noise: Floats, step_uv: Floats, bins: Bins)
     products = (shapes[:, :, None] * shapes[:, None]).reshape(len(shapes), -1)
     for _ in range(_ROUNDS):
         variances = np.hstack([of_tail * np.ones(count), of_bumps])
-        inverse = np.linalg.inv(noise + (variances @ products).reshape(noise.shape))
-        fits = (inverse @ mean_uv[..., None])[..., 0] @ shapes.T
-        precisions = np.maximum(inverse.reshape(len(inverse), -1) @ products.T, 1e-30)
+        whitening = _inverse_roots(noise + (variances @ products).reshape(noise.shape))
+        white = (whitening.reshape(-1, shapes.shape[1]) @ shapes.T).reshape(
+            len(noise), -1, len(shapes)
+        )
+        fits = ((whitening @ mean_uv[..., None]).mT @ white)[:, 0]
+        precisions = np.maximum(np.einsum("cbs,cbs->cs", white, white), 1e-30)
         sizes_uv = of_tail * fits[:, :count] @ root.T
         of_bumps = of_bumps * (fits**2 / precisions)[:, count:] ** _PACE
         gain = np.square(fits[:, :count]).sum(axis=1) / precisions[:, :count].sum(axis=1)
@@ -169,3 +173,11 @@ def _tail_and_bumps(mean_uv: Floats, noise: Floats, step_uv: Floats, bins: Bins)
             of_tail * gain[:, None] ** _PACE, np.square(_MOST_TIMES_STEP * step_uv)[:, None]
         )
     return sizes_uv
+
+
+def _inverse_roots(covariances: Floats) -> Floats:
+    """Of Cholesky's factors, which takes half the time of inverting the matrices."""
+    roots = np.linalg.cholesky(covariances)
+    for root in roots:
+        lapack.dtrtri(root.T, overwrite_c=True)
+    return roots

@@ -1,0 +1,80 @@
+"""From a montage's channels to contacts. On the bipolar one, each has the mean of its pairs."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.core.arrays import Floats, Samples
+from bidsapp.core.names import natural_key
+from bidsapp.methods.ccsr.clusters import cluster_p_values
+from bidsapp.methods.ccsr.parameters import CcsrParameters
+from bidsapp.methods.evoked import Referenced
+from bidsapp.methods.verdicts import N_SHAMS
+from bidsapp.preprocessing.montages import SiteMontages
+
+
+def by_contact(
+    block: Referenced,
+    values: Mapping[str, Floats],
+    rises_uv: Samples,
+    p_values: Floats,
+    montages: SiteMontages,
+    parameters: CcsrParameters,
+) -> pd.DataFrame:
+    """The arrays are of the analysed channels; `rises_uv` is ``(trials, channels, ...)``."""
+    trials, channels_of = block.trials, defaultdict(list)
+    for index, contacts in enumerate(block.montage.contacts):
+        for name in contacts:
+            channels_of[name].append(index)
+    names = sorted(channels_of, key=natural_key)
+    uses = np.zeros((len(names), block.analysed.size), bool)
+    for row, name in enumerate(names):
+        uses[row, channels_of[name]] = True
+    uses = uses[:, block.analysed]
+    valid = (~trials.valid).astype(np.float32) @ uses.T == 0
+    middle_s = (parameters.start_ms + parameters.stop_ms) / 2000
+    hidden = set(np.nonzero(uses & (trials.artifacts.stop_s > middle_s))[0].tolist())
+    distances_mm = [montages.distance_mm((name,)) for name in names]
+
+    def faults(row: int, name: str) -> Iterator[str | None]:
+        channels, contact = channels_of[name], montages.implant.contacts[name]
+        yield from (block.excluded[index] for index in channels)
+        if len(block.montage.contacts[channels[0]]) == 2 and len(channels) < 2:
+            yield "not in two bipolar pairs"
+        if distances_mm[row] < parameters.min_distance_mm:
+            yield f"within {parameters.min_distance_mm:g} mm of the site"
+        if contact.seizure_onset or contact.irritative:
+            yield "seizure-onset or irritative zone"
+        if row in hidden:
+            yield "the artifact covers most of the window"
+        if n_trials[row] < trials.min_trials:
+            yield "too few trials shared by its pairs"
+
+    n_trials = valid.sum(axis=0)
+    reasons = [next(filter(None, faults(row, name)), None) for row, name in enumerate(names)]
+    kept = np.array([reason is None for reason in reasons])
+    counts = np.where(kept, uses.sum(axis=1), np.nan)
+    cluster_p = np.full((len(names), 1 + parameters.n_permutations), np.nan)
+    signs = np.random.default_rng(trials.seed).choice(
+        np.array([-1, 1], np.float32), (parameters.n_permutations, len(valid))
+    )
+    flat_uv = rises_uv.reshape(*rises_uv.shape[:2], -1)
+    for pattern in {own.tobytes() for own in valid.T[kept]}:
+        used = np.frombuffer(pattern, bool)
+        rows = kept & (used == valid.T).all(axis=1)
+        own_uv = (uses[rows] / counts[rows, None]).astype(np.float32) @ flat_uv[used]
+        own_uv = own_uv.reshape(*own_uv.shape[:2], *rises_uv.shape[2:])
+        cluster_p[rows] = cluster_p_values(own_uv, signs[:, used])
+    shams = cluster_p[:, 1 + np.arange(N_SHAMS) % parameters.n_permutations] < parameters.alpha
+    columns = {
+        "distance_mm": distances_mm,
+        "n_trials": n_trials * kept,
+        "excluded": reasons,
+        "shams": list(shams),
+        **{column: np.where(uses, own, 0).sum(axis=1) / counts for column, own in values.items()},
+        "cluster_p": cluster_p[:, 0],
+        "p_value": np.minimum(counts * np.where(uses, p_values, np.inf).min(axis=1), 1),
+    }
+    return pd.DataFrame(columns, pd.Index(names, name="channel"))
