@@ -9,7 +9,8 @@ from itertools import product
 from pathlib import Path
 
 import pandas as pd
-from common import analyse, erdetect_peaks, real_background_uv, results
+from common import analyse, real_background_uv, results
+from peer import erdetect_peaks
 
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.clinic import PROTOCOLS, clinic_scene, planted_peak

@@ -9,7 +9,8 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
-from common import analyse, erdetect_peaks, results
+from common import analyse, results
+from peer import erdetect_peaks
 
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.cohort import random_scene

@@ -4,29 +4,46 @@ Recordings are simulated in FOLDER once, and kept: 4 GB, and 20 GB more with --l
 """
 
 import argparse
-import json
-import statistics
+import math
+from collections import defaultdict
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
+from statistics import median
 
-from common import STIMCONN, erdetect_config, timed
+import numpy as np
+from common import STIMCONN, timed
+from peer import erdetect_config
 
 from bidsapp.simulate.bids import is_simulated, write_recording
 from bidsapp.simulate.cohort import random_scene
 
-CCEP = ["--methods", "ccep", "--no-report"]
+CCEP = ["--methods", "ccep", "--no-report", "--skip-bids-validator"]
 
 
 def recording(folder: Path, extension: str = ".vhdr", times: int = 1) -> Path:
-    """The standard run, or that many of it in a row, each site's pulses a block of their own."""
+    """The standard run, or that many of it in a row, each site's pulses a block of their own.
+
+    MEF3 is stored as a recorder does it: to a microvolt, in blocks of two seconds.
+    """
     bids, scene = folder / f"bids-{extension[1:]}-{times}", random_scene(0, 16, 40, rate_hz=2048)
     series = [
-        replace(s, onsets_s=[onset_s + 2000 * n for onset_s in s.onsets_s])
+        replace(s, onsets_s=[onset_s + scene.duration_s * n for onset_s in s.onsets_s])
         for n in range(times)
         for s in scene.series
     ]
     if not is_simulated(bids):
-        write_recording(bids, "01", replace(scene, series=series), extension)
+        chunks = None
+        if (extension, times) != (".vhdr", 1):
+            stored = np.memmap(next(recording(folder).rglob("*.eeg")), "<f4", "r")
+            chunks = np.array_split(stored.reshape(-1, len(scene.electrodes)), 100) * times
+        write_recording(bids, "01", replace(scene, series=series), extension, chunks, decimals=0)
+    return bids
+
+
+def long_blocks(folder: Path) -> Path:
+    if not is_simulated(bids := folder / "bids-300-pulses"):
+        write_recording(bids, "01", random_scene(0, 16, 2, 300, 2.5, rate_hz=2048))
     return bids
 
 
@@ -34,33 +51,40 @@ def ours(bids: Path, *flags: str) -> list:
     return [*STIMCONN, bids, bids.parent / "out", "participant", "--overwrite", *flags]
 
 
+def warmed(bids: Path) -> Path:
+    """Read once, so that the first to run does not pay for the disk."""
+    for path in filter(Path.is_file, bids.rglob("*")):
+        with path.open("rb") as file:
+            while file.read(2**24):
+                pass
+    return bids
+
+
 def main(folder: Path, erdetect: str | None, long: bool, repeats: int) -> None:
-    bids = recording(folder)
-    commands = {
-        "ccep": ours(bids, *CCEP),
-        "ccep, no validator": ours(bids, *CCEP, "--skip-bids-validator"),
-        "ccep, no validator, 1 CPU": ours(bids, *CCEP, "--skip-bids-validator", "--n-cpus", "1"),
-        "--help": [*STIMCONN, "--help"],
+    bids, mef3 = recording(folder), recording(folder, ".mefd")
+    cases = {
+        "The default command": (bids, []),
+        "ccep without validator or report": (bids, CCEP),
+        "The same on MEF3": (mef3, CCEP),
     }
-    once = {"all methods and the report": ours(bids)}
-    if erdetect:
-        config = erdetect_config(erdetect, folder / "erdetect.json")
-        bare = [erdetect, "-m", "erdetect", bids, folder / "erdetect", "--config_filepath", config]
-        commands["ER-detect, bare"] = bare
-        filters = ["--high_pass", "--line_noise_removal", "50", "--late_reref", "CAR"]
-        once["ER-detect, preprocessing"] = [*bare, *filters]
+    config = erdetect and erdetect_config(erdetect, folder / "erdetect.json")
+    times_s, peer_s = defaultdict(list), defaultdict(list)
     # Turns are taken, so that a busy moment of the machine falls on all alike.
-    rounds = [
-        {name: timed(name, command) for name, command in commands.items()} for _ in range(repeats)
-    ]
-    medians_s = {name: round(statistics.median(r[name] for r in rounds), 2) for name in commands}
-    print("Medians in seconds:", json.dumps(medians_s, indent=2))
-    for name, command in once.items():
-        timed(name, command)
-    for extension in (".edf", ".mefd"):
-        timed(f"ccep, {extension}", ours(recording(folder, extension), *CCEP))
+    for _, data in product(range(repeats), (bids, mef3)):
+        warmed(data)
+        for name in (name for name, (own, _) in cases.items() if own == data):
+            times_s[name].append(timed(name, ours(data, *cases[name][1])))
+        if erdetect:
+            bare = [erdetect, "-m", "erdetect", data, folder / "peer", "--config_filepath", config]
+            peer_s[data].append(timed(f"ER-detect on {data.name}", bare))
+    print("\n| Medians | stimconn | Bare ER-detect | Times as fast |\n|---|--:|--:|--:|")
+    for name, (data, _) in cases.items():
+        own_s, other_s = median(times_s[name]), median(peer_s[data] or [math.nan])
+        print(f"| {name} | {own_s:.1f} s | {other_s:.1f} s | {other_s / own_s:.2f} |")
+    timed("--help", [*STIMCONN, "--help"])
+    timed("The default command, 300 pulses a block", ours(warmed(long_blocks(folder))))
     if long:
-        timed("ccep, ten times as long", ours(recording(folder, times=10), *CCEP))
+        timed("The default command, ten times as long", ours(recording(folder, times=10)))
 
 
 if __name__ == "__main__":
@@ -68,5 +92,5 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("--erdetect", metavar="PYTHON", help="of an environment with erdetect")
     parser.add_argument("--long", action="store_true")
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=3)
     main(**vars(parser.parse_args()))

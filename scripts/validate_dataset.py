@@ -1,4 +1,4 @@
-"""Run both levels on a real dataset, and check that the outputs make sense."""
+"""Run both levels on a real dataset, and judge the results, also against ER-detect's."""
 
 import argparse
 import sys
@@ -7,7 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from bidsapp.api import run_participant
 from bidsapp.cli.main import main
+from bidsapp.core.names import natural_key
 from bidsapp.derivatives.reading import list_recordings
 from bidsapp.methods.registry import methods
 
@@ -24,6 +26,8 @@ PARTS = {
     ],
 }
 NEAR_MM = 30
+KAPPA, APART = "Cohen's kappa of the verdicts", "Median difference of the latencies, ms"
+LEAST_KAPPA, MOST_APART_MS = 0.4, 5.0
 
 
 def problems(output: Path) -> Iterator[str]:
@@ -56,6 +60,55 @@ def problems(output: Path) -> Iterator[str]:
         yield f"responses are no more common within {NEAR_MM} mm than beyond"
 
 
+def agreement(ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, float]:
+    """Of N1 verdicts and latencies, at the sites where ER-detect found any response."""
+    in_order = theirs.stim_site.map(lambda site: "-".join(sorted(site.split("-"), key=natural_key)))
+    keys = ["subject", "stim_site", "channel"]
+    theirs = theirs.assign(stim_site=in_order).groupby(keys, as_index=False).peer_ms.min()
+    ours = ours[ours.detected.notna()].merge(theirs[keys[:2]].drop_duplicates())
+    rows = ours.groupby(keys, as_index=False).n1_latency_ms.median().merge(theirs, how="left")
+    one, other = rows.n1_latency_ms.notna(), rows.peer_ms.notna()
+    by_chance = one.mean() * other.mean() + (1 - one.mean()) * (1 - other.mean())
+    apart_ms = (rows.n1_latency_ms - rows.peer_ms).abs().dropna()
+    return {
+        "Responses compared": len(rows),
+        "N1 found by both": (one & other).sum(),
+        "By stimconn alone": (one & ~other).sum(),
+        "By ER-detect alone": (~one & other).sum(),
+        KAPPA: ((one == other).mean() - by_chance) / max(1 - by_chance, 1e-12),
+        APART: apart_ms.median(),
+        "Share of latencies within 2 ms": (apart_ms <= 2).mean(),
+    }
+
+
+def disagreements(figures: dict[str, float]) -> Iterator[str]:
+    if not figures[KAPPA] >= LEAST_KAPPA:
+        yield f"the N1 verdicts agree with ER-detect's by a kappa of {figures[KAPPA]:.2f} only"
+    if not figures[APART] <= MOST_APART_MS:
+        yield f"N1 latencies lie {figures[APART]:.1f} ms from ER-detect's"
+
+
+def compare_with_peer(python: str, bids: Path, folder: Path) -> dict[str, float]:
+    """Both take the channels as recorded, and peaks of either sign. The figures are also saved."""
+    sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
+    from peer import erdetect_peaks
+
+    ours = run_participant(
+        bids,
+        folder / "stimconn",
+        methods=["ccep"],
+        montage=["recorded"],
+        no_report=True,
+        skip_bids_validator=True,
+    ).responses("ccep")
+    figures = agreement(ours, erdetect_peaks(python, "std_base", bids, folder / "erdetect"))
+    rows = [f"| {name} | {round(value, 2):g} |" for name, value in figures.items()]
+    table = "\n".join(["| N1, against ER-detect | |", "|---|--:|", *rows, ""])
+    (folder / "agreement.md").write_text(table, encoding="utf-8")
+    print(table)
+    return figures
+
+
 def validate(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("bids_dir", type=Path)
@@ -63,6 +116,7 @@ def validate(arguments: list[str]) -> int:
     parser.add_argument(
         "--download", choices=PARTS, help="first fetch a part of this from OpenNeuro"
     )
+    parser.add_argument("--erdetect", metavar="PYTHON", help="of an environment with erdetect")
     options = parser.parse_args(arguments)
     if options.download:
         import openneuro
@@ -74,6 +128,9 @@ def validate(arguments: list[str]) -> int:
         if exit_code := main([str(options.bids_dir), str(options.output_dir), level]):
             return exit_code
     found = list(problems(options.output_dir))
+    if options.erdetect:
+        folder = options.output_dir / "peer"
+        found += disagreements(compare_with_peer(options.erdetect, options.bids_dir, folder))
     print(*found or ["The outputs pass every check."], sep="\n")
     return bool(found)
 

@@ -38,6 +38,14 @@ def public_data():
 
 
 @pytest.fixture(scope="session")
+def prepared_data(public_data):
+    """The same, for the tests of data that scripts/fetch_test_data.py cannot fetch."""
+    if not all((public_data / n).is_dir() for n in ("atlases", "recordings/seeg-single-channel")):
+        pytest.skip("the single-channel recordings and the outside atlases are not there")
+    return public_data
+
+
+@pytest.fixture(scope="session")
 def sidecar_dataset(public_data, tmp_path_factory):
     """A function that unpacks one OpenNeuro sidecar set, once, and gives its root."""
     folder = tmp_path_factory.mktemp("sidecars")

@@ -13,7 +13,7 @@ jobs:
       contents: read
       packages: write
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - name: Build
         run: |
           version=$(python3 -c 'import bidsapp; print(bidsapp.__version__)')
@@ -25,6 +25,8 @@ jobs:
         run: |
           sudo add-apt-repository --yes ppa:apptainer/ppa
           sudo apt-get install --yes apptainer
+          # Ubuntu 24.04 denies unprivileged user namespaces, which Apptainer runs in.
+          sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
       - run: apptainer build stimconn.sif docker-daemon:stimconn:latest
       - run: scripts/smoke_test.sh apptainer stimconn.sif
       - name: Publish

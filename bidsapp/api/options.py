@@ -14,6 +14,7 @@ from bidsapp.workflows.configuring import LIST_FLAGS, SECTION_FLAGS, load_config
 Settings = Config | Mapping[str, Any] | str | PathLike[str] | None
 _FLAG_SPELLINGS = {
     "participant_label": "participants",
+    "subject_label": "participants",
     "subject": "participants",
     "session_label": "sessions",
     "session": "sessions",

@@ -1,14 +1,13 @@
 """The ``stimconn`` command."""
 
 import argparse
-import logging
 import os
 import signal
 import threading
 import traceback
 from collections.abc import Callable, Sequence
 
-from bidsapp.cli.parser import build_parser
+from bidsapp.cli.parser import LEVELS, build_parser
 from bidsapp.cli.terminal import Terminal
 from bidsapp.core.errors import ExitCode, explain
 from bidsapp.core.notes import Notes
@@ -22,10 +21,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     def run(messages: Messages) -> int:
         arguments = build_parser().parse_args(argv)
+        arguments.level = LEVELS[arguments.level]
         messages.verbose, messages.quiet = arguments.verbose, arguments.quiet
         limit_blas_threads()
-        # Under a read-only home, matplotlib says at length that it uses a temporary folder.
-        logging.getLogger("matplotlib").setLevel(logging.ERROR)
         # The validator starts first, and works on another core while the libraries are imported.
         reads_input = arguments.level == "participant" and not arguments.reports_only
         wanted = reads_input and not arguments.skip_bids_validator

@@ -10,7 +10,14 @@ from bidsapp.cli.boutiques import descriptor
 from bidsapp.core.errors import ExitCode, UsageError
 from bidsapp.methods.registry import BUILT_IN
 
-LEVELS = ("participant", "group")
+LEVELS = {
+    "participant": "participant",
+    "group": "group",
+    "subject": "participant",
+    "dataset": "group",
+}
+"""By their names, of which the last two are those of the BIDS execution draft."""
+_ALIASES = {"participant-label": "subject-label"}
 
 
 class UnknownLevelError(UsageError):
@@ -40,9 +47,16 @@ def build_parser() -> Parser:
     )
     parser.add_argument("bids_dir", type=Path, help="the input dataset, which is only read")
     parser.add_argument("output_dir", type=Path, help="where the derivatives go")
-    parser.add_argument("level", choices=LEVELS, help="run participant first, then group")
+    parser.add_argument(
+        "level", choices=LEVELS, help="run participant (or subject) first, then group (or dataset)"
+    )
     lists = (
-        ("participant-label", "participants", "LABEL", "subjects, with or without sub-"),
+        (
+            "participant-label",
+            "participants",
+            "LABEL",
+            "subjects, with or without sub-, or a file with one on each line",
+        ),
         ("session-label", "sessions", "LABEL", "sessions, with or without ses-"),
         ("task", "tasks", "LABEL", "tasks, with or without task-"),
         ("run", "runs", "INDEX", "runs, with or without run-"),
@@ -158,7 +172,8 @@ def _add_group_options(options: argparse._ArgumentGroup) -> None:
 
 
 def _spellings(flag: str) -> list[str]:
-    return list(dict.fromkeys((f"--{flag}", f"--{flag.replace('-', '_')}")))
+    names = dict.fromkeys((flag, _ALIASES.get(flag, flag)))
+    return list(dict.fromkeys(f"--{form}" for n in names for form in (n, n.replace("-", "_"))))
 
 
 def _positive(text: str) -> int:

@@ -36,6 +36,10 @@ class ClusterParameters(Parameters):
     account: str | None = Field(None, description="The account or project to charge.")
     interface: str | None = Field(None, description="The network interface to use, such as ib0.")
     directives: tuple[str, ...] = Field((), description="More options for the batch system.")
+    resource_spec: str | None = Field(
+        None, description="SGE's -l request. Default: mem_free, with each core's part of memory."
+    )
+    parallel_environment: str = Field("smp", description="SGE's, for jobs of several cores.")
     prologue: tuple[str, ...] = Field((), description="Shell lines to run before each worker.")
     python: str | None = Field(None, description="The workers' Python command. Default: this one.")
     scratch: Path | None = Field(
@@ -143,10 +147,12 @@ def batch_queue(parameters: ClusterParameters, log_folder: Path) -> Iterator[Any
             f"A job script cannot name {folder}. Set [cluster] scratch to a plainer path."
         )
     folder.mkdir(parents=True, exist_ok=True)
-    optional = {
-        "project" if kind == "sge" else "account": parameters.account,
-        "queue": parameters.queue,
-    }
+    optional: dict[str, Any] = {"account": parameters.account}
+    directives = list(parameters.directives)
+    if kind == "sge":
+        optional = {"project": parameters.account, "resource_spec": _sge_resources(parameters)}
+        if parameters.cores > 1 and not any(line.startswith("-pe") for line in directives):
+            directives.append(f"-pe {parameters.parallel_environment} {parameters.cores}")
     with (
         getattr(dask_jobqueue, _QUEUES[kind])(
             job_name="stimconn",
@@ -155,7 +161,8 @@ def batch_queue(parameters: ClusterParameters, log_folder: Path) -> Iterator[Any
             memory=parameters.memory,
             walltime=parameters.walltime,
             interface=parameters.interface,
-            job_extra_directives=list(parameters.directives),
+            queue=parameters.queue,
+            job_extra_directives=directives,
             job_script_prologue=list(parameters.prologue),
             python=parameters.python or shlex.quote(sys.executable),
             log_directory=str(folder),
@@ -167,6 +174,14 @@ def batch_queue(parameters: ClusterParameters, log_folder: Path) -> Iterator[Any
         ) as queue,
     ):
         yield queue
+
+
+def _sge_resources(parameters: ClusterParameters) -> str:
+    """dask-jobqueue asks SGE for nothing by itself. SGE counts memory for each core."""
+    from dask.utils import parse_bytes
+
+    megabytes = -(-parse_bytes(parameters.memory) // (parameters.cores * 2**20))
+    return parameters.resource_spec or f"mem_free={megabytes}M"
 
 
 def _submit(queue: Any, n_jobs: int) -> None:

@@ -16,6 +16,8 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any, TypeVar
 
+from bidsapp.core.libraries import quiet_matplotlib
+
 Job = TypeVar("Job")
 Done = TypeVar("Done")
 Work = Callable[[Job, Callable[[float], None]], Done]
@@ -101,6 +103,7 @@ def prepare_worker() -> None:
     # Blocks are analysed side by side, so BLAS gets one thread; also if it is loaded later.
     threadpool_limits(1)
     os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
+    quiet_matplotlib()
     # Few objects form cycles, and looking for them among the libraries' takes a twentieth of a run.
     gc.freeze()
     gc.set_threshold(50_000)

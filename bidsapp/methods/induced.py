@@ -46,24 +46,21 @@ def analytic_band(
     )
     n_fft = fft.next_fast_len(times_s.size, real=True)
     n_out = round(n_fft * ENVELOPE_RATE_HZ / rate_hz)
-    padded_uv = np.zeros((*data_uv.shape[:-1], n_fft), np.float32)
-    padded_uv[..., : times_s.size] = data_uv
-    data_uv = padded_uv[..., : times_s.size]
-    data_uv -= data_uv.mean(axis=-1, keepdims=True)
-    data_uv *= taper.astype(np.float32)
-    spectrum = fft.rfft(padded_uv, overwrite_x=True)
     frequencies_hz = fft.rfftfreq(n_fft, 1 / rate_hz)[:n_out]
     warped = np.tan(np.pi * np.clip(frequencies_hz / rate_hz, 1e-9, 0.499999))
     low, high = np.tan(np.pi * np.array(band_hz) / rate_hz)
     gain = 1 / (1 + ((warped**2 - low * high) / (warped * (high - low))) ** order)
     for mains_hz in [trials.mains_hz] if trials.mains_hz else [50.0, 60.0]:
         gain *= mains_gain(frequencies_hz, mains_hz)
-    analytic = fft.ifft(
-        spectrum[..., :n_out] * (2 * n_out / n_fft * gain).astype(np.float32), n_out
-    )
     out_s = times_s[0] + np.arange(n_out) * n_fft / (n_out * rate_hz)
     inner = slice((out_s < times_s[0] + _TAPER_S).sum(), (out_s <= times_s[-1] - _TAPER_S).sum())
-    return analytic[..., inner], out_s[inner]
+    analytic = np.empty((*data_uv.shape[:-1], inner.stop - inner.start), np.complex64)
+    padded_uv = np.zeros((data_uv.shape[1], n_fft), np.float32)
+    taper, gain = taper.astype(np.float32), (2 * n_out / n_fft * gain).astype(np.float32)
+    for trial_uv, own in zip(data_uv, analytic, strict=True):
+        padded_uv[:, : times_s.size] = (trial_uv - trial_uv.mean(axis=-1, keepdims=True)) * taper
+        own[:] = fft.ifft(fft.rfft(padded_uv)[:, :n_out] * gain, n_out)[:, inner]
+    return analytic, out_s[inner]
 
 
 def without_evoked(

@@ -28,6 +28,7 @@ def write_recording(
     extension: str = ".vhdr",
     chunks: Chunks | None = None,
     task: str = "spes",
+    decimals: int = 3,
 ) -> Path:
     """Give the signal's path. `chunks`, if given, replace the scene's own samples."""
     folder = root / f"sub-{subject}" / "ieeg"
@@ -67,7 +68,7 @@ def write_recording(
     ]
     write_rows(folder / f"{stem}_events.tsv", events)
     path = folder / f"{stem}_ieeg{extension}"
-    write_signal(path, render(scene) if chunks is None else chunks, names, scene.rate_hz)
+    write_signal(path, render(scene) if chunks is None else chunks, names, scene.rate_hz, decimals)
     return path
 
 

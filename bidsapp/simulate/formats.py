@@ -5,6 +5,7 @@ Only BrainVision is streamed. EDF needs edfio, from the ``test`` extra.
 
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +15,15 @@ from bidsapp.core.arrays import Samples
 Chunks = Iterable[Samples]
 
 
-def write_signal(path: Path, chunks: Chunks, names: Sequence[str], rate_hz: float) -> None:
-    """The extension of `path` chooses the format."""
+def write_signal(
+    path: Path, chunks: Chunks, names: Sequence[str], rate_hz: float, decimals: int = 3
+) -> None:
+    """The extension of `path` chooses the format. MEF3 keeps these `decimals` of a microvolt."""
     if path.suffix == ".vhdr":
         _brainvision(path, chunks, names, rate_hz)
     else:
-        writer = {".edf": _edf, ".set": _eeglab, ".mefd": _mef3, ".nwb": _nwb}[path.suffix]
+        writer = {".edf": _edf, ".set": _eeglab, ".nwb": _nwb}.get(path.suffix)
+        writer = writer or partial(_mef3, decimals=decimals)
         writer(path, np.concatenate(list(chunks)), names, rate_hz)
 
 
@@ -65,13 +69,17 @@ def _eeglab(path: Path, data_uv: Samples, names: Sequence[str], rate_hz: float) 
     savemat(path, {**shape, **timing, "chanlocs": chanlocs, "data": data_uv.T})
 
 
-def _mef3(path: Path, data_uv: Samples, names: Sequence[str], rate_hz: float) -> None:
+def _mef3(
+    path: Path, data_uv: Samples, names: Sequence[str], rate_hz: float, decimals: int
+) -> None:
     import mef3io
 
     start_us = 946_684_800_000_000
-    with mef3io.Writer(str(path), overwrite=True, units="uV") as writer:
+    with mef3io.Writer(
+        str(path), overwrite=True, units="uV", block_length=round(2 * rate_hz)
+    ) as writer:
         for name, column in zip(names, data_uv.T, strict=True):
-            writer.write(name, column.astype(float), start_us, rate_hz, precision=3)
+            writer.write(name, column.astype(float), start_us, rate_hz, precision=decimals)
 
 
 def _nwb(path: Path, data_uv: Samples, names: Sequence[str], rate_hz: float) -> None:

@@ -2,21 +2,23 @@
 
 import difflib
 import json
+import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from bidsapp.anatomy.catalogue import resolve_atlas
-from bidsapp.core.errors import BadDataError, UsageError
+from bidsapp.core.errors import BadDataError, NothingSelectedError, UsageError
 from bidsapp.core.notes import Notes
 from bidsapp.inputs.tables import column_key
 from bidsapp.inputs.text import read_text
 from bidsapp.workflows.config import Config
 
 LIST_FLAGS = ("participants", "sessions", "tasks", "runs", "methods", "montages", "entities")
+_LABEL_FLAGS = LIST_FLAGS[:4]
 _NO_PATHS = ("stratify_by", "exclude_seizure_onset", "contrast", "trend")
 # Settings that are paths, or that a flag of the same name sets.
 SECTION_FLAGS = {
@@ -40,6 +42,7 @@ def load_config(
     """
     flags = {name: value for name, value in flags.items() if value}
     lists = {name: flags[name] for name in LIST_FLAGS if name in flags}
+    lists |= {name: _labels(lists[name], notes) for name in _LABEL_FLAGS if name in lists}
     content = validated({**settings_of(source, notes), **lists}).model_dump()
     for section, keys in SECTION_FLAGS.items():
         for key in keys:
@@ -49,6 +52,22 @@ def load_config(
     columns = dict.fromkeys(map(column_key, conditions))
     content["inputs"]["condition_columns"] = [c for c in columns if c not in _NO_EVENTS_COLUMNS]
     return validated(content)
+
+
+def _labels(given: Sequence[str], notes: Notes) -> list[str]:
+    """A file stands for the labels that begin its lines, as in participants.tsv."""
+    labels = []
+    for text in given:
+        if not os.path.isfile(text):
+            labels.append(text)
+            continue
+        lines = filter(None, map(str.split, read_text(Path(text), notes).splitlines()))
+        listed = [words[0] for words in lines if not words[0].endswith("_id")]
+        if not listed:
+            raise NothingSelectedError(f"{text} lists no label.")
+        notes.inferred(f"{len(listed)} labels were read from the file {Path(text).name}.")
+        labels += listed
+    return labels
 
 
 def settings_of(

@@ -9,6 +9,7 @@ from pathlib import Path
 from bidsapp import __version__
 from bidsapp.anatomy.catalogue import open_atlas
 from bidsapp.core.errors import MissingInputError, UsageError
+from bidsapp.core.libraries import quiet_matplotlib
 from bidsapp.core.notes import Notes
 from bidsapp.derivatives.atomic import write_text
 from bidsapp.derivatives.dataset import check_outside_input, check_readable, prepare_output
@@ -61,6 +62,7 @@ class Run:
 
     def start(self, level: str) -> None:
         """Describe the output dataset, and open the log."""
+        quiet_matplotlib()
         reads_input = level == "participant" and not self.reports_only
         prepare_output(self.output, self.bids if reads_input else None)
         name = f"{time.strftime('%Y%m%d-%H%M%S')}-{level}-{uuid.uuid4().hex[:6]}"

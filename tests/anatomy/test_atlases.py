@@ -90,8 +90,8 @@ def test_spellings_of_freesurfer_and_of_hemispheres():
     ]
 
 
-def test_real_annotations_agree_with_the_built_in_hcp(public_data):
-    path = public_data / "atlases" / "hcpmmp1-fsaverage" / "rh.HCPMMP1.annot"
+def test_real_annotations_agree_with_the_built_in_hcp(prepared_data):
+    path = prepared_data / "atlases" / "hcpmmp1-fsaverage" / "rh.HCPMMP1.annot"
     vertices_mm = fsaverage5_surface("pial", "L").vertices_mm[::20]
     own, built_in = (np.array(parcels(spec, vertices_mm, True)) for spec in (path, "HCPMMP1"))
     assert open_atlas(str(path)).label == "HCPMMP1"

@@ -48,7 +48,7 @@ def test_a_registered_method_reaches_the_tables_the_group_and_both_reports(metho
     assert len(read_table(output / "group" / "desc-span_largest.tsv")) == 2
     for page in ("sub-01.html", "group.html"):
         text = (output / page).read_text()
-        for part in ("until 80 ms", "Biometrika 6:1", "<h2>Largest spans", '"name":"span_uv"'):
+        for part in ("until 80 ms", "Biometrika 6:1", "<h2>Largest spans", '"title":"Span'):
             assert part in text
 
 

@@ -198,7 +198,7 @@ def test_the_dry_run_says_what_is_unsure(folder, output, capsys):
         [{"onset": 5 + n, "trial_type": t} for n, t in enumerate(texts)],
     )
     assert analyse(folder, output, "--dry-run") == 0
-    assert "1 of 2 stimulations: unsure" in capsys.readouterr().out
+    assert "1 of 2 stimulations are left out: unsure" in capsys.readouterr().out
     assert read_table(output / "stimulations.tsv").excluded.notna().tolist() == [False, True]
 
 

@@ -95,7 +95,7 @@ def test_a_scheduler_without_workers_is_given_up(bids, output, tmp_path, capsys)
     [
         ("slurm", ["#SBATCH -p long", "#SBATCH -A lab"]),
         ("pbs", ["#PBS -q long", "#PBS -A lab"]),
-        ("sge", ["#$ -q long", "#$ -P lab"]),
+        ("sge", ["#$ -q long", "#$ -P lab", "#$ -l mem_free=3815M"]),
     ],
 )
 def test_job_scripts(tmp_path, kind, lines):
@@ -157,3 +157,9 @@ def test_a_batch_grant_and_a_container_quota_limit_the_cpus(
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     assert run(bids, output, "--dry-run", "--n-cpus", 8) == 0
     assert "Only 1 of the 8 CPUs" in capsys.readouterr().out
+
+
+def test_an_sge_job_asks_for_its_cores_and_for_each_ones_memory(tmp_path):
+    settings = ClusterParameters(scheduler="sge", cores=4, memory="8GiB", interface="lo")
+    with batch_queue(settings, tmp_path) as queue:
+        assert {"#$ -pe smp 4", "#$ -l mem_free=2048M"} <= set(queue.job_script().splitlines())

@@ -1,4 +1,5 @@
 import errno
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import pytest
 from bidsapp.cli.main import main
 from bidsapp.derivatives import staging
 from bidsapp.derivatives.reading import list_recordings
+from bidsapp.execution import workers
 from bidsapp.simulate.bids import write_recording
 from bidsapp.workflows.participant import job, saving
 from tests.running import run, small_scene, table
@@ -23,7 +25,7 @@ def contents(folder):
 @pytest.mark.parametrize(
     ("flags", "level", "exit_code"),
     [
-        ([], "subject", 17),
+        ([], "meta", 17),
         (["--task", "other"], "participant", 18),
         (["--methods", "magic"], "participant", 64),
         (["--atlas", "nowhere"], "participant", 64),
@@ -123,3 +125,24 @@ def test_jobs_share_an_output_folder_without_a_home(bids, output):
     jobs = [subprocess.Popen([*command, label], env=homeless) for label in ("01", "02")]
     assert [job.wait() for job in jobs] == [0, 0]
     assert [stored.status for stored in list_recordings(output)] == ["complete"] * 2
+
+
+def test_the_levels_and_the_file_of_labels_of_the_execution_draft(bids, output, tmp_path):
+    write_recording(bids, "02", small_scene(2))
+    (labels := tmp_path / "subjects.txt").write_text(
+        "\ufeffparticipant_id\r\nsub-02\r\n\r\n", "utf-8"
+    )
+    for level in ("subject", "dataset"):
+        assert run(bids, output, "--subject-label", labels, "--methods", "ccep", level=level) == 0
+    assert [path.name for path in output.glob("sub-*")] == ["sub-02"]
+    assert (output / "group" / "desc-ccep_subjects.tsv").exists()
+    labels.write_text("\n")
+    assert run(bids, output, "--subject-label", labels, level="subject") == 18
+
+
+def test_spawned_workers_give_the_same_as_forked_ones(bids, output, tmp_path, monkeypatch):
+    """macOS and Windows have no fork."""
+    assert run(bids, output, "--methods", "ccep") == 0
+    monkeypatch.setattr(workers, "process_context", lambda: multiprocessing.get_context("spawn"))
+    assert run(bids, tmp_path / "spawned", "--methods", "ccep") == 0
+    assert table(tmp_path / "spawned", "ccep_responses").equals(table(output, "ccep_responses"))

@@ -18,9 +18,9 @@ def test_mef3_runs_with_no_flags_and_finds_the_responses_beside_each_site(public
     assert len(read_table(output / "group" / "atlas-Destrieux_desc-ccep_connections.tsv"))
 
 
-def test_single_channels_agree_with_their_authors(public_data, output):
+def test_single_channels_agree_with_their_authors(prepared_data, output):
     assert (
-        run(public_data / "recordings" / "seeg-single-channel", output, "--montage", "recorded")
+        run(prepared_data / "recordings" / "seeg-single-channel", output, "--montage", "recorded")
         == 0
     )
     ccep, crp = (

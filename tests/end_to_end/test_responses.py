@@ -73,8 +73,8 @@ def test_a_long_block_gets_sham_verdicts_where_there_is_rest(tmp_path, output):
     assert table(output, "ccep_shams").channel.tolist() == judged.channel.tolist()
 
 
-def test_real_first_peaks_are_where_a_reader_puts_them(public_data, output):
-    bids = public_data / "recordings" / "seeg-single-channel"
+def test_real_first_peaks_are_where_a_reader_puts_them(prepared_data, output):
+    bids = prepared_data / "recordings" / "seeg-single-channel"
     flags = "--participant-label", "01", "02", "03", "--methods", "ccep"
     assert run(bids, output, *RECORDED, *flags) == 0
     found = load_results(output).responses("ccep").dropna(subset="detected")

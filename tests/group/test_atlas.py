@@ -216,8 +216,8 @@ def test_comparison_with_a_reference_in_ftract_format(cohort, tmp_path):
     assert agreement.difference["all"] == pytest.approx(0.05, abs=0.015)
 
 
-def test_the_real_ftract_matrix_matches_the_built_in_atlas(few, public_data):
-    matrix = public_data / "atlases" / "ftract-hcpmmp1" / "probability.txt.gz"
+def test_the_real_ftract_matrix_matches_the_built_in_atlas(few, prepared_data):
+    matrix = prepared_data / "atlases" / "ftract-hcpmmp1" / "probability.txt.gz"
     write_subject(few, 5, 24, repeats=5)
     assert pool(few, "--atlas", "hcp-mmp1", "--reference-matrix", matrix) == 0
     row = result(few, "reference", "atlas-HCPMMP1_desc-ccep").iloc[1]

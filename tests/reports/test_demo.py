@@ -90,8 +90,10 @@ def test_a_response_shows_its_trials_and_its_artifact(page, awake):
     boxes = page.locator("#cell .trials rect").evaluate_all(read)
     assert len({y for y, _ in boxes}) == 10
     colours = np.array([re.findall(r"\d+", fill) for _, fill in boxes], int).reshape(10, -1, 3)
-    redness = (colours[..., 0] - colours[..., 2]).mean(axis=0) * np.sign(row.n1_amplitude_uv)
-    assert -40 + 3.9 * redness.argmax() == pytest.approx(row.n1_latency_ms, abs=5)
+    darkest = colours[..., 1].mean(axis=0).argmin()
+    assert -40 + 3.9 * darkest == pytest.approx(row.n1_latency_ms, abs=5)
+    red, _, blue = colours[:, darkest].T
+    assert (np.sign(red - blue) == np.sign(row.n1_amplitude_uv)).all()
     (times_ms, before_uv), (_, after_uv) = drawn(page, "uncleaned"), drawn(page, "cleaned")
     removed_uv = np.abs(before_uv - after_uv)
     assert removed_uv[np.abs(times_ms - 1) < 2].max() > 3 * removed_uv[times_ms > 30].max()

@@ -18,7 +18,7 @@ from bidsapp.inputs.signals.rates import Expected, at_contacts_rate
 from bidsapp.inputs.signals.windows import Source
 from bidsapp.inputs.text import require_file
 
-_KEPT_BYTES = 80 * 2**20
+_KEPT_BYTES = 72 * 2**20
 _LEAST_CHUNK = 256
 
 
@@ -49,22 +49,22 @@ def open_source(path: Path, expected: Expected, notes: Notes) -> Source:
             start_us + round(1e6 * n * size / rate_hz) for n in (number, number + 1)
         )
         try:
-            chunk = reader.read(names, first_us, last_us, dtype="float32")
+            return reader.read(names, first_us, last_us, dtype="float32")
         except mef3io.MefError as error:
             cause = type(error).__name__  # Its message may hold the recording's date.
             raise BadDataError(
                 f"{path.name} is damaged near {number * size / rate_hz:g} s ({cause})."
             ) from None
-        return np.ascontiguousarray(chunk.T)
 
     def read(start: int, stop: int, rows: list[int]) -> NDArray[Any]:
         if not hasattr(of_thread, "chunk"):
             of_thread.chunk = lru_cache(max(_KEPT_BYTES // (4 * size * len(names)), 2))(decode)
+        chosen = slice(None) if rows == list(range(len(names))) else rows
         parts = [
-            of_thread.chunk(number)[max(start - number * size, 0) : stop - number * size]
+            of_thread.chunk(number)[chosen, max(start - number * size, 0) : stop - number * size]
             for number in range(start // size, (stop - 1) // size + 1)
         ]
-        return np.concatenate(parts).take(rows, axis=1).T
+        return np.concatenate(parts, axis=1)
 
     units = [str(infos[name]["units_description"]) for name in names]
     return Source(names, units, rate_hz, n_samples, read, reader.close)

@@ -1,6 +1,6 @@
 """What all formats share: units, the ends of the recording, and breaks within it."""
 
-import os
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -67,11 +67,11 @@ class Source:
 
 
 class BinaryFile:
-    """Positioned reads, which threads can share and which leave nothing mapped in memory."""
+    """Reads that threads can share, and that leave nothing mapped in memory."""
 
     def __init__(self, path: Path, dtype: DTypeLike, offset_bytes: int = 0) -> None:
         require_file(path)
-        self._file = path.open("rb", buffering=0)
+        self._file, self._lock = path.open("rb", buffering=0), threading.Lock()
         self._dtype = np.dtype(dtype)
         self._offset_bytes = offset_bytes
         self.n_values = max(path.stat().st_size - offset_bytes, 0) // self._dtype.itemsize
@@ -80,12 +80,13 @@ class BinaryFile:
     def values(self, first: int, count: int) -> NDArray[Any]:
         values = np.empty(count, self._dtype)
         remaining = values.data.cast("B")
-        position = self._offset_bytes + first * values.itemsize
-        while remaining:
-            n_bytes = os.preadv(self._file.fileno(), [remaining], position)
-            if not n_bytes:
-                raise BadDataError(f"{Path(self._file.name).name} ends before its header says.")
-            remaining, position = remaining[n_bytes:], position + n_bytes
+        with self._lock:
+            self._file.seek(self._offset_bytes + first * values.itemsize)
+            while remaining:
+                if not (n_bytes := self._file.readinto(remaining)):
+                    name = Path(self._file.name).name
+                    raise BadDataError(f"{name} ends before its header says.")
+                remaining = remaining[n_bytes:]
         return values
 
     def multiplexed(self, n_channels: int, start: int, stop: int, rows: list[int]) -> NDArray[Any]:

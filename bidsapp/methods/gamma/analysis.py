@@ -67,15 +67,7 @@ def analyse(
     if len(trials.valid) < parameters.min_trials:
         raise NotApplicableError(f"fewer than {parameters.min_trials} trials")
     require_window(trials, 0.3, _stop_ms(parameters) / 1000 + 0.1)
-    # The margins keep the bins of the decimation where they would be in the whole trial.
-    trials = cropped(trials, -1000 * REACH_S[0] - _MARGIN_MS, 1000 * REACH_S[1] + _MARGIN_MS)
-    spliced = replace(_spliced(trials, parameters), rest_uv=(), min_trials=parameters.min_trials)
-    band = parameters.low_hz, parameters.high_hz
-    # Montages commute with the filter, so it is done once, on the stored channels.
-    analytic, times_s = analytic_band(decimated(spliced, 6 * parameters.high_hz), band, _ORDER)
-    trials = decimated(
-        cropped(spliced, -_BASELINE_MS, _stop_ms(parameters)), 6 * parameters.high_hz
-    )
+    trials, analytic, times_s = _band(trials, parameters)
     own = OwnSignal(
         trials,
         montages,
@@ -92,6 +84,20 @@ def analyse(
 
 def _stop_ms(parameters: GammaParameters) -> float:
     return parameters.start_ms + parameters.n_bins * parameters.bin_ms
+
+
+def _band(trials: Trials, parameters: GammaParameters) -> tuple[Trials, Analytic, Floats]:
+    """The spliced trials near the pulse, and the whole of their band, with its times.
+
+    Montages commute with the filter, so it is done once, on the stored channels.
+    """
+    # The margins keep the bins of the decimation where they would be in the whole trial.
+    trials = cropped(trials, -1000 * REACH_S[0] - _MARGIN_MS, 1000 * REACH_S[1] + _MARGIN_MS)
+    trials = replace(_spliced(trials, parameters), rest_uv=(), min_trials=parameters.min_trials)
+    trials = decimated(trials, 6 * parameters.high_hz)
+    near = cropped(trials, -_BASELINE_MS, _stop_ms(parameters))
+    band = analytic_band(trials, (parameters.low_hz, parameters.high_hz), _ORDER)
+    return replace(near, data_uv=near.data_uv.copy(order="K")), *band
 
 
 def _p_values(

@@ -25,7 +25,7 @@ def blocks_of(member: Member) -> pd.DataFrame:
     blocks = stored.table(OWN_DESC, "blocks", keep=False)
     polarity = pd.Series(0, blocks.index)
     if (is_polar := blocks.waveform.ne("biphasic")).any():
-        events = stored.table(OWN_DESC, "events", keep=False)
+        events = stored.table(OWN_DESC, "events")
         events = events.reindex(columns=["block", "polarity", "excluded"])
         used = events[events.pop("excluded").isna()]
         signs = np.trunc(used.astype(float).groupby("block").polarity.mean())

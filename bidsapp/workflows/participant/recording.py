@@ -72,7 +72,7 @@ def analyse_recording(
 ) -> Analysis:
     """With a `spool`, waveforms and traces are left on it, for ``np.asarray`` to read."""
     require_usable_channels(description.channels)
-    description = settle_timing(signal, description, config.pulses, notes, config.inputs)
+    description = settle_timing(signal, description, config.pulses, notes, config.inputs, n_threads)
     description = settle_trains(signal, description, notes)
     duration_s = signal.n_samples / signal.sampling_rate_hz
     rest = rest_spans(description.stimulations, description.bad_intervals, duration_s)
@@ -115,6 +115,7 @@ def analyse_recording(
         )
         return with_spike_rates(table, signal, description, rest, config.spikes, place_notes)
 
+    n_threads = reader.fitting_side_by_side(blocks, n_threads)
     locations, outcomes = _side_by_side(locate, analyse, blocks, n_threads, progress)
     for more in (*(outcome.notes for outcome in outcomes), place_notes):
         notes.extend(more)

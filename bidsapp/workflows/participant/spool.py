@@ -19,13 +19,12 @@ from bidsapp.methods.base import Result
 class _Spooled:
     """Stands for an array until ``np.asarray`` reads it back."""
 
-    file: IO[bytes]
+    spool: "Spool"
     start: int
     shape: tuple[int, ...]
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Samples:
-        content = os.pread(self.file.fileno(), 4 * int(np.prod(self.shape)), self.start)
-        return np.frombuffer(content, np.float32).reshape(self.shape)
+        return self.spool.read(self.start, self.shape)
 
 
 class Spool:
@@ -40,12 +39,17 @@ class Spool:
             traces={k: replace(t, values=self._write(t.values)) for k, t in result.traces.items()},
         )
 
+    def read(self, start: int, shape: tuple[int, ...]) -> Samples:
+        with self._lock:
+            self._file.seek(start)
+            content = self._file.read(4 * int(np.prod(shape)))
+        return np.frombuffer(content, np.float32).reshape(shape)
+
     def _write(self, values: Floats) -> Any:
         with self._lock:
-            start = self._file.tell()
+            start = self._file.seek(0, os.SEEK_END)
             self._file.write(values.astype(np.float32, copy=False).tobytes())
-            self._file.flush()
-        return _Spooled(self._file, start, values.shape)
+        return _Spooled(self, start, values.shape)
 
 
 @contextmanager

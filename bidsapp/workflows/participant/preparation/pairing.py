@@ -4,11 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import compress, pairwise
 
 from bidsapp.core.notes import Notes
 from bidsapp.core.stimulation import DUPLICATE, PAIRED, Stimulation
+from bidsapp.execution.pools import on_threads
 from bidsapp.preprocessing.pairs import (
     LONGEST_INTERVAL_S,
     PAUSE_RATIO,
@@ -22,7 +23,11 @@ _BURST = "a burst of several pulses"
 
 
 def settle_pairs(
-    scanner: Scanner, stimulations: Sequence[Stimulation], duplicate_s: float, notes: Notes
+    scanner: Scanner,
+    stimulations: Sequence[Stimulation],
+    duplicate_s: float,
+    notes: Notes,
+    n_threads: int = 1,
 ) -> list[Stimulation]:
     reasons = _logged_twice(scanner, stimulations, duplicate_s)
     single = [i for i, s in enumerate(stimulations) if s.kind == "pulse" and not s.excluded]
@@ -31,8 +36,9 @@ def settle_pairs(
     for index in single:
         if index not in reasons and (s := stimulations[index]).kind_source != "configured":
             groups[s.site, s.current_ma].append(index)
-    for group in groups.values():
-        reasons |= _paired_in_signal(scanner, stimulations, group)
+    look = partial(_paired_in_signal, scanner, stimulations)
+    for found in on_threads(look, groups.values(), n_threads):
+        reasons |= found
     settled = [replace(s, excluded=reasons.get(i, s.excluded)) for i, s in enumerate(stimulations)]
     if any(PAIRED in (s.excluded or "") for s in settled):
         notes.warning(

@@ -22,6 +22,7 @@ def settle_timing(
     parameters: PulseParameters,
     notes: Notes,
     inputs: InputParameters | None = None,
+    n_threads: int = 1,
 ) -> Description:
     """The description with pulses and trains in place of its rows, on the signal's clock."""
     inputs = inputs or InputParameters()
@@ -33,5 +34,5 @@ def settle_timing(
     description = choose_time_base(scanner, description, notes)
     description = allow_for_gaps(scanner, description, inputs.onsets_count_gaps, notes)
     stimulations = settle_rows(scanner, description.stimulations, notes)
-    stimulations = settle_pairs(scanner, stimulations, inputs.duplicate_ms / 1000, notes)
+    stimulations = settle_pairs(scanner, stimulations, inputs.duplicate_ms / 1000, notes, n_threads)
     return replace(description, stimulations=tuple(stimulations))
