@@ -28,6 +28,7 @@ from bidsapp.methods.crp import details
 from bidsapp.methods.gamma import trends
 from bidsapp.methods.registry import BUILT_IN, methods
 from bidsapp.workflows.config import Config
+from bidsapp.workflows.group import quality
 
 MADE = "This page is made by `python docs/generate_references.py`."
 
@@ -77,7 +78,8 @@ def columns() -> Iterator[str]:
         "Nodes": networks._COLUMNS,
         "Zones": zones._COLUMNS,
         "Current curves": currents._COLUMNS,
-        "Trends with a trait": traits._COLUMNS,
+        "Trends with a trait": traits._COLUMNS | traits._POINTS,
+        "Quality": quality._COLUMNS,
         "Variability": variability._COLUMNS,
         "Models": models._COLUMNS,
         "Montages compared": comparison.COLUMNS,

@@ -12,6 +12,7 @@ from bidsapp import api
 from bidsapp.derivatives import tables
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.cohort import simulate_cohort
+from bidsapp.simulate.patients import simulate_patients
 from tests.api.pages import code_of
 from tests.end_to_end.test_earlier_releases import SIMULATED_BY_0_1_0
 from tests.running import run, small_scene, table
@@ -22,27 +23,26 @@ QUICK = {"no_report": True, "skip_bids_validator": True}
 @pytest.fixture(scope="module")
 def cohort(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cohort")
-    simulate_cohort(folder / "demo" / "bids", 2)
+    simulate_cohort(folder / "bids", 2)
     return folder
 
 
 @pytest.fixture(scope="module")
 def results(cohort):
-    api.run_participant(cohort / "demo" / "bids", cohort / "all", **QUICK)
-    return api.run_group(cohort / "demo" / "bids", cohort / "all", **QUICK)
+    api.run_participant(cohort / "bids", cohort / "all", **QUICK)
+    return api.run_group(cohort / "bids", cohort / "all", **QUICK)
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_the_python_page_runs_and_finds_what_it_says(cohort, monkeypatch):
-    monkeypatch.chdir(cohort)
+def test_the_python_page_runs_and_finds_what_it_says(tmp_path, monkeypatch):
+    planted = simulate_patients(tmp_path / "demo" / "bids", 2)[0].series[0]
+    monkeypatch.chdir(tmp_path)
     exec(code_of("python.md"), names := {})
-    assert names["matrix"].loc["left hippocampus", "left cingulate"] == 1
-    assert (names["channel"][0] in "AC", round(names["latency_s"], 2) in (0.02, 0.04, 0.05)) == (
-        True,
-        True,
-    )
+    assert names["matrix"].loc["lh_Hippocampus", "lh_Amygdala"] > 0.5
+    response = next(filter(None, map(planted.responses.get, names["channel"].split("-"))))
+    assert 1000 * names["latency_s"] == pytest.approx(response.latency_ms, abs=3)
     keys = ["block", "channel", "detected"]
-    on_disk = names["results"].responses("ccep", subject="01")
+    on_disk = names["results"].responses("ccep", subject="01", task="propofol")
     assert names["in_memory"].responses("ccep")[keys].to_dict() == on_disk[keys].to_dict()
     found = names["table"][names["table"].detected.fillna(False)]
     assert found.channel.tolist() == ["B1-B2", "B2-B3"]
@@ -139,7 +139,7 @@ def test_the_group_level_and_its_report_read_each_table_once(results, cohort, mo
     monkeypatch.setattr(
         tables, "_read_rows", lambda path, *more: reads.update([path]) or read_rows(path, *more)
     )
-    api.run_group(cohort / "demo" / "bids", results.path)
+    api.run_group(cohort / "bids", results.path)
     assert (len(reads) > 40, max(reads.values())) == (True, 1)
 
 
