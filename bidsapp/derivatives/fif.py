@@ -105,8 +105,8 @@ def read_evokeds(content: bytes) -> tuple[list[str], float, list[FifAverage]] | 
 
     while _Tag.NOTHING not in latest:
         tag, _, size, _ = struct.unpack_from(">4i", content, at)
-        value = latest[tag] = content[at + 16 : at + 16 + size]
-        at += 16 + size
+        start, at = at + 16, at + 16 + size
+        value = latest[tag] = b"" if tag == _Tag.DATA else content[start:at]
         if tag == _Tag.CHANNEL:
             names.append(value[-16:].rstrip(b"\0").decode())
         elif tag == _Tag.BLOCK_START:
@@ -114,7 +114,7 @@ def read_evokeds(content: bytes) -> tuple[list[str], float, list[FifAverage]] | 
         elif tag == _Tag.LONG_NAME:
             names[n_described - 1] = html.unescape(value.decode("latin-1"))
         elif tag == _Tag.DATA:
-            data_v = np.frombuffer(value[:-12], ">f4").reshape(len(names), -1)
+            data_v = np.frombuffer(content, ">f4", size // 4 - 3, start).reshape(len(names), -1)
             counts = integer(_Tag.N_AVERAGED), integer(_Tag.FIRST_SAMPLE)
             evokeds.append((latest[_Tag.COMMENT].decode("latin-1"), *counts, data_v))
     return names, struct.unpack(">f", latest[_Tag.RATE])[0], evokeds

@@ -113,9 +113,9 @@ class StoredRecording:
         name = names.waveforms_name(self.stem, method, montage)
         return read_waveforms(self.folder / name) if name in self.record.all_files else []
 
-    def traces(self, method: str) -> Traces:
+    def traces(self, method: str, montage: str | None = None) -> Traces:
         name = names.traces_name(self.stem, method)
-        return read_traces(self.folder / name) if name in self.record.all_files else {}
+        return read_traces(self.folder / name, montage) if name in self.record.all_files else {}
 
     def content_digest(self) -> bytes:
         """Equal for two recordings with the same pulses and the same signal features."""

@@ -27,11 +27,14 @@ def write_traces(path: Path, traces: Traces) -> None:
                     np.save(file, array, allow_pickle=False)
 
 
-def read_traces(path: Path) -> Traces:
+def read_traces(path: Path, only: str | None = None) -> Traces:
+    """Those of all montages, or `only` of one."""
     traces = {}
     with np.load(path, allow_pickle=False) as arrays:
         for key in (name.removesuffix("_values") for name in arrays if name.endswith("_values")):
             montage, kind, block = key.split("_")
+            if only not in (None, montage):
+                continue
             x, y = map(tuple, arrays[f"{key}_axes"].tolist())
             names, values = tuple(arrays[f"{key}_channels"].tolist()), arrays[f"{key}_values"]
             traces[montage, kind, int(block)] = Trace(names, values.astype(np.float32), x, y)

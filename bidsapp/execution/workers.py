@@ -119,6 +119,12 @@ def prepare_worker() -> None:
             ctypes.CDLL(None).mallopt(option, n_bytes)
 
 
+def release_freed_memory() -> None:
+    """What threads have freed is kept for them, also once they have ended."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def follow_parent() -> None:
     """Leave interruptions to the parent, and end with it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -1,5 +1,6 @@
 """Responses and their traces for the page. A layer is one method on one montage."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -28,17 +29,15 @@ _LINEAR_BELOW_UV = 50.0
 _BUDGET_CHARACTERS = 27.5e6
 _LEAST_SHARE = 0.15
 _MISSING = 255
+_MOST_KEPT_POINTS = 40e6
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """`traces` are by kind, and then by block."""
-
     stored: StoredRecording
     method: AnyMethod
     montage: str
     responses: pd.DataFrame
-    traces: Mapping[str, Mapping[int, Trace]]
 
     @property
     def measures(self) -> list[str]:
@@ -50,19 +49,23 @@ class Layer:
 
 
 def read_layers(stored: StoredRecording, method: AnyMethod) -> Iterator[Layer]:
-    saved = stored.traces(method.name)
     for montage, responses in stored.table(method.name, "responses").groupby("montage", sort=False):
-        traces: dict[str, dict[int, Trace]] = defaultdict(dict)
-        for (own_montage, kind, block), trace in saved.items():
-            if own_montage == montage:
-                traces[kind][block] = trace
-        for average in stored.averages(method.name, str(montage)):
-            waveforms = average.waveforms
-            x_ms = 1000 * waveforms.first_time_s, 1000 / waveforms.sampling_rate_hz
-            traces["mean"][average.block] = Trace(average.channel_names, waveforms.mean_uv, x_ms)
-        for kind in traces.keys() & {"mean", "broadband", "spread"}:
-            traces[kind] = {b: _cut(t, method.view.shown_ms) for b, t in traces[kind].items()}
-        yield Layer(stored, method, str(montage), responses, traces)
+        yield Layer(stored, method, str(montage), responses)
+
+
+def _read_traces(layer: Layer) -> dict[str, dict[int, Trace]]:
+    """By kind, and then by block."""
+    stored, method = layer.stored, layer.method
+    traces: dict[str, dict[int, Trace]] = defaultdict(dict)
+    for (_, kind, block), trace in stored.traces(method.name, layer.montage).items():
+        traces[kind][block] = trace
+    for average in stored.averages(method.name, layer.montage):
+        waveforms = average.waveforms
+        x_ms = 1000 * waveforms.first_time_s, 1000 / waveforms.sampling_rate_hz
+        traces["mean"][average.block] = Trace(average.channel_names, waveforms.mean_uv, x_ms)
+    for kind in traces.keys() & {"mean", "broadband", "spread"}:
+        traces[kind] = {b: _cut(t, method.view.shown_ms) for b, t in traces[kind].items()}
+    return traces
 
 
 def on_main_montage(layers: Sequence[Layer]) -> list[Layer]:
@@ -91,30 +94,34 @@ def pack_view(method: AnyMethod) -> Json:
 def pack_layers(layers: Sequence[Layer], page: Page) -> tuple[list[Json], float]:
     """The layers for the script, and the share of their usual points that the traces keep."""
     packed = [_pack_responses(layer, page) for layer in layers]
-    every = [
-        (kind, trace)
-        for layer in layers
-        for kind, of in layer.traces.items()
-        for trace in of.values()
-    ]
-    share = 1.0
-    while (
-        share > _LEAST_SHARE
-        and page.n_characters
-        + 4
-        / 3
-        * sum(
-            len(trace.values) * (8 + trace.values[0].size // _thinning(kind, trace, share))
-            for kind, trace in every
-        )
-        > _BUDGET_CHARACTERS
-    ):
-        share -= 0.05
+    shapes: list[tuple[str, tuple[int, ...]]] = []
+    kept = {}
+    # A large recording's traces are read twice, and so are never in memory together.
+    for layer in layers:
+        traces = _read_traces(layer)
+        shapes += [(kind, t.values.shape) for kind, of in traces.items() for t in of.values()]
+        if sum(math.prod(shape) for _, shape in shapes) < _MOST_KEPT_POINTS:
+            kept[layer] = traces
+        del traces
+    share = _fitting_share(shapes, _BUDGET_CHARACTERS - page.n_characters)
     for layer, entry in zip(layers, packed, strict=True):
         entry["traces"] = {
-            kind: _pack_traces(kind, of, share, page) for kind, of in layer.traces.items()
+            kind: _pack_traces(kind, of, share, page)
+            for kind, of in (kept.pop(layer, None) or _read_traces(layer)).items()
         }
     return packed, share
+
+
+def _fitting_share(shapes: Sequence[tuple[str, tuple[int, ...]]], n_characters: float) -> float:
+    def size(share: float) -> float:
+        n_bytes = (
+            n_channels * (8 + math.prod(axes) / _thinning(kind, axes[-1], share))
+            for kind, (n_channels, *axes) in shapes
+        )
+        return 4 / 3 * sum(n_bytes)
+
+    shares = np.arange(1, _LEAST_SHARE, -0.05).tolist()
+    return next((share for share in shares if size(share) <= n_characters), _LEAST_SHARE)
 
 
 def _pack_responses(layer: Layer, page: Page) -> Json:
@@ -144,10 +151,10 @@ def _cut(trace: Trace, span_ms: tuple[float, float]) -> Trace:
     return replace(trace, values=trace.values[:, start:stop], x=(times_ms[start], trace.x[1]))
 
 
-def _thinning(kind: str, trace: Trace, share: float) -> int:
+def _thinning(kind: str, n_points: int, share: float) -> int:
     most = _MOST_POINTS.get(kind)
     share = min(share * _SPARED_TIMES, 1) if kind in _SPARED else share
-    return int(np.ceil(trace.values.shape[-1] / (most * share))) if most else 1
+    return int(np.ceil(n_points / (most * share))) if most else 1
 
 
 def _pack_traces(kind: str, traces: Mapping[int, Trace], share: float, page: Page) -> Json:
@@ -158,7 +165,7 @@ def _pack_traces(kind: str, traces: Mapping[int, Trace], share: float, page: Pag
     index = {name: row for row, name in enumerate(channels)}
     blocks, points, ranges, start = {}, [], [], 0
     for place, (block, trace) in enumerate(traces.items()):
-        step, values = _thinning(kind, trace, share), trace.values
+        step, values = _thinning(kind, trace.values.shape[-1], share), trace.values
         first = trace.x[0]
         if kind in ("spectrum", "baseline"):
             # Lines must outlast the thinning, and small ones the rounding.

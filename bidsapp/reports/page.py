@@ -18,7 +18,7 @@ from numpy.typing import DTypeLike, NDArray
 from bidsapp import __version__
 from bidsapp.anatomy.packaged import fsaverage5_arrays, fsaverage5_surface
 from bidsapp.core.tables import Table
-from bidsapp.derivatives.atomic import write_text
+from bidsapp.derivatives.atomic import replacing
 from bidsapp.derivatives.staging import staging
 from bidsapp.methods.base import AnyMethod
 from bidsapp.methods.views import Section
@@ -101,14 +101,15 @@ class Page:
         environment.filters |= {"cell": _cell, "in_words": in_words}
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
         assets = files("bidsapp.reports") / "assets"
-        text = environment.get_template(template).render(
+        parts = environment.get_template(template).generate(
             style=(assets / "report.css").read_text("utf-8"),
             script="\n".join((assets / f"{name}.js").read_text("utf-8") for name in scripts),
             blobs=self._blobs,
             version=__version__,
             **content,
         )
-        write_text(self.path, text)
+        with replacing(self.path) as partial, partial.open("wb") as file:
+            file.writelines(part.encode("utf-8", errors="backslashreplace") for part in parts)
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from bidsapp.derivatives.stimulation_tables import (
     block_table,
     event_table,
 )
+from bidsapp.execution.workers import release_freed_memory
 from bidsapp.inputs.description import Description
 from bidsapp.methods.base import AnyMethod
 from bidsapp.preprocessing.blocks import group_blocks, repeated_trains
@@ -144,6 +145,7 @@ def _side_by_side(
         return locations.result(), outcomes
     finally:
         pool.shutdown(cancel_futures=True)
+        release_freed_memory()
 
 
 def _sets(
