@@ -52,8 +52,8 @@ def _intended(targets: Sequence[str], root: Path, subject: Path, images: Sequenc
         ]
         return _present(next(filter(Path.is_file, places), places[0]))
     raise NotApplicableError(
-        f"IntendedFor names no T1w image, but {some(targets, most=2)}; if a T1w is in the same "
-        "space, name it as [anatomy] t1w"
+        f"coordsystem.json says that the coordinates belong to {some(targets, most=2)}, which is "
+        "no T1w image; if a T1w is in the same space, name it as [anatomy] t1w"
     )
 
 

@@ -60,8 +60,8 @@ def analysis_sentences(
             and parameters["artifact"]["method"] != "none"
         ):
             sentences.append(
-                "Its extent was measured on each channel, and its slow tail was fitted as a sum of "
-                "exponential decays and subtracted."
+                "Where the sampling rate allowed, its extent was measured on each channel, and "
+                "its slow tail was fitted as a sum of exponential decays and subtracted."
             )
         sentences.append(f"A block needed {parameters['blocks']['min_trials']} usable pulses.")
     rates = set()
@@ -106,9 +106,10 @@ def group_sentences(group: StoredSection, tables: Collection[str], detector: boo
     spikes = " Spikes were counted by an envelope detector (Janca et al. 2015) in place of DELPHOS."
     by_ending = {
         "_connections.tsv": (
-            "For each pair of parcels, probability was the share of significant responses and each "
-            f"feature their median, from at least {group['min_values']} values, with p-values from "
-            f"200 surrogates (Trebaul et al. 2018). Distances were {distance}."
+            "For each pair of parcels, the share of detected responses and the medians of their "
+            f"features were taken, from at least {group['min_values']} values. The share that was "
+            "significant by the published rule had p-values from 200 surrogates (Trebaul et al. "
+            f"2018). Distances were {distance}."
         ),
         "_weighted.tsv": "Subject-weighted estimates had Student's intervals over the subjects.",
         "_contrast.tsv": (

@@ -23,9 +23,10 @@ from bidsapp.reports.matrix_figure import matrix_figure
 from bidsapp.reports.note_lists import note_lists
 from bidsapp.reports.page import Json, Page, Picture, records, writing_page
 from bidsapp.reports.structures import structure_parcels, structure_views
-from bidsapp.reports.words import in_words, method_title
+from bidsapp.reports.words import in_words, method_title, title_and_units
 
 _SCRIPTS = ("basics", "matrix", "plot", "brain", "cortex", "connections", "maps")
+_TERM_WORDS = {"^stim_": "site: ", "^rec_": "channel: ", "_sd$": " deviation"}
 _EFFECT_MAPS = {
     "thresholdmap": ("threshold_ma", "Threshold", "mA"),
     "activationmap": ("response_uv", "Activation", "µV"),
@@ -93,7 +94,7 @@ def write_group_report(output: Path) -> Path:
             comparisons=comparisons(page, group),
             quality=group.tables(f"desc-({OWN_DESC})_quality").get(OWN_DESC),
             repeated=[name for name, method in methods().items() if method.pooling.repeats],
-            models=_joined(group, "models"),
+            models=_models(group),
             modelled=[name for name, method in methods().items() if method.pooling.modelled],
             agreements=group.tables(r"atlas-(\w+)_desc-[a-z]+_agreement"),
             own_sections=_own_sections(page, group),
@@ -113,6 +114,17 @@ def _of_methods(group: StoredGroup, suffix: str) -> dict[str, pd.DataFrame]:
 def _joined(group: StoredGroup, suffix: str) -> pd.DataFrame:
     tables = _of_methods(group, suffix)
     return pd.concat(tables.values(), ignore_index=True) if tables else pd.DataFrame()
+
+
+def _models(group: StoredGroup) -> pd.DataFrame:
+    parts = [
+        rows.assign(
+            outcome=[title_and_units(outcome, methods()[name])[0] for outcome in rows.outcome],
+            term=rows.term.replace(_TERM_WORDS, regex=True).str.replace("_", " "),
+        )
+        for name, rows in _of_methods(group, "models").items()
+    ]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
 def _detected_first(rows: pd.DataFrame) -> pd.DataFrame:

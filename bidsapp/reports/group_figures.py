@@ -119,7 +119,7 @@ def variability_figure(tables: Mapping[str, pd.DataFrame]) -> Figure:
 
 
 def subjects_figure(tables: Mapping[str, pd.DataFrame]) -> Figure:
-    figure, axes = panels(len(tables), 5, (2.5, 2.4))
+    figure, axes = panels(len(tables), 6, (2.2, 2.3))
     for axis, (method, rows) in zip(axes, tables.items(), strict=True):
         outlying = rows.outlying.fillna(False).to_numpy(bool)
         axis.plot(

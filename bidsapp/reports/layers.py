@@ -21,10 +21,9 @@ _MOST_POINTS = {
     "spectrum": 520,
     "baseline": 260,
     "trials": 105,
-    "uncleaned": 100,
 }
 # These show N1, and are the last to be thinned.
-_SPARED, _SPARED_TIMES = ("broadband", "trials", "uncleaned"), 2.0
+_SPARED, _SPARED_TIMES = ("broadband", "trials"), 2.0
 _LINEAR_BELOW_UV = 50.0
 _BUDGET_CHARACTERS = 27.5e6
 _LEAST_SHARE = 0.15

@@ -4,7 +4,6 @@ import re
 
 from bidsapp.anatomy.columns import PARCEL
 from bidsapp.methods.base import AnyMethod
-from bidsapp.methods.registry import methods
 
 _UNITS = {
     "m_per_s": "m/s",
@@ -36,6 +35,10 @@ _TITLES = {
     "status_description": "Why it was left out",
     "finding": "What screening found",
     "rho": "Spearman correlation",
+    "t": "t",
+    "df": "Degrees of freedom",
+    "low_uv": "95% interval, from",
+    "high_uv": "to",
     "value_a": "In A",
     "value_b": "In B",
     "indegree_normalised": "Share of sites that reach it",
@@ -54,9 +57,8 @@ _LIMITS = {"_low": "95% interval, from", "_high": "to"}
 
 
 def title_and_units(name: str, method: AnyMethod | None = None) -> tuple[str, str]:
-    """Without a `method`, any method's words for the column are taken."""
-    owners = [method] if method else methods().values()
-    titles = {key: title for owner in owners for key, title in owner.view.titles.items()} | _TITLES
+    """A `method` may have words of its own for a column."""
+    titles = {**(method.view.titles if method else {}), **_TITLES}
     if name not in titles:
         if name.endswith("_detected") and not name.startswith("n_"):
             title, units = title_and_units(name.removesuffix("_detected"), method)

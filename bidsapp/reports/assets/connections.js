@@ -62,6 +62,7 @@ function startConnections() {
     const [value, weighted, low, high, count, q] = ["value", "weighted", "low", "high", "n_subjects", "q_value"].map((key) => valueAt(measure[key], pair));
     const subjects = Number.isFinite(count) ? `${count} subject${count === 1 ? "" : "s"}` : "no subject";
     const interval = Number.isFinite(low) ? `95% interval ${shown(low)} to ${shown(high)}` : "too few subjects, or too little spread, for an interval";
+    if (Number.isNaN(value)) return `${measure.title}: too few responses for a value.`;
     if (measure.low === undefined) return `${measure.title}: ${withUnits(value, measure.units)}, from ${subjects}.`;
     if (measure.weighted === undefined) return `${measure.title}: ${withUnits(value, measure.units)} (${interval}; q = ${shown(q)}), from ${subjects}.`;
     return `${measure.title}: ${withUnits(value, measure.units)} over all responses. With each subject counting once: ${withUnits(weighted, measure.units)} (${interval}). The pair was measured in ${subjects}.`;

@@ -33,7 +33,7 @@ class Matrix {
     this.top = Math.round(margin(columns));
     const fitting = Math.max((room - this.left) / columns.length, 1);
     this.width = Math.min(zoom * fitting, square ? 80 : 34);
-    this.height = square ? this.width : Math.min(zoom * Math.max(260 / rows.length, 4), 22);
+    this.height = square ? this.width : Math.min(zoom * Math.max(260 / rows.length, 5.5), 22);
     const size = [this.left + this.width * columns.length + 1, this.top + this.height * rows.length + 1];
     this.grid = html("canvas", { width: Math.ceil(size[0] * ratio), height: Math.ceil(size[1] * ratio) });
     Object.assign(this.canvas, { width: this.grid.width, height: this.grid.height });

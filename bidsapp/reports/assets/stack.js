@@ -58,10 +58,10 @@ function stackOf(rows, chosen, { gain, untilMs }, onChoose) {
   const pictures = columns.map((column) => {
     let y = 1.5 * ROW_HEIGHT;
     const nodes = column.map((row, index) => rowAt(row, (y += ROW_HEIGHT * (1 + LEAD_GAP * (index > 0 && row.lead !== column[index - 1].lead)))));
-    const bottom = y + 2 * ROW_HEIGHT, ticks = drawn.length ? Plot.ticks(...span, width / 45).map((at) => [at, shown(at)]) : bars.map(({ title }, at) => [at, title]);
+    const bottom = y + 2 * ROW_HEIGHT, ticks = drawn.length ? Plot.ticks(...span, width / 45).map((at) => [at, shown(at)]) : bars.map(({ title }, at) => [at, title.slice(0, (xOf(1) - xOf(0)) / 5.2)]);
     const axis = ticks.flatMap(([at, text]) => [
       svg("path", { d: `M${xOf(at)} 14V${bottom}`, stroke: at === 0 && drawn.length ? "#9aa3ad" : "#eceff2" }),
-      svg("text", { x: xOf(at), y: 10, "text-anchor": "middle", "font-size": 10 }, text),
+      svg("text", { x: xOf(at), y: 10, "text-anchor": "middle", "font-size": drawn.length ? 10 : 8 }, text),
     ]);
     return svg("svg", { viewBox: `0 0 ${width} ${bottom}`, role: "img", "aria-label": "Stacked responses" }, ...axis, ...nodes);
   });

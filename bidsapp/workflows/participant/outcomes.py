@@ -63,11 +63,14 @@ def gather(
     """`unusable` has the reason of each block that was never handed to the method."""
     notes, sites_by_reason = Notes(), defaultdict(set)
     for block, attempt in attempts:
-        notes.extend(attempt.notes)
+        # Where the whole block gave nothing, the parts that it skipped do not matter.
+        notes.extend(n for n in attempt.notes if not attempt.reason or n.kind != "skipped")
         if attempt.reason:
             sites_by_reason[attempt.reason].add(block.site.name)
     for reason, sites in sites_by_reason.items():
-        notes.skipped(f"{method.name} gives no result for {some(sites)}: {reason}.")
+        is_general = len(sites_by_reason) == 1 and all(a.reason for _, a in attempts)
+        where = "" if is_general else f" for {some(sites)}"
+        notes.skipped(f"{method.name} gives no result{where}: {reason}.")
     results = [(block, attempt.results) for block, attempt in attempts if attempt.results]
     if not results:
         reasons = Counter([*(a.reason for _, a in attempts if a.reason), *unusable]).most_common(1)
