@@ -35,7 +35,7 @@ function stackOf(rows, chosen, { gain, untilMs }, onChoose) {
     const colour = cell.detected === 1 ? BLUE : "#8a939d", isChosen = cell.row === chosen.row && cell.column === chosen.column;
     const yOf = (value) => (y - (value / step) * ROW_HEIGHT).toFixed(1), box = { y: y - ROW_HEIGHT / 2, height: ROW_HEIGHT };
     const parts = [
-      svg("rect", { ...box, x: 0, width, fill: isChosen ? "#fff1cc" : "transparent" }),
+      svg("rect", { ...box, x: 0, width, fill: isChosen ? "#ffc53d40" : "transparent" }),
       svg("text", { x: left - 4, y, dy: 3.5, "text-anchor": "end", fill: cell.detected === 1 ? INK : "#6b7580", "font-size": 10 }, name),
     ];
     if (cell.excluded) parts.push(svg("text", { x: left + 4, y, dy: 3, fill: "#9aa3ad", "font-size": 9 }, cell.excluded.slice(0, (width - left) / 5)));
