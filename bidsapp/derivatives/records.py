@@ -1,5 +1,6 @@
 """The JSON records of what was done, from what, and what was noted."""
 
+import re
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, JsonValue, field_serializer
@@ -9,7 +10,6 @@ from bidsapp.core.notes import Note
 from bidsapp.core.parameters import StoredSection, StoredSettings
 
 Status = Literal["complete", "skipped", "failed"]
-ONLY_OTHER_KIND = "the recording has only"
 
 
 class _Stored(BaseModel):
@@ -50,7 +50,7 @@ class MethodRecord(_Stored):
     @property
     def is_for_other_kind(self) -> bool:
         """Whether it was skipped for needing pulses where all are trains, or the reverse."""
-        return ONLY_OTHER_KIND in (self.reason or "")
+        return bool(re.search(r"the recording has \w+ only$", self.reason or ""))
 
 
 class Record(_Stored):

@@ -12,7 +12,6 @@ from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Repeats, Signal, Train, Trials
 from bidsapp.core.stimulation import Block, Stimulation
 from bidsapp.core.tables import Table
-from bidsapp.derivatives.records import ONLY_OTHER_KIND
 from bidsapp.derivatives.stimulation_tables import (
     ArtifactExample,
     artifact_table,
@@ -219,7 +218,7 @@ def _why_no_blocks(method: AnyMethod, description: Description, blocks: Sequence
         reason = Counter(s.excluded for s in rows).most_common(1)[0][0]
         return f"no usable {method.kind}s ({reason})"
     if blocks:
-        return f"no usable {method.kind}s: {ONLY_OTHER_KIND} {blocks[0].first.kind}s"
+        return f"no usable {method.kind}s: the recording has {blocks[0].first.kind}s only"
     if description.stimulations:
         return f"no usable {method.kind}s"
     return (
