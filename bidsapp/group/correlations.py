@@ -1,7 +1,7 @@
 """How matrices vary with distance, and with each other (Trebaul et al. 2018, Figs. 5, 6 and 10)."""
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 import pandas as pd
@@ -44,15 +44,19 @@ def correlation_table(cells: SubjectCells, connections: Table, sweep: Table | No
         compared += combinations((f"probability_z{z}" for z in by_z), 2)
     distances_mm = cells.pooled(responses.rows[distance].to_numpy()).value
 
+    against_distance = [other for one, other in compared if one == distance]
+    against_distance += [name for name in map(on_detected, against_distance) if name in frame]
+    tests = _over_subjects(
+        {name: _own_correlations(cells.of(name), distances_mm) for name in against_distance}
+    )
+
     def correlated(one: str, other: str) -> dict[str, float]:
-        both = frame[[one, other]].dropna()
+        both = np.column_stack([frame[n].to_numpy(float, na_value=np.nan) for n in (one, other)])
+        both = both[~np.isnan(both).any(axis=1)]
         found: dict[str, float] = {"n_pairs": len(both)}
-        if len(both) >= 3 and (both.nunique() > 1).all():
-            found |= zip(("rho", "p_value_paper"), spearmanr(both), strict=True)
-        if one == distance and len(own := _own_correlations(cells.of(other), distances_mm)):
-            test = mean_difference(own, np.zeros(len(own))).iloc[0]
-            found |= {"rho_subjects": test.difference, **test[["n_subjects", "p_value"]]}
-        return found
+        if len(both) >= 3 and np.ptp(both, axis=0).all():
+            found |= zip(("rho", "p_value_paper"), spearmanr(*both.T), strict=True)
+        return found | (tests.get(other, {}) if one == distance else {})
 
     rows = []
     for one, other in compared:
@@ -63,15 +67,18 @@ def correlation_table(cells: SubjectCells, connections: Table, sweep: Table | No
     return Table(pd.DataFrame(rows, columns=list(_COLUMNS)), about, _COLUMNS)
 
 
-def _own_correlations(cells: pd.DataFrame, distances_mm: pd.Series) -> pd.Series:
+def _over_subjects(correlations: dict[str, list[float]]) -> dict[str, dict[str, float]]:
+    measures = np.array([name for name, own in correlations.items() for _ in own])
+    rhos = pd.Series(list(chain(*correlations.values())), dtype=float)
+    tests = mean_difference(rhos, measures).rename(columns={"difference": "rho_subjects"})
+    return tests[["n_subjects", "rho_subjects", "p_value"]].to_dict("index")
+
+
+def _own_correlations(cells: pd.DataFrame, distances_mm: pd.Series) -> list[float]:
     both = cells[["subject", "value"]].assign(distance_mm=distances_mm).dropna()
     values = both[["value", "distance_mm"]].to_numpy()
-    rhos = [
-        _spearman(values[own])
-        for own in both.groupby("subject").indices.values()
-        if len(own) >= _LEAST_PAIRS
-    ]
-    return pd.Series(rhos, dtype=float)
+    subjects = both.groupby("subject").indices.values()
+    return [_spearman(values[own]) for own in subjects if len(own) >= _LEAST_PAIRS]
 
 
 def _spearman(values: Floats) -> float:
