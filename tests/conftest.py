@@ -5,6 +5,7 @@ from pathlib import Path
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import gc
 import tarfile
 
 import pytest
@@ -26,6 +27,9 @@ def _templates_read_once():
     """Every run's forked worker inherits them."""
     template_tissue()
     builtin_atlas(DEFAULT_ATLAS)
+    # All libraries are loaded by now, and searching them for cycles again and again is slow.
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

@@ -106,7 +106,7 @@ def test_an_image_of_no_brain_is_refused(bids, output, capsys):
     [
         ({}, "could be in any of"),
         ({"IntendedFor": "bids::sub-01/anat/sub-01_acq-b_T1w.nii"}, "from sub-01_acq-b_T1w.nii"),
-        ({"IntendedFor": "sub-01/anat/sub-01_ct.nii"}, "names no T1w"),
+        ({"IntendedFor": "sub-01/anat/sub-01_ct.nii"}, "which is no T1w image"),
     ],
 )
 def test_the_dry_run_says_which_image_is_meant(bids, output, capsys, system, said):

@@ -13,7 +13,7 @@ from bidsapp.api import load_results
 from bidsapp.cli import demo
 from bidsapp.derivatives.tables import read_table
 from bidsapp.workflows.participant.validation import Validation
-from tests.reports.reading import choose, drawn, every_choice, labels
+from tests.reports.reading import choose, drawn, every_choice, in_axis_units, labels
 
 
 @pytest.fixture(scope="module")
@@ -86,12 +86,14 @@ def test_the_first_screen_says_what_was_found_and_the_first_cell_is_strong(
 def test_a_response_shows_its_trials_and_its_artifact(page, awake):
     choose(page, "LH1-LH2 4 mA #2", "LH4-LH5")
     row = awake.query("block == 2 and channel == 'LH4-LH5'").iloc[0]
-    read = "all => all.map((box) => [+box.getAttribute('y'), box.getAttribute('fill')])"
+    read = "all => all.map((box) => ['x', 'y', 'width', 'fill'].map((n) => box.getAttribute(n)))"
     boxes = page.locator("#cell .trials rect").evaluate_all(read)
-    assert len({y for y, _ in boxes}) == 10
-    colours = np.array([re.findall(r"\d+", fill) for _, fill in boxes], int).reshape(10, -1, 3)
+    assert len({box[1] for box in boxes}) == 10
+    colours = np.array([re.findall(r"\d+", box[3]) for box in boxes], int).reshape(10, -1, 3)
     darkest = colours[..., 1].mean(axis=0).argmin()
-    assert -40 + 3.9 * darkest == pytest.approx(row.n1_latency_ms, abs=5)
+    x, y, width = map(float, boxes[darkest][:3])
+    darkest_ms = np.ravel(in_axis_units(page.locator("#cell .trials"), [[x + width / 2, y]]))[0]
+    assert darkest_ms == pytest.approx(row.n1_latency_ms, abs=3)
     red, _, blue = colours[:, darkest].T
     assert (np.sign(red - blue) == np.sign(row.n1_amplitude_uv)).all()
     (times_ms, before_uv), (_, after_uv) = drawn(page, "uncleaned"), drawn(page, "cleaned")
