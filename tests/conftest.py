@@ -22,6 +22,12 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.hookimpl(optionalhook=True, wrapper=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, as tests often wait for a browser or a subprocess."""
+    return (yield) + 1
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _templates_read_once():
     """Every run's forked worker inherits them."""

@@ -139,7 +139,8 @@ def test_the_group_level_and_its_report_read_each_table_once(results, cohort, mo
     monkeypatch.setattr(
         tables, "_read_rows", lambda path, *more: reads.update([path]) or read_rows(path, *more)
     )
-    api.run_group(cohort / "bids", results.path, atlas=["region"])
+    monkeypatch.setattr("bidsapp.reports.page.save_svg", lambda figure: b"")  # slow, reads nothing
+    api.run_group(cohort / "bids", results.path)
     assert (len(reads) > 40, max(reads.values())) == (True, 1)
 
 

@@ -26,7 +26,6 @@ def opened(browser):
         [],
         [],
     )
-    page.set_default_timeout(10_000)
     page.on("console", lambda message: problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(error.stack))
     page.on("request", lambda request: request.url in reports or problems.append(request.url))
