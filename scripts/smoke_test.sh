@@ -38,12 +38,13 @@ inside() {
 
 inside rw python3 -c 'import sys, pathlib; from bidsapp.simulate.cohort import simulate_cohort
 simulate_cohort(pathlib.Path(sys.argv[1]), 1)' "$work/bids"
-inside ro "" "$work/bids" "$work/out" participant --strict-validation --quiet
-# An image has only some of its packages' atlases, so there every built-in one is tried.
-atlases=(HCPMMP1)
-[ "$engine" = local ] || atlases+=(AAL MarsAtlas Brodmann Destrieux)
+# An image has only some of its packages' files, so there every method and atlas is tried.
+pooled=(ccep hfs) atlases=(HCPMMP1)
+[ "$engine" = local ] || pooled+=(crp gamma ccsr) atlases+=(AAL MarsAtlas Brodmann Destrieux)
+inside ro "" "$work/bids" "$work/out" participant --strict-validation --quiet --methods "${pooled[@]}" aftereffect
 inside ro "" "$work/bids" "$work/out" group --quiet --atlas "${atlases[@]}"
-for file in sub-01.html group.html group/atlas-"${atlases[-1]}"_desc-{ccep,crp,gamma,ccsr,hfs}_connections.tsv; do
+tables=("${pooled[@]/#/group/atlas-${atlases[-1]}_desc-}")
+for file in sub-01.html group.html "${tables[@]/%/_connections.tsv}"; do
     test -s "$work/out/$file" || { echo "$file is missing" >&2; exit 1; }
 done
 echo "Both levels ran under $engine."

@@ -5,7 +5,6 @@ from pathlib import Path
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import gc
 import tarfile
 
 import pytest
@@ -13,6 +12,7 @@ from hypothesis import settings
 
 from bidsapp.anatomy.builtin import DEFAULT_ATLAS, builtin_atlas
 from bidsapp.anatomy.tissue import template_tissue
+from bidsapp.execution.workers import prepare_worker
 from bidsapp.simulate.bids import write_recording
 from tests.running import small_scene
 
@@ -22,10 +22,9 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.hookimpl(optionalhook=True, wrapper=True)
-def pytest_xdist_auto_num_workers():
-    """One more than there are cores, as tests often wait for a browser or a subprocess."""
-    return (yield) + 1
+@pytest.fixture(scope="session", autouse=True)
+def _as_fast_as_a_worker(_templates_read_once):
+    prepare_worker()
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -33,9 +32,6 @@ def _templates_read_once():
     """Every run's forked worker inherits them."""
     template_tissue()
     builtin_atlas(DEFAULT_ATLAS)
-    # All libraries are loaded by now, and searching them for cycles again and again is slow.
-    gc.freeze()
-    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
@@ -74,6 +70,13 @@ def bids(tmp_path):
     """One small simulated recording, under a path with a space and an accent."""
     write_recording(tmp_path / "données brutes", "01", small_scene())
     return tmp_path / "données brutes"
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Drawing takes most of a report's time."""
+    blank = b'<svg xmlns="http://www.w3.org/2000/svg"/>'
+    monkeypatch.setattr("bidsapp.reports.page.save_svg", lambda figure: blank)
 
 
 @pytest.fixture

@@ -134,12 +134,12 @@ def test_the_plots_show_what_the_tables_hold(results):
     assert (counts["contact"], counts["stimulated"]) == (8, 8)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_group_level_and_its_report_read_each_table_once(results, cohort, monkeypatch):
     reads, read_rows = Counter(), tables._read_rows
     monkeypatch.setattr(
         tables, "_read_rows", lambda path, *more: reads.update([path]) or read_rows(path, *more)
     )
-    monkeypatch.setattr("bidsapp.reports.page.save_svg", lambda figure: b"")  # slow, reads nothing
     api.run_group(cohort / "bids", results.path)
     assert (len(reads) > 40, max(reads.values())) == (True, 1)
 

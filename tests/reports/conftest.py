@@ -6,7 +6,8 @@ from playwright.sync_api import sync_playwright
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab():
+    """One for all tests, since a new one costs as much as opening a report."""
     program = (
         shutil.which("chromium")
         or shutil.which("chromium-browser")
@@ -15,28 +16,35 @@ def browser():
     if program is None and not os.environ.get("CI"):
         pytest.skip("Chromium is not on the PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+        browser = playwright.chromium.launch(executable_path=program)
+        yield browser.new_page(offline=True)
 
 
 @pytest.fixture
-def opened(browser):
+def opened(tab):
     """A function that opens a report from disk. Any error or other request fails the test."""
-    page, problems, reports = (
-        browser.new_page(viewport={"width": 1400, "height": 900}, offline=True),
-        [],
-        [],
-    )
-    page.on("console", lambda message: problems.append(message.text))
-    page.on("pageerror", lambda error: problems.append(error.stack))
-    page.on("request", lambda request: request.url in reports or problems.append(request.url))
-    page.on("dialog", lambda dialog: (problems.append(dialog.type), dialog.accept()))
+    tab.set_viewport_size({"width": 1400, "height": 900})
+    problems, reports = [], []
+    listeners = {
+        "console": lambda message: problems.append(message.text),
+        "pageerror": lambda error: problems.append(error.stack),
+        "request": lambda request: request.url in reports or problems.append(request.url),
+        "dialog": lambda dialog: (problems.append(dialog.type), dialog.accept()),
+    }
+    for event, listener in listeners.items():
+        tab.on(event, listener)
 
     def open_report(path, fragment=""):
         reports.append(path.as_uri())
-        page.goto(path.as_uri() + f"#{fragment}" * bool(fragment))
-        assert page.get_attribute("body", "data-ready"), problems
-        return page
+        tab.goto(path.as_uri() + f"#{fragment}" * bool(fragment))
+        assert tab.get_attribute("body", "data-ready"), problems
+        return tab
 
     yield open_report
-    page.close()
-    assert problems == []
+    found = list(problems)
+    if reports:
+        tab.evaluate("localStorage.clear()")
+        tab.goto("about:blank")
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
+    assert found == []

@@ -97,6 +97,7 @@ def test_every_view_draws(derivatives, opened):
     assert page.locator("#effect-maps canvas").count() == 12
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_review_goes_round_and_the_automatic_verdicts_stay(derivatives, opened, tmp_path):
     output = shutil.copytree(derivatives, tmp_path / "out")
     page = opened(output / "sub-01.html")
@@ -135,6 +136,7 @@ def test_a_review_goes_round_and_the_automatic_verdicts_stay(derivatives, opened
     }
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_reviews_survive_a_reload_and_not_a_change_of_their_response(bids, output, opened, capsys):
     assert run(bids, output, "--methods", "ccep") == 0
     page = opened(output / "sub-01.html")
@@ -241,6 +243,7 @@ def test_a_failure_is_on_the_first_screen(bids, output, opened):
     assert "does not exist" in opened(output / "sub-01.html").inner_text("#summary .warning")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_page_over_its_budget_is_thinned_and_says_so(derivatives, tmp_path, monkeypatch, opened):
     output = shutil.copytree(derivatives, tmp_path / "out")
     monkeypatch.setattr(layers, "_BUDGET_CHARACTERS", 0)
