@@ -13,10 +13,13 @@ from bidsapp.simulate.trains import Burst
 from tests.running import run, small_scene, table
 
 
-def test_effect_maps_recover_what_was_planted(tmp_path, output):
+def test_effect_maps_recover_what_was_planted(tmp_path, output, capsys):
     simulate_cohort(tmp_path / "bids", n_subjects=3)
     for level in ("participant", "group"):
         assert run(tmp_path / "bids", output, "--task", "hfs", level=level) == 0
+    # Single trains with little rest give after-effects no verdict.
+    said = " ".join("".join(capsys.readouterr()).split())
+    assert "have no verdict, and are left out of the connections (aftereffect)" in said
 
     def rows(name):
         return read_table(output / "group" / f"{name}.tsv").query("level == 1")

@@ -93,6 +93,7 @@ class CohortLoader:
         )
         pooling, tables = method.pooling, []
         counted: set[tuple[int, str, str]] = set()
+        n_analysed = n_judged = 0
         having = {n: m for n, m in enumerate(self._members) if method.name in m.stored.methods}
         # A copy of a recording goes without the tables that it has kept.
         recordings = (replace(member.stored) for member in having.values())
@@ -106,7 +107,10 @@ class CohortLoader:
             if pooling.tables or pooling.modelled or pooling.effects:
                 detected = responses.get("detected_reviewed", responses.detected)
                 tables.append((member, responses.assign(detected=detected)))
-            for montage, rows in _judged(responses, details).groupby("montage"):
+            judged = _judged(responses, details)
+            n_analysed += int(responses.excluded.isna().sum())
+            n_judged += int(judged.excluded.isna().sum())
+            for montage, rows in judged.groupby("montage"):
                 more = self._indices(rows, index)
                 if pooling.sweep:
                     settings = member.stored.parameters[method.name]
@@ -116,6 +120,12 @@ class CohortLoader:
                 if tractogram := self._extras.tractogram:
                     rows["tract_distance_mm"] = self._tract_distances(rows, member, tractogram)
                 gatherers[str(montage)].add(rows, more)
+        if n_judged < n_analysed:
+            self._notes.skipped(
+                f"{n_analysed - n_judged} of {n_analysed} responses have no verdict, and are left "
+                f"out of the connections ({method.name}). The participants' tables give the "
+                "reason as why_no_verdict."
+            )
         cohorts = {}
         for montage, gatherer in sorted(gatherers.items()):
             gathered = replace(gatherer.responses(), swept=shelves.get(montage, {}))
