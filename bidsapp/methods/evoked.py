@@ -23,6 +23,11 @@ _FLAT_UV = 1e-3
 TOO_LITTLE = "the calibrated test needs two trials of eight samples"
 
 
+def trial_mean(values: Samples, used: Mask) -> Samples:
+    """Of ``(trials, channels, times)``, over each channel's `used` trials."""
+    return np.einsum("kc,kct->ct", (used / used.sum(axis=0)).astype(np.float32), values)
+
+
 def cropped(trials: Trials, start_ms: float, stop_ms: float) -> Trials:
     span = between(trials.times_s, start_ms, stop_ms)
     onset_index = trials.onset_index - span.start

@@ -12,7 +12,7 @@ from bidsapp.core.tables import Column, Table
 from bidsapp.methods.base import Trace
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.ccep.peaks import Broadband, Peak, choose_peaks, measure_peak, onset_ms
-from bidsapp.methods.evoked import between, trial_rows
+from bidsapp.methods.evoked import between, trial_mean, trial_rows
 from bidsapp.preprocessing.filters import decimate, decimation_factor
 from bidsapp.preprocessing.mains import mains_of
 
@@ -63,8 +63,7 @@ def measure_broadband(
 ) -> BroadbandMeasures:
     """`trials` are on the montage, and are changed. `averaged` is ``(trials, channels)``."""
     times_ms, data_uv = 1000 * trials.times_s, _from_baseline(trials)
-    weights = (averaged / averaged.sum(axis=0)).astype(np.float32)
-    mean_uv = np.einsum("kc,kct->ct", weights, data_uv)
+    mean_uv = trial_mean(data_uv, averaged)
     known = times_ms > 1000 * trials.artifacts.stop_s[:, None] + 1e-6
     windows_ms = (parameters.n1_start_ms, parameters.n1_stop_ms, parameters.n2_stop_ms)
     columns = {name: np.full(len(mean_uv), np.nan) for name in PEAK_COLUMNS}

@@ -5,7 +5,7 @@ import numpy as np
 from bidsapp.core.arrays import Mask
 from bidsapp.core.signals import Trials, Uncleaned
 from bidsapp.methods.base import Trace
-from bidsapp.methods.evoked import Referenced, between
+from bidsapp.methods.evoked import Referenced, between, trial_mean
 from bidsapp.preprocessing.filters import decimate, decimation_factor
 
 _TRIALS_MS, _TRIALS_RATE_HZ, _MOST_ROWS = (-40, 360), 250.0, 30
@@ -35,8 +35,7 @@ def uncleaned_average(block: Referenced, stored: Uncleaned, averaged: Mask) -> T
     rate_hz = 1 / np.diff(stored.times_s).mean()
     factor = decimation_factor(rate_hz, _UNCLEANED_RATE_HZ)
     data_uv, onset = decimate(stored.data_uv, factor, round(-stored.times_s[0] * rate_hz))
-    weights = (averaged / averaged.sum(axis=0)).astype(np.float32)
-    mean_uv = np.einsum("kc,kct->ct", weights, block.mixed(data_uv))
+    mean_uv = trial_mean(block.mixed(data_uv), averaged)
     step_s = factor / rate_hz
     before = max(onset + round(_BASELINE_UNTIL_S / step_s), 1)
     mean_uv -= mean_uv[:, :before].mean(axis=1, keepdims=True)

@@ -6,7 +6,7 @@ from bidsapp.core.signals import Trials
 from bidsapp.methods.base import Trace, Waveforms
 from bidsapp.methods.ccsr.parameters import CcsrParameters
 from bidsapp.methods.ccsr.spectra import root_mean_power, transform
-from bidsapp.methods.evoked import Referenced, trial_spread
+from bidsapp.methods.evoked import Referenced, trial_mean, trial_spread
 
 SAVED_MS = (-200, 300)
 _MAP_STEP_MS, _MAP_BASELINE_END_MS = 20.0, -50
@@ -16,8 +16,7 @@ _N_MAP_FREQUENCIES = 10
 def early_waveforms(filtered: Trials) -> tuple[Waveforms, Trace]:
     """The average that ``ccep_rms_uv`` is measured on, and the spread of its trials."""
     times_s, names, valid = filtered.times_s, filtered.channel_names, filtered.valid
-    weights = (valid / valid.sum(axis=0)).astype(np.float32)
-    mean_uv = np.einsum("kc,kct->ct", weights, filtered.data_uv)
+    mean_uv = trial_mean(filtered.data_uv, valid)
     waveforms = Waveforms(mean_uv, filtered.sampling_rate_hz, times_s[0], names)
     return waveforms, trial_spread(names, filtered.data_uv, valid, times_s)
 

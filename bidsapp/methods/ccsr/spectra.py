@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bidsapp.core.arrays import Floats, Mask, Samples
 from bidsapp.core.signals import Trials
-from bidsapp.methods.evoked import cropped
+from bidsapp.methods.evoked import cropped, trial_mean
 
 _SPAN_MS = (-750, 750)
 _NEGLIGIBLE = 1e-8
@@ -62,6 +62,5 @@ def _morlet(times_s: tuple, at_s: tuple, frequencies_hz: tuple, n_cycles: float)
 
 def root_mean_power(amplitudes_uv: Samples, valid: Mask) -> Samples:
     """Over the valid ones of ``(trials, channels, frequencies, times)``."""
-    weights = (valid / valid.sum(axis=0)).astype(np.float32)
     squares = np.square(amplitudes_uv).reshape(*valid.shape, -1)
-    return np.sqrt(np.einsum("kc,kcb->cb", weights, squares)).reshape(amplitudes_uv.shape[1:])
+    return np.sqrt(trial_mean(squares, valid)).reshape(amplitudes_uv.shape[1:])

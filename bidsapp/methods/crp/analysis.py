@@ -25,6 +25,7 @@ from bidsapp.methods.evoked import (
     between,
     cropped,
     on_each_montage,
+    trial_mean,
     trial_spread,
 )
 from bidsapp.methods.rates import decimated
@@ -122,8 +123,7 @@ def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Resu
         }
     small = decimated(trials, _SAVED_RATE_HZ)
     saved = between(small.times_s, parameters.baseline_start_ms, stop_ms)
-    weights = (trials.valid / trials.valid.sum(axis=0)).astype(np.float32)
-    mean_uv = np.einsum("kc,kct->ct", weights, small.data_uv[..., saved])
+    mean_uv = trial_mean(small.data_uv[..., saved], trials.valid)
     return Result(
         block.responses(trials.valid.sum(axis=0), columns),
         Waveforms(block.for_all_channels(mean_uv), small.sampling_rate_hz, small.times_s[saved][0]),
