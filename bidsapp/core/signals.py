@@ -1,7 +1,7 @@
 """Signals on disk, and the arrays that methods analyse."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -51,6 +51,9 @@ class Artifacts:
     stop_s: Floats
     settled_s: Floats
     tail_uv: Floats
+
+    def at(self, channels: slice) -> "Artifacts":
+        return Artifacts(*(values[channels] for values in vars(self).values()))
 
     def mixed(self, weights: Samples) -> "Artifacts":
         """Those of ``(channels, these channels)`` weighted sums. In a mean, one counts little."""
@@ -129,8 +132,19 @@ class Trials:
 
     @property
     def artifacts(self) -> Artifacts:
-        alike = np.outer([*self.artifact_s, self.artifact_s[1], 0], np.ones(self.valid.shape[1]))
-        return self.measured or Artifacts(*alike)
+        alike = [*self.artifact_s, self.artifact_s[1], 0]
+        return self.measured or Artifacts(*np.outer(alike, np.ones(self.valid.shape[1])))
+
+    def at(self, channels: slice) -> "Trials":
+        """Some of the channels, without their rest."""
+        return replace(
+            self,
+            data_uv=self.data_uv[:, channels],
+            channel_names=self.channel_names[channels],
+            valid=self.valid[:, channels],
+            rest_uv=(),
+            measured=self.artifacts.at(channels),
+        )
 
     @property
     def signs(self) -> NDArray[np.int8]:

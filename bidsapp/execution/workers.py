@@ -30,6 +30,7 @@ _GRANTS = (
     "NSLOTS",
     "LSB_DJOB_NUMPROC",
 )
+_WORKER = "stimconn-worker"
 _CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 
@@ -55,6 +56,11 @@ def process_context() -> Any:
     return multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 
 
+def is_own_worker() -> bool:
+    """Whether `run_isolated` started this process, which then runs no one else's threads."""
+    return multiprocessing.current_process().name == _WORKER
+
+
 def run_isolated(
     work: Work[Job, Done], jobs: Sequence[Job], n_workers: int, progress: Callable[[float], None]
 ) -> Iterator[tuple[int, Done | Crash]]:
@@ -70,7 +76,9 @@ def run_isolated(
                 pipe = next((pipe for pipe in processes if pipe not in running), None)
                 if pipe is None:
                     pipe, far_end = context.Pipe()
-                    process = context.Process(target=_serve, args=(work, far_end), daemon=True)
+                    process = context.Process(
+                        target=_serve, name=_WORKER, args=(work, far_end), daemon=True
+                    )
                     process.start()
                     processes[pipe] = process
                     far_end.close()

@@ -9,24 +9,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
-from scipy import fft, special
+from scipy import special
 
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 from bidsapp.core.notes import Notes
-from bidsapp.preprocessing.artifacts.tails import decay_root, decay_shapes
+from bidsapp.core.scratch import CACHE_BYTES, channel_pieces, pieces
+from bidsapp.methods.matched_filters import autocovariances, matched_filters, window_shapes
+from bidsapp.methods.ranks import Ranks, rank_among, rank_z
+from bidsapp.methods.shams import LEAST_REST_S, end_to_end, window_starts, windows_at
+from bidsapp.preprocessing.reductions import row_medians
 
-LEAST_REST_S = 8.0
 _SHAM_STEP_S = 0.04
-_TAIL_CONSTANTS_S = np.geomspace(0.002, 0.5, 12)
 _TAIL_MODEL_ERROR = 0.03
 _TAIL_LEFT = 1.0
 _NEGLIGIBLE_SD = 0.2
-_CLIP_SD = 5.0
-_WIDTHS_PER_LATENCY = (0.16, 0.32)
 _LEAST_SAMPLES = 8
-_MOST_DIRECT_LAGS = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,59 +56,62 @@ def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: 
             "with at least eight samples in the response window."
         )
         return p_values
-    valid = valid[:, tested].T
-    # Differences within the window know nothing of an offset that the pulse left behind.
-    steps = np.diff(evidence.trials_uv[..., inside][:, tested]).transpose(1, 0, 2)
-    n_steps = steps.shape[-1]
-    rest = [
-        np.diff(part if tested.all() else part[tested])
-        for part in evidence.rest_uv
-        if part.shape[1] > n_steps + 1
-    ]
-    mean_steps = (steps * valid[..., None]).sum(axis=1) / valid.sum(axis=1, keepdims=True)
-    has_rest = sum(part.shape[1] - n_steps for part in rest) >= LEAST_REST_S * evidence.rate_hz
-    if not has_rest:
+    n_steps = times_s.size - 1
+    rest = [part for part in evidence.rest_uv if part.shape[1] > n_steps + 1]
+    if sum(part.shape[1] - 1 - n_steps for part in rest) < LEAST_REST_S * evidence.rate_hz:
         notes.inferred(
             f"Some blocks have less than {LEAST_REST_S:g} s of unstimulated signal to compare "
             "responses with. There, a response is detected by how consistent it is from trial to "
             "trial."
         )
-        rest = list(((steps - mean_steps[:, None]) * valid[..., None]).transpose(1, 0, 2))
-    covariance = _covariance(rest, n_steps, evidence)
-    templates = np.diff(_bumps(times_s, stop_s, evidence.rate_hz), axis=0)
-    tails = np.diff(decay_shapes(times_s), axis=1).T @ decay_root(0.5)
-    tail_uv, n_trials = evidence.tail_uv[tested], valid.sum(axis=1)
-    # The filters look past what the tail's subtraction may have left, and past the unknown.
-    covariance += (n_trials * (_TAIL_LEFT * tail_uv) ** 2)[:, None, None] * (tails @ tails.T)
-    channel, unknown = np.nonzero(times_s[:-1] <= evidence.unknown_until_s[tested, None])
-    covariance[channel, unknown, unknown] *= 1e8
-    filters, correlations, per_uv, tail_size = _filters(covariance, templates, times_s, mean_steps)
-    scores = steps @ filters
-    # No tail is exactly exponential, so a share of a large one is not counted as response.
-    doubt = _TAIL_MODEL_ERROR * tail_size[:, None]
-    doubt = doubt + _TAIL_LEFT * tail_uv[:, None] * np.linalg.norm(tails.T @ filters, axis=1)
-    # Nor is a wave far smaller than the background: distant sources leave those everywhere.
-    residuals_uv = (steps - mean_steps[:, None]).cumsum(axis=-1).std(axis=-1)
-    background_uv = np.nanmedian(np.where(valid, residuals_uv, np.nan), axis=1, keepdims=True)
-    doubt = (doubt + _NEGLIGIBLE_SD * background_uv * per_uv).astype(np.float32)
-    scores -= np.clip(_mean(scores, valid), -doubt, doubt)[:, None]
-    if has_rest:
-        step = max(round(_SHAM_STEP_S * evidence.rate_hz), 1)
-        shams = joined_windows(
-            [sliding_window_view(part, n_steps, axis=1)[:, ::step] for part in rest]
-        )
-        z = _rank_z(scores, filters.swapaxes(1, 2) @ shams.swapaxes(1, 2), valid)
-    else:
-        z = _student_z(scores, valid)
-    p_values[tested] = _p_of_maximum(np.abs(z).max(axis=1), correlations)
+        rest = []
+    for run in channel_pieces(evidence.trials_uv):
+        if (channels := run.start + np.flatnonzero(tested[run])).size:
+            p_values[channels] = _p_values(evidence, channels, inside, stop_s, rest)
     return p_values
 
 
-def joined_windows(windows: Sequence[Samples]) -> Samples:
-    """``(channels, windows, times)`` views as one array, with time running fastest in memory."""
-    n_channels, _, n_times = windows[0].shape
-    joined = np.empty((n_channels, sum(w.shape[1] for w in windows), n_times), np.float32)
-    return np.concatenate(windows, axis=1, out=joined)
+def _p_values(
+    evidence: Evidence, channels: Indices, inside: slice, stop_s: float, rest: Sequence[Samples]
+) -> Floats:
+    times_s, rate_hz = evidence.times_s[inside], evidence.rate_hz
+    valid, tail_uv = evidence.valid.T[channels], _TAIL_LEFT * evidence.tail_uv[channels]
+    n_trials, shapes = valid.sum(axis=1), window_shapes(tuple(times_s), stop_s, rate_hz)
+    # Differences within the window know nothing of an offset that the pulse left behind.
+    steps = np.diff(evidence.trials_uv.swapaxes(0, 1)[channels, :, inside])
+    mean_steps = _mean(steps, valid)
+    residuals = steps - mean_steps[:, None]
+    if lengths := [part.shape[1] - 1 for part in rest]:
+        background = end_to_end((np.diff(part[channels]) for part in rest), lengths, len(valid))
+    else:
+        background = (residuals * valid[..., None]).reshape(len(valid), -1)
+    lagged = autocovariances(background, steps.shape[-1], rate_hz, evidence.mains_hz)
+    # The filters look past what the tail's subtraction may have left, and past the unknown.
+    unknown = times_s[:-1] <= evidence.unknown_until_s[channels, None]
+    filters = matched_filters(shapes, lagged, n_trials * tail_uv**2, unknown, mean_steps)
+    scores = steps @ filters.weights
+    # No tail is exactly exponential, so a share of a large one is not counted as response.
+    doubt = _TAIL_MODEL_ERROR * filters.tail_size[:, None]
+    doubt = doubt + tail_uv[:, None] * np.linalg.norm(shapes.tails.T @ filters.weights, axis=1)
+    # Nor is a wave far smaller than the background: distant sources leave those everywhere.
+    background_uv = _median(residuals.cumsum(axis=-1).std(axis=-1), valid)
+    doubt = (doubt + _NEGLIGIBLE_SD * background_uv * filters.per_uv).astype(np.float32)
+    scores -= np.clip(_mean(scores, valid), -doubt, doubt)[:, None]
+    if lengths:
+        starts = window_starts(lengths, steps.shape[-1], max(round(_SHAM_STEP_S * rate_hz), 1))
+        z = rank_z(_ranks(scores, filters.weights, background, starts), starts.size, valid)
+    else:
+        z = _student_z(scores, valid)
+    return _p_of_maximum(np.abs(z).max(axis=1), filters.correlations)
+
+
+def _ranks(scores: Samples, weights: Samples, rest: Samples, starts: Indices) -> Ranks:
+    n_channels, n_steps, n_bumps = weights.shape
+    parts = (
+        rank_among(scores[these], windows_at(rest[these], starts, n_steps) @ weights[these])
+        for these in pieces(n_channels, 4 * starts.size * n_bumps, CACHE_BYTES // 2)
+    )
+    return Ranks(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def increase_p_values(
@@ -121,116 +121,22 @@ def increase_p_values(
 
     `inflation` is each channel's variance of the trials' mean, over that of independent trials.
     """
-    centre = np.median(sham_scores, axis=1, keepdims=True)
-    shams = np.ascontiguousarray((sham_scores - centre).swapaxes(1, 2), np.float32)
-    z = _rank_z((scores - centre).astype(np.float32), shams, valid)
+    centre = row_medians(sham_scores.mT)[:, None]
+    ranks = rank_among(*((of - centre).astype(np.float32) for of in (scores, sham_scores)))
+    z = rank_z(Ranks(*ranks), sham_scores.shape[1], valid)
     return np.minimum(z.shape[1] * special.ndtr(-z.max(axis=1) / np.sqrt(inflation)), 1)
 
 
-def _bumps(times_s: Floats, stop_s: float, rate_hz: float) -> Floats:
-    """``(times, templates)``: Gaussians that widen with latency, one width apart."""
-    columns = []
-    for share in _WIDTHS_PER_LATENCY:
-        latency_s = times_s[0] + 1 / rate_hz
-        while latency_s <= stop_s:
-            width_s = max(share * latency_s, 4 * share / rate_hz)
-            columns.append(np.exp(-0.5 * ((times_s - latency_s) / width_s) ** 2))
-            latency_s += width_s
-    return np.stack(columns, axis=1)
+def _mean(values: Samples, valid: Mask) -> Samples:
+    """Over the valid ones of ``(channels, trials, any)``."""
+    shares = (valid / valid.sum(axis=1, keepdims=True)).astype(np.float32)
+    return (shares[:, None] @ values)[:, 0]
 
 
-def _covariance(rest: Sequence[Samples], size: int, evidence: Evidence) -> Floats:
-    """``(channels, size, size)``, from the autocorrelation of stretches with outliers clipped."""
-    joined = np.concatenate(rest, axis=1)
-    sizes = np.sort(np.abs(joined[:, ::7]))
-    median = (sizes[:, (sizes.shape[1] - 1) // 2] + sizes[:, sizes.shape[1] // 2]) / 2
-    limit = np.where(median > 0, _CLIP_SD * 1.4826 * median, np.inf)[:, None]
-    joined = np.maximum(np.minimum(joined, limit, out=joined), -limit, out=joined)
-    n_times = joined.shape[1]
-    if size <= _MOST_DIRECT_LAGS:
-        products = (np.vecdot(joined[:, lag:], joined[:, : n_times - lag]) for lag in range(size))
-        lagged = np.array(list(products)).T / n_times
-    else:
-        n_fft = fft.next_fast_len(n_times + size, real=True)
-        spectrum = fft.rfft(joined, n_fft)
-        lagged = fft.irfft(spectrum.real**2 + spectrum.imag**2, n_fft)[:, :size] / n_times
-    lagged = lagged.astype(float)
-    lagged[:, 0] = 1.001 * lagged[:, 0] + 1e-12
-    # Regular pulses can lock to the mains, so the filters are told to expect a great deal of it.
-    phases = 2 * np.pi * np.arange(size) / evidence.rate_hz
-    lines_hz = [n * hz for hz in filter(None, [evidence.mains_hz]) for n in (1, 2, 3)] or [50, 60]
-    lagged += 100 * lagged[:, :1] * np.cos(np.outer(lines_hz, phases)).sum(axis=0)
-    mirrored = np.hstack([lagged[:, :0:-1], lagged])
-    return sliding_window_view(mirrored, size, axis=1)[:, ::-1].copy()
-
-
-def _filters(
-    covariance: Floats, templates: Floats, times_s: Floats, mean_steps: Floats
-) -> tuple[Samples, Floats, Floats, Floats]:
-    """Generalised least-squares filters with the best-fitting tail as a nuisance.
-
-    Returns them with unit variance, their correlations, their scores for a bump of one
-    microvolt, and the tail's size in the same units.
-    """
-    decays = (times_s[:, None] - times_s[0]) / _TAIL_CONSTANTS_S
-    # With its derivative, a decay also stands for those with nearby time constants.
-    tails = np.diff(np.stack([np.exp(-decays), decays * np.exp(-decays)], axis=2), axis=0)
-    n_templates = templates.shape[1]
-    shapes = np.concatenate([templates, tails.reshape(len(tails), -1)], axis=1)
-    weighted = np.linalg.solve(covariance, shapes[None])
-    gram = shapes.T @ weighted
-    fits = np.einsum("ct,cts->cs", mean_steps, weighted)
-    explained = (fits**2 / np.einsum("css->cs", gram))[:, n_templates::2]
-    channel = np.arange(len(gram))[:, None]
-    chosen = n_templates + 2 * explained.argmax(axis=1)[:, None] + np.arange(2)
-    crossed = gram[channel, chosen, :n_templates]
-    overlap = np.linalg.pinv(gram[channel[..., None], chosen[..., None], chosen[:, None]]) @ crossed
-    filters = weighted[..., :n_templates] - weighted[channel, :, chosen].swapaxes(1, 2) @ overlap
-    shared = gram[:, :n_templates, :n_templates] - crossed.swapaxes(1, 2) @ overlap
-    sizes = np.sqrt(np.maximum(np.einsum("css->cs", shared), 1e-300))
-    return (
-        (filters / sizes[:, None]).astype(np.float32),
-        shared / (sizes[:, :, None] * sizes[:, None]),
-        sizes,
-        np.sqrt(explained.max(axis=1)),
-    )
-
-
-def _mean(scores: NDArray, valid: Mask) -> NDArray:
-    return scores.mean(axis=1, where=valid[..., None])
-
-
-def _rank_z(scores: Samples, sham_scores: Samples, valid: Mask) -> Floats:
-    """``(channels, templates)``: the standardised sum of the trials' normal scores.
-
-    `sham_scores` is ``(channels, templates, shams)``, and is sorted in place.
-    """
-    n_shams = sham_scores.shape[-1]
-    signs = (sham_scores > 0).view(np.int8) - (sham_scores < 0).view(np.int8)
-    agreement = (signs[..., 1:] * signs[..., :-1]).sum(axis=-1, dtype=np.int32) / (n_shams - 1)
-    sham_scores.sort(axis=-1)
-    below = _counts_below(sham_scores, np.ascontiguousarray(scores.swapaxes(1, 2))).swapaxes(1, 2)
-    normal = special.ndtri((np.arange(n_shams + 1) + 0.5) / (n_shams + 1))[below]
-    n_trials = valid.sum(axis=1, keepdims=True)
-    # Stimulation may raise the variance with no evoked mean, and shams overlap and are few.
-    spread = normal.var(axis=1, ddof=1, where=valid[..., None]).mean(axis=1, keepdims=True)
-    persistence = np.sin(np.pi / 2 * agreement).clip(0, 0.95)
-    n_independent = n_shams * (1 - persistence) / (1 + persistence)
-    variance = np.maximum(spread, 1.0) / n_trials + 1 / n_independent
-    moving = sham_scores[..., [0, -1]].any(axis=-1)
-    return _mean(normal, valid) / np.sqrt(variance) * moving
-
-
-def _counts_below(ordered: Samples, values: Samples) -> Indices:
-    """``np.searchsorted`` along the last axis, for all rows at once."""
-    flat, size = ordered.ravel(), ordered.shape[-1]
-    starts = np.arange(0, flat.size, size).reshape(*ordered.shape[:-1], 1)
-    at = np.broadcast_to(starts, values.shape).copy()
-    while size > 1:
-        half = size // 2
-        at += half * (flat.take(at + half) < values)
-        size -= half
-    return at - starts + (flat.take(at) < values)
+def _median(values: Floats, valid: Mask) -> Floats:
+    count, ordered = valid.sum(axis=1, keepdims=True), np.sort(np.where(valid, values, np.inf))
+    middle = np.take_along_axis(ordered, np.hstack([(count - 1) // 2, count // 2]), axis=1)
+    return middle.mean(axis=1, keepdims=True)
 
 
 def _student_z(scores: Samples, valid: Mask) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ from numpy.typing import NDArray
 from bidsapp.core.arrays import Floats, Mask, Samples
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes, some
+from bidsapp.core.scratch import by_channels, by_trials
 from bidsapp.core.signals import Trials
 from bidsapp.methods.base import Trace
 from bidsapp.methods.calibration import Evidence
 from bidsapp.methods.rates import Stretches, decimated, decimated_rest
 from bidsapp.methods.verdicts import WHY_NO_VERDICT
+from bidsapp.preprocessing.mixing import Mixing
 from bidsapp.preprocessing.montages import Montage, SiteMontages
+from bidsapp.preprocessing.reductions import trial_sum
 
 _SPREAD_STEP_S = 0.008
 _FLAT_UV = 1e-3
@@ -25,7 +29,7 @@ TOO_LITTLE = "the calibrated test needs two trials of eight samples"
 
 def trial_mean(values: Samples, used: Mask) -> Samples:
     """Of ``(trials, channels, times)``, over each channel's `used` trials."""
-    return np.einsum("kc,kct->ct", (used / used.sum(axis=0)).astype(np.float32), values)
+    return trial_sum(used / used.sum(axis=0), values)
 
 
 def cropped(trials: Trials, start_ms: float, stop_ms: float) -> Trials:
@@ -44,12 +48,15 @@ class Referenced:
     excluded: list[str | None]
     stored: Trials
 
+    @cached_property
+    def _mixing(self) -> Mixing:
+        return Mixing(self.montage.weights[self.analysed])
+
     def mixed(self, stored: NDArray[Any]) -> NDArray[Any]:
         """From ``(trials, stored channels, ...)``, real or complex, to the analysed channels."""
         flat = stored.reshape(*stored.shape[:2], -1)
-        weights = self.montage.weights[self.analysed]
-        mixed = weights @ (flat.view(np.float32) if np.iscomplexobj(flat) else flat)
-        return mixed.view(stored.dtype).reshape(len(stored), len(weights), *stored.shape[2:])
+        mixed = self._mixing.of_trials(flat.view(np.float32) if np.iscomplexobj(flat) else flat)
+        return mixed.view(stored.dtype).reshape(*mixed.shape[:2], *stored.shape[2:])
 
     def evidence(self, least_rate_hz: float) -> Evidence:
         trials = decimated(self.trials, least_rate_hz)
@@ -59,7 +66,7 @@ class Referenced:
             trials.data_uv,
             trials.valid,
             trials.times_s,
-            Stretches(rest_uv, self.montage.weights[self.analysed].__matmul__),
+            Stretches.mixed(rest_uv, self._mixing),
             trials.sampling_rate_hz,
             trials.mains_hz,
             # A bin that holds any of the artifact is not to be believed either.
@@ -132,7 +139,8 @@ def referenced(trials: Trials, montage: Montage) -> Referenced:
         for reason, count in zip(montage.excluded, valid.sum(axis=0), strict=True)
     ]
     rows = np.flatnonzero([reason is None for reason in excluded])
-    data_uv = montage.weights[rows] @ trials.data_uv
+    mixing = Mixing(montage.weights[rows])
+    data_uv = mixing.of_trials(trials.data_uv)
     # The first trial settles it for nearly all channels.
     flat = ~(np.ptp(data_uv[0], axis=-1) > _FLAT_UV)
     flat[flat] = ~(np.ptp(data_uv[:, flat], axis=-1) > _FLAT_UV).any(axis=0)
@@ -143,12 +151,15 @@ def referenced(trials: Trials, montage: Montage) -> Referenced:
         raise NotApplicableError(
             f"no {montage.name} channel is left: {some(set(map(str, excluded)))}"
         )
+    if flat.any():
+        mixing = Mixing(montage.weights[analysed])
+        data_uv = by_trials(lambda of: of[:, ~flat], data_uv)
     on_montage = replace(
         trials,
-        data_uv=data_uv[:, ~flat] if flat.any() else data_uv,
+        data_uv=data_uv,
         valid=valid[:, analysed],
         channel_names=tuple(np.array(montage.channel_names, dtype=object)[analysed]),
-        rest_uv=Stretches(trials.rest_uv, montage.weights[analysed].__matmul__),
+        rest_uv=Stretches.mixed(trials.rest_uv, mixing),
         measured=trials.artifacts.mixed(montage.weights[analysed]),
     )
     return Referenced(on_montage, montage, analysed, excluded, trials)
@@ -157,11 +168,20 @@ def referenced(trials: Trials, montage: Montage) -> Referenced:
 def trial_spread(names: tuple[str, ...], data_uv: Samples, used: Mask, times_s: Floats) -> Trace:
     """The standard deviation over the used ones of ``(trials, channels, times)``, coarsely."""
     step = max(round(_SPREAD_STEP_S / (times_s[1] - times_s[0])), 1)
-    weights = (used / np.maximum(used.sum(axis=0), 1)).astype(np.float32)
-    coarse_uv = data_uv[..., ::step]
-    squares = np.square(coarse_uv - np.einsum("kc,kct->ct", weights, coarse_uv))
+    weights = used / np.maximum(used.sum(axis=0), 1)
+
+    def spread(channels: slice) -> list[Samples]:
+        coarse_uv = data_uv[:, channels, ::step].copy()
+        coarse_uv -= trial_sum(weights[:, channels], coarse_uv)
+        return [np.sqrt(trial_sum(weights[:, channels], np.square(coarse_uv, out=coarse_uv)))]
+
     x_ms = 1000 * times_s[0], 1000 * step * (times_s[1] - times_s[0])
-    return Trace(names, np.sqrt(np.einsum("kc,kct->ct", weights, squares)), x_ms)
+    return Trace(names, by_channels(spread, data_uv)[0], x_ms)
+
+
+def joined_traces(names: tuple[str, ...], parts: Sequence[Trace]) -> Trace:
+    """From those of runs of the channels."""
+    return replace(parts[0], channel_names=names, values=np.concatenate([p.values for p in parts]))
 
 
 def trial_rows(

@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from bidsapp.core.arrays import Floats, Mask, Samples
+from bidsapp.core import scratch
+from bidsapp.core.arrays import Floats, Mask, Samples, channel_major
 from bidsapp.core.signals import Trials
 from bidsapp.methods.calibration import increase_p_values
 from bidsapp.methods.evoked import between
 from bidsapp.preprocessing.filters import mains_gain
+from bidsapp.preprocessing.reductions import trial_sum
 
 Analytic = NDArray[np.complex64]
 ENVELOPE_RATE_HZ = 400.0
@@ -27,7 +29,7 @@ BEYOND_WINDOW_MS = 15.0
 
 
 def analytic_band(
-    trials: Trials, band_hz: tuple[float, float], order: int
+    trials: Trials, band_hz: tuple[float, float], order: int, until_ms: float = np.inf
 ) -> tuple[Analytic, Floats]:
     """The analytic signal of a zero-phase Butterworth band, without the mains, and its times.
 
@@ -53,13 +55,16 @@ def analytic_band(
     for mains_hz in [trials.mains_hz] if trials.mains_hz else [50.0, 60.0]:
         gain *= mains_gain(frequencies_hz, mains_hz)
     out_s = times_s[0] + np.arange(n_out) * n_fft / (n_out * rate_hz)
-    inner = slice((out_s < times_s[0] + _TAPER_S).sum(), (out_s <= times_s[-1] - _TAPER_S).sum())
-    analytic = np.empty((*data_uv.shape[:-1], inner.stop - inner.start), np.complex64)
+    last_s = min(times_s[-1] - _TAPER_S, (until_ms + 1e-6) / 1000)
+    inner = slice((out_s < times_s[0] + _TAPER_S).sum(), (out_s <= last_s).sum())
+    analytic = scratch.empty((*data_uv.shape[:-1], inner.stop - inner.start), np.complex64)
     padded_uv = np.zeros((data_uv.shape[1], n_fft), np.float32)
     taper, gain = taper.astype(np.float32), (2 * n_out / n_fft * gain).astype(np.float32)
-    for trial_uv, own in zip(data_uv, analytic, strict=True):
+    for trial in scratch.trial_numbers(data_uv):
+        trial_uv = channel_major(data_uv[trial])
         padded_uv[:, : times_s.size] = (trial_uv - trial_uv.mean(axis=-1, keepdims=True)) * taper
-        own[:] = fft.ifft(fft.rfft(padded_uv)[:, :n_out] * gain, n_out)[:, inner]
+        spectrum = fft.rfft(padded_uv)[:, :n_out] * gain
+        analytic[trial] = fft.ifft(spectrum, n_out, overwrite_x=True)[:, inner]
     return analytic, out_s[inner]
 
 
@@ -80,8 +85,7 @@ def without_evoked(
         if robust:
             centre = _medians(parts[rows], members)
         else:
-            weights = (members / np.maximum(count, 1)).astype(np.float32)
-            centre = np.einsum("kc,kct->ct", weights, parts[rows])
+            centre = trial_sum(members / np.maximum(count, 1), parts[rows])
         parts[rows] -= centre
         valid[own] &= count > 1
         evoked.append((own, centre.view(np.complex64)))
@@ -100,6 +104,8 @@ def _medians(values: Samples, members: Mask) -> Samples:
         np.minimum(rows[low], rows[high], out=spare)
         np.maximum(rows[low], rows[high], out=rows[high])
         rows[low], spare = spare, rows[low]
+    if count.min() == len(rows):
+        return (rows[(len(rows) - 1) // 2] + rows[len(rows) // 2]) / 2
     medians = np.zeros_like(spare)
     for n in np.unique(count[count > 0]):
         medians[count == n] = (rows[(n - 1) // 2] + rows[n // 2])[count == n] / 2
@@ -136,6 +142,21 @@ def induced_p_values(
 
     Each channel's windows start no earlier than `known_from_s`, at the sham onsets too.
     """
+
+    def of(channels: slice) -> list[Floats]:
+        own = analytic[:, channels], times_s, trials.at(channels)
+        return [_p_values(*own, windows_ms, known_from_s[channels])]
+
+    return scratch.by_channels(of, analytic, 2 * scratch.CACHE_BYTES)[0]
+
+
+def _p_values(
+    analytic: Analytic,
+    times_s: Floats,
+    trials: Trials,
+    windows_ms: Sequence[tuple[float, float]],
+    known_from_s: Floats,
+) -> Floats:
     last_ms = max(stop_ms for _, stop_ms in windows_ms)
     times_s = times_s[1000 * times_s <= last_ms + BEYOND_WINDOW_MS]
     residuals, evoked, valid = without_evoked(analytic[..., : times_s.size], trials, robust=True)
@@ -143,7 +164,7 @@ def induced_p_values(
     after = between(times_s, 0, last_ms)
     for own, mean in evoked:
         shape, left = mean[..., after], residuals[own, :, after]
-        gains = (left * shape.conj()).sum(axis=-1, keepdims=True)
+        gains = np.vecdot(shape, left)[..., None]
         gains /= np.maximum(np.square(np.abs(shape)).sum(axis=-1, keepdims=True), 1e-24)
         residuals[own, :, after] = left - gains * shape
     summed = np.square(np.abs(residuals), dtype=float).cumsum(axis=-1)

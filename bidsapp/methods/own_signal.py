@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import NotApplicableError
+from bidsapp.core.scratch import by_trials
 from bidsapp.core.signals import Trials
 from bidsapp.methods.evoked import Referenced, between, referenced
 from bidsapp.preprocessing.montages import SiteMontages
+from bidsapp.preprocessing.reductions import row_medians
 
 _BASELINE_MS = (-200, -20)
 
@@ -20,19 +22,16 @@ _BASELINE_MS = (-200, -20)
 def activity(signals: NDArray, times_s: Floats, window_ms: tuple[float, float]) -> Floats:
     """By how much each of ``(trials, channels, times)`` gains power, without what all share."""
 
+    def of_trials(part: NDArray) -> NDArray:
+        halves = (part.real, part.imag) if np.iscomplexobj(part) else (part,)
+        own = (half - row_medians(half.mT)[:, None] for half in halves)
+        return np.sum([np.square(half).mean(axis=2) for half in own], axis=0)
+
     def power(span_ms: tuple[float, float]) -> Floats:
         part = signals[..., between(times_s, *span_ms)]
-        halves = (part.real, part.imag) if np.iscomplexobj(part) else (part,)
-        own = (half - _median_channel(half) for half in halves)
-        return sum(np.square(half).mean(axis=(0, 2)) for half in own) + np.float32(1e-12)
+        return by_trials(of_trials, part).mean(axis=0) + np.float32(1e-12)
 
     return np.log(power(window_ms) / power(_BASELINE_MS))
-
-
-def _median_channel(signals: NDArray) -> NDArray:
-    """Sorting whole rows is several times faster than ``np.median`` along a middle axis."""
-    ordered, count = np.sort(np.ascontiguousarray(signals.swapaxes(1, 2))), signals.shape[1]
-    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2])[:, None] / 2
 
 
 class OwnSignal:

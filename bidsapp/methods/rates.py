@@ -1,5 +1,6 @@
 """Trials at lower rates. What several methods need of a block is computed once, when first used."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -7,21 +8,33 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from bidsapp.core.arrays import Samples
+from bidsapp.core.scratch import collected
 from bidsapp.core.signals import Trials
 from bidsapp.preprocessing.filters import decimate, decimation_factor
+from bidsapp.preprocessing.mixing import Mixing
 
 _KEPT: WeakKeyDictionary[Trials, dict[tuple[str, int], Any]] = WeakKeyDictionary()
 
 
 class Stretches(Sequence[Samples]):
-    """Stretches of rest that are made from others only if they are read."""
+    """Stretches of rest that are made from others only if they are read.
 
-    def __init__(self, sources: Sequence[Samples], make: Callable[[Samples], Samples]) -> None:
-        self._sources, self._make = sources, make
+    `make` gives at most `growth` times as many values as it takes.
+    """
+
+    def __init__(
+        self, sources: Sequence[Samples], make: Callable[[Samples], Samples], growth: float
+    ) -> None:
+        self._sources, self._make, self._growth = sources, make, growth
+
+    @classmethod
+    def mixed(cls, stored: Sequence[Samples], mixing: Mixing) -> "Stretches":
+        return cls(stored, mixing.of_stretch, len(mixing.weights) / mixing.weights.shape[1])
 
     @cached_property
     def _made(self) -> list[Samples]:
-        return list(map(self._make, self._sources))
+        most = math.ceil(self._growth * sum(source.size for source in self._sources))
+        return collected(map(self._make, self._sources), most)
 
     def __getitem__(self, index: Any) -> Any:
         return self._made[index]
@@ -49,5 +62,7 @@ def decimated(trials: Trials, least_rate_hz: float) -> Trials:
 
 def decimated_rest(trials: Trials, least_rate_hz: float) -> Sequence[Samples]:
     factor = decimation_factor(trials.sampling_rate_hz, least_rate_hz)
-    stretches = Stretches(trials.rest_uv, lambda part: decimate(part, factor)[0])
+    if factor == 1:
+        return trials.rest_uv
+    stretches = Stretches(trials.rest_uv, lambda part: decimate(part, factor)[0], 1 / factor)
     return _KEPT.setdefault(trials, {}).setdefault(("rest", factor), stretches)

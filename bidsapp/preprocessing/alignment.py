@@ -3,6 +3,7 @@
 import numpy as np
 
 from bidsapp.core.arrays import Floats, Samples
+from bidsapp.core.scratch import trial_numbers
 from bidsapp.preprocessing import pulses
 from bidsapp.preprocessing.pulses import PulseParameters
 
@@ -28,8 +29,8 @@ def artifact_offsets(
     """
     middle, search = around_uv.shape[-1] // 2, parameters.search_ms * rate_hz / 1000
     found = {}
-    for trial, window_uv in enumerate(around_uv):
-        strongest = pulses.find_transients(window_uv, rate_hz, 1.0, parameters.threshold)
+    for trial in trial_numbers(around_uv):
+        strongest = pulses.find_transients(around_uv[trial], rate_hz, 1.0, parameters.threshold)
         if strongest and abs(strongest[0].onset_index - middle) <= search:
             found[trial] = strongest[0]
     if len(found) > len(around_uv) / 2:

@@ -10,6 +10,7 @@ from pydantic import Field
 from bidsapp.core.arrays import Floats, Samples
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.parameters import Parameters
+from bidsapp.core.scratch import trial_numbers
 from bidsapp.core.signals import Trials
 from bidsapp.preprocessing.filters import without_mains
 
@@ -44,18 +45,21 @@ def choose_reference(
     responses_uv = np.stack(
         [
             without_mains(trials.data_uv[trial, columns], rate_hz, mains_hz)[:, window]
-            for trial in usable
+            for trial in trial_numbers(trials.data_uv)
+            if trial in usable
         ]
     )
     responses_uv -= responses_uv.mean(axis=-1, keepdims=True)
     # The energy of the sum, less the trials' own, is the covariance between distinct trials.
     covariance = np.square(responses_uv.sum(axis=0), dtype=float).sum(axis=-1)
-    covariance -= np.square(responses_uv, dtype=float).sum(axis=(0, 2))
+    covariance -= sum(np.square(own_uv, dtype=float).sum(axis=1) for own_uv in responses_uv)
     order = np.argsort(covariance, kind="stable")
     draws = np.random.default_rng(trials.seed).multinomial(
         usable.size, np.full(usable.size, 1 / usable.size), size=parameters.n_resamples
     )
-    curve = anticorrelation_curve(responses_uv[:, order], draws.astype(np.float32))
+    for own_uv in responses_uv:
+        own_uv[:] = own_uv[order]
+    curve = anticorrelation_curve(responses_uv, draws.astype(np.float32))
     if parameters.rule == "global":
         size = least + int(np.argmax(curve[least:].mean(axis=1)))
     else:

@@ -1,15 +1,19 @@
 """Decimation and zero-phase filtering."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from bidsapp.core.arrays import Floats, Samples
+from bidsapp.core import scratch
+from bidsapp.core.arrays import Floats, Samples, channel_major, is_time_major
 
 _MAINS_HARMONICS = 3
 _BRIDGE_SAMPLES = 16
+# Products of tiny numbers are subnormal, and those are slow.
+_NEGLIGIBLE_GAIN = 1e-15
 _NOTCH_HALF_WIDTH_HZ = 2.0
 
 
@@ -31,28 +35,47 @@ def decimate(data: Samples, factor: int, anchor: int = 0) -> tuple[Samples, int]
     if factor % 2 == 0:
         # An even bin is centred by counting half of the sample at each of its edges.
         weights[[0, -1]] /= 2
-    # Readers give time-major arrays, whose rows add fastest.
-    frames = data.swapaxes(-1, -2)[..., first:, :]
-    windows = sliding_window_view(frames, weights.size, axis=-2)[..., ::factor, :, :]
-    bins = weights @ windows[..., :n_bins, :, :].swapaxes(-1, -2)
-    return bins.swapaxes(-1, -2), anchor_bin
+    bins = scratch.empty((*data.shape[:-1], max(n_bins, 0)), data.dtype)
+    for trials in scratch.trial_pieces(data) if data.ndim > 2 else [slice(None)]:
+        part = data[trials, ..., first : first + n_bins * factor + 1]
+        _average_bins(part, factor, weights, bins[trials])
+    return bins, anchor_bin
+
+
+def _average_bins(data: Samples, factor: int, weights: Samples, bins: Samples) -> None:
+    if factor == 2 and not is_time_major(data):
+        bins[:] = weights[0] * (data[..., :-1:2] + data[..., 2::2]) + weights[1] * data[..., 1::2]
+    elif bins.size:
+        windows = sliding_window_view(data, weights.size, axis=-1)[..., ::factor, :]
+        windows = windows[..., : bins.shape[-1], :]
+        if is_time_major(data):
+            channel_major((windows.swapaxes(-2, -3) @ weights).mT, out=bins)
+        else:
+            np.matmul(windows, weights, out=bins)
 
 
 def band_pass(
     data: Samples, rate_hz: float, band_hz: tuple[float, float], orders: Sequence[int]
 ) -> Samples:
     """Butterworth high-pass and low-pass, forward and backward, with mirrored ends."""
-    warped = np.tan(np.pi * _frequencies_hz(data, rate_hz) / rate_hz)
-    low, high = (np.tan(np.pi * min(edge_hz / rate_hz, 0.499999)) for edge_hz in band_hz)
+    return _with_gain(data, _band_gain(data.shape[-1], rate_hz, *band_hz, *orders))
+
+
+@lru_cache(32)
+def _band_gain(
+    n_times: int, rate_hz: float, low_hz: float, high_hz: float, *orders: int
+) -> Samples:
+    warped = np.tan(np.pi * _frequencies_hz(n_times, rate_hz) / rate_hz)
+    low, high = (np.tan(np.pi * min(edge_hz / rate_hz, 0.499999)) for edge_hz in (low_hz, high_hz))
     gain = 1 / (1 + (warped / high) ** (2 * orders[1]))
     if low:
         gain *= 1 - 1 / (1 + (warped / low) ** (2 * orders[0]))
-    return _with_gain(data, gain)
+    return gain
 
 
 def smoothed(data: Samples, rate_hz: float, deviation_s: float) -> Samples:
     """By a Gaussian, which has no side lobes."""
-    turns = 2 * np.pi * deviation_s * _frequencies_hz(data, rate_hz)
+    turns = 2 * np.pi * deviation_s * _frequencies_hz(data.shape[-1], rate_hz)
     return _with_gain(data, np.exp(-0.5 * turns**2) * (turns < 6))
 
 
@@ -72,7 +95,7 @@ def without_mains(data: Samples, rate_hz: float, mains_hz: float | None) -> Samp
     """Fourth-order Butterworth stop bands at the first harmonics, forward and backward."""
     if mains_hz is None:
         return data
-    return _with_gain(data, mains_gain(_frequencies_hz(data, rate_hz), mains_hz))
+    return _with_gain(data, mains_gain(_frequencies_hz(data.shape[-1], rate_hz), mains_hz))
 
 
 def mains_gain(frequencies_hz: np.ndarray, mains_hz: float) -> np.ndarray:
@@ -83,8 +106,8 @@ def mains_gain(frequencies_hz: np.ndarray, mains_hz: float) -> np.ndarray:
     return gain
 
 
-def _frequencies_hz(data: Samples, rate_hz: float) -> np.ndarray:
-    n_padded = fft.next_fast_len(data.shape[-1], real=True)
+def _frequencies_hz(n_times: int, rate_hz: float) -> np.ndarray:
+    n_padded = fft.next_fast_len(n_times, real=True)
     return np.arange(n_padded) * rate_hz / (2 * n_padded)
 
 
@@ -95,5 +118,5 @@ def _with_gain(data: Samples, gain: np.ndarray) -> Samples:
     padded[..., :n_times] = data
     padded[..., n_times:] = data[..., ::-1][..., : gain.size - n_times]
     spectrum = fft.dct(padded, overwrite_x=True)
-    spectrum *= gain.astype(np.float32)
+    spectrum *= np.where(gain > _NEGLIGIBLE_GAIN, gain, 0).astype(np.float32)
     return fft.idct(spectrum, overwrite_x=True)[..., :n_times]

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bidsapp.core.arrays import Samples
+from bidsapp.core.arrays import Samples, is_time_major
 
 _FIT_S = 0.3
 _LEAST_FIT_S = 0.1
@@ -18,7 +18,10 @@ def mains_of(
     if until - first < _LEAST_FIT_S * rate_hz:
         return np.zeros_like(data_uv)
     solve, waves = _basis(first, until, data_uv.shape[-1], rate_hz, mains_hz, n_harmonics)
-    return np.asarray(data_uv[..., first:until] @ solve @ waves, np.float32)
+    sizes_uv = data_uv[..., first:until] @ solve
+    # It lies in memory as the signal does, from which it is then quickly subtracted.
+    is_turned = data_uv.ndim > 1 and is_time_major(data_uv)
+    return np.asarray((waves.T @ sizes_uv.mT).mT if is_turned else sizes_uv @ waves, np.float32)
 
 
 @lru_cache(32)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import eigh
 
 from bidsapp.core.arrays import Floats, Samples
 
@@ -78,7 +79,9 @@ def _by_shape(shapes: Samples) -> Signs | None:
 def _by_whole_wave(steps_uv: Samples) -> tuple[Signs, float]:
     """Whether two pulses fit better as they are or with one upside down, at their best lags."""
     flat_uv = steps_uv.swapaxes(1, 2).reshape(-1, steps_uv.shape[1]).astype(float)
-    pattern = np.linalg.eigh(flat_uv.T @ flat_uv)[1][:, -1]
+    pattern = eigh(flat_uv.T @ flat_uv, subset_by_index=[flat_uv.shape[1] - 1] * 2, driver="evx")[
+        1
+    ][:, 0]
     return wave_signs(pattern @ steps_uv)
 
 

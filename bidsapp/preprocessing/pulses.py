@@ -7,6 +7,7 @@ from pydantic import Field
 
 from bidsapp.core.arrays import Indices, Samples
 from bidsapp.core.parameters import Parameters
+from bidsapp.preprocessing.reductions import row_medians
 
 LEAST_RATE_HZ = 200.0
 """Below this, a response is as sharp as an artifact."""
@@ -52,23 +53,28 @@ class Transient:
 
 def sharpness(data_uv: Samples) -> Samples:
     """The size of the second difference, aligned to the latest sample that it spans."""
-    result = np.zeros_like(data_uv)
-    result[..., 2:] = np.abs(np.diff(data_uv, n=2))
-    return np.nan_to_num(result, copy=False, posinf=0.0)
+    result, steps_uv = np.empty_like(data_uv), data_uv[..., 1:] - data_uv[..., :-1]
+    result[..., :2] = 0
+    np.subtract(steps_uv[..., 1:], steps_uv[..., :-1], out=result[..., 2:])
+    if not np.isfinite(np.abs(result, out=result).max(initial=0)):
+        np.nan_to_num(result, copy=False, posinf=0.0)
+    return result
 
 
 def find_transients(
     data_uv: Samples, rate_hz: float, spacing_s: float, threshold: float
 ) -> list[Transient]:
     """The sharp events of a ``(channels, times)`` window, at least `spacing_s` apart."""
+    if data_uv.shape[1] < 3:
+        return []
     ratios = sharpness(data_uv)
-    background = np.median(ratios[:, 2 :: max(ratios.shape[1] // 100, 1)], axis=1, keepdims=True)
+    background = row_medians(ratios[:, 2 :: max(ratios.shape[1] // 100, 1)])
     # Coarse quantisation can make a channel's median zero.
-    ratios /= np.maximum(background, max(0.1 * float(np.median(background)), 1e-3))
-    evidence = np.minimum(ratios, _MOST_WEIGHT_OF_A_CHANNEL).mean(axis=0)
-    typical = np.median(evidence)
-    spread = max(1.4826 * np.median(np.abs(evidence - typical)), 0.1)
-    strength = ratios.mean(axis=0)
+    ratios /= np.maximum(background, max(0.1 * float(row_medians(background)), 1e-3))[:, None]
+    shares = np.full(len(ratios), 1 / len(ratios), ratios.dtype)
+    evidence, strength = shares @ ratios.clip(0, _MOST_WEIGHT_OF_A_CHANNEL), shares @ ratios
+    typical = float(row_medians(evidence))
+    spread = max(1.4826 * float(row_medians(np.abs(evidence - typical))), 0.1)
     candidates = np.flatnonzero(evidence > typical + threshold * spread)
     spacing, rise = round(spacing_s * rate_hz), max(round(_RISE_S * rate_hz), 2)
     wide = max(round(_WAVE_S * rate_hz), 4)

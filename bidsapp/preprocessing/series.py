@@ -7,6 +7,7 @@ import numpy as np
 
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 from bidsapp.preprocessing.pulses import Transient, alike, sharpness
+from bidsapp.preprocessing.reductions import row_medians
 
 LEAST_PULSES = 3
 _SHORTEST_TRAIN_S = 0.3
@@ -134,7 +135,7 @@ def is_stimulation(transients: Sequence[Transient], expected: bool) -> bool:
 
 def of_usual_background(data_uv: Samples) -> Mask:
     """The channels that are about as smooth as most, which an unused or analogue input is not."""
-    background_uv = np.median(sharpness(data_uv), axis=1)
+    background_uv = row_medians(sharpness(data_uv))
     usual_uv = np.median(background_uv)
     return (background_uv <= _ODD_BACKGROUND_RATIO * usual_uv) & (
         usual_uv <= _ODD_BACKGROUND_RATIO * background_uv

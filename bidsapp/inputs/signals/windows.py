@@ -1,5 +1,6 @@
 """What all formats share: units, the ends of the recording, and breaks within it."""
 
+import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -67,25 +68,31 @@ class Source:
 
 
 class BinaryFile:
-    """Reads that threads can share, and that leave nothing mapped in memory."""
+    """Reads that threads and forks can share, and that leave nothing mapped in memory."""
 
     def __init__(self, path: Path, dtype: DTypeLike, offset_bytes: int = 0) -> None:
         require_file(path)
-        self._file, self._lock = path.open("rb", buffering=0), threading.Lock()
+        self._path, self._lock = path, threading.Lock()
+        self._file, self._process = path.open("rb", buffering=0), os.getpid()
         self._dtype = np.dtype(dtype)
         self._offset_bytes = offset_bytes
         self.n_values = max(path.stat().st_size - offset_bytes, 0) // self._dtype.itemsize
-        self.close = self._file.close
+
+    def close(self) -> None:
+        self._file.close()
 
     def values(self, first: int, count: int) -> NDArray[Any]:
         values = np.empty(count, self._dtype)
         remaining = values.data.cast("B")
         with self._lock:
+            # A fork shares its parent's position in the file.
+            if self._process != os.getpid():
+                self._file.close()
+                self._file, self._process = self._path.open("rb", buffering=0), os.getpid()
             self._file.seek(self._offset_bytes + first * values.itemsize)
             while remaining:
                 if not (n_bytes := self._file.readinto(remaining)):
-                    name = Path(self._file.name).name
-                    raise BadDataError(f"{name} ends before its header says.")
+                    raise BadDataError(f"{self._path.name} ends before its header says.")
                 remaining = remaining[n_bytes:]
         return values
 

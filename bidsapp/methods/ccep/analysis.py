@@ -8,7 +8,7 @@ from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
 from bidsapp.methods.base import Result, Trace, Waveforms
-from bidsapp.methods.calibration import LEAST_REST_S, response_p_values
+from bidsapp.methods.calibration import response_p_values
 from bidsapp.methods.ccep.averaging import (
     SAVED_MS,
     Average,
@@ -32,6 +32,7 @@ from bidsapp.methods.evoked import (
     on_each_montage,
 )
 from bidsapp.methods.rates import decimated
+from bidsapp.methods.shams import LEAST_REST_S
 from bidsapp.methods.verdicts import calibrated_columns, sham_table, with_sham_levels
 from bidsapp.preprocessing.montages import SiteMontages
 

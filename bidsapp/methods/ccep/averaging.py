@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.sparse import csr_array
 
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples
+from bidsapp.core.scratch import CACHE_BYTES, by_channels, pieces
 from bidsapp.core.signals import Trials
 from bidsapp.methods.base import Trace
-from bidsapp.methods.calibration import LEAST_REST_S, joined_windows
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.ccep.side_lobes import own_waves
-from bidsapp.methods.evoked import between, trial_spread
+from bidsapp.methods.evoked import between, joined_traces, trial_mean, trial_spread
+from bidsapp.methods.shams import LEAST_REST_S, end_to_end, window_starts, windows_at
 from bidsapp.methods.verdicts import N_SHAMS
 from bidsapp.preprocessing.filters import band_pass, decimation_factor, smoothed
 
@@ -41,18 +41,22 @@ class Average:
 
 def robust_average(trials: Trials, parameters: CcepParameters) -> Average:
     times_s, rate_hz = trials.times_s, trials.sampling_rate_hz
-    data_uv = _filtered(trials.data_uv, rate_hz, parameters)
-    energy = _baseline_and_energy(data_uv, times_s, parameters)
-    kept = _within_energy(np.where(trials.valid, energy, np.nan), parameters)
-    weights = (kept / kept.sum(axis=0)).astype(np.float32)
-    mean_uv, plain_uv = (np.einsum("kc,kct->ct", weights, of) for of in (data_uv, trials.data_uv))
+    saved, spreads = between(times_s, *SAVED_MS), []
+
+    def means(channels: slice) -> tuple[Samples, Samples, Mask]:
+        plain_uv = trials.data_uv[:, channels]
+        data_uv = _filtered(plain_uv, rate_hz, parameters)
+        energy = _baseline_and_energy(data_uv, times_s, parameters)
+        kept = _within_energy(np.where(trials.valid[:, channels], energy, np.nan), parameters)
+        spreads.append(trial_spread((), data_uv[..., saved], kept, times_s[saved]))
+        return trial_mean(data_uv, kept), trial_mean(plain_uv, kept), kept.T
+
+    mean_uv, plain_uv, kept = by_channels(means, trials.data_uv, 2 * CACHE_BYTES)
     plain_uv = smoothed(plain_uv, rate_hz, _SMOOTHING_CYCLES / parameters.low_pass_hz)
     baseline = between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
     plain_uv -= plain_uv[:, baseline].mean(axis=1, keepdims=True)
-    saved = between(times_s, *SAVED_MS)
     own = own_waves(mean_uv, plain_uv, times_s > trials.artifacts.stop_s[:, None] + 1e-9)
-    spread = trial_spread(trials.channel_names, data_uv[..., saved], kept, times_s[saved])
-    return Average(mean_uv, kept, own, spread)
+    return Average(mean_uv, kept.T, own, joined_traces(trials.channel_names, spreads))
 
 
 def z_score(average: Average, baseline: slice) -> Samples:
@@ -71,36 +75,48 @@ def sham_largest_z(trials: Trials, parameters: CcepParameters) -> Floats | None:
     first = int(parameters.baseline_start_ms * rate_hz / 1000)
     times_s = np.arange(first, int(parameters.window_ms * rate_hz / 1000) + 1) / rate_hz
     step = max(round(_SHAM_STEP_S * rate_hz), 1)
-    parts = [
-        _filtered(part, trials.sampling_rate_hz, parameters)[:, ::thinning].copy()
-        for part in trials.rest_uv
-        if part.shape[1] > thinning * times_s.size
-    ]
-    windows = [sliding_window_view(part, times_s.size, axis=1)[:, ::step] for part in parts]
+    parts = [part for part in trials.rest_uv if part.shape[1] > thinning * times_s.size]
+    lengths = [-(-part.shape[1] // thinning) for part in parts]
+    starts = window_starts(lengths, times_s.size, step)
     # Sham trials that overlap would count the same signal twice.
     apart = -(-times_s.size // step)
-    n_trials, n_windows = len(trials.valid), sum(window.shape[1] for window in windows)
+    (n_trials, n_channels), n_windows = trials.valid.shape, starts.size
     if n_windows * step < LEAST_REST_S * rate_hz or n_windows < (n_trials + 1) * apart:
         return None
-    pool_uv = joined_windows(windows)
-    energy = _baseline_and_energy(pool_uv, times_s, parameters).T
     slack = n_windows - (n_trials - 1) * apart
     draws = np.sort(np.random.default_rng(trials.seed).integers(slack, size=(n_trials, N_SHAMS)), 0)
     draws += apart * np.arange(n_trials)[:, None]
-    kept = _within_energy(np.where(trials.valid[:, None], energy[draws], np.nan), parameters)
+    filtered = (_filtered(part, trials.sampling_rate_hz, parameters) for part in parts)
+    rest_uv = end_to_end((part[:, ::thinning] for part in filtered), lengths, n_channels)
+    largest_z = np.empty((n_channels, N_SHAMS), np.float32)
+    for channels in pieces(n_channels, 4 * n_windows * times_s.size, 2 * CACHE_BYTES):
+        pool_uv = windows_at(rest_uv[channels], starts, times_s.size)
+        valid = trials.valid[:, channels]
+        largest_z[channels] = _largest_z(pool_uv, draws, valid, times_s, parameters)
+    return largest_z
+
+
+def _largest_z(
+    pool_uv: Samples, draws: Indices, valid: Mask, times_s: Floats, parameters: CcepParameters
+) -> Floats:
+    """Of the sums that ``(trials, shams)`` draws make of ``(channels, windows, times)``."""
+    n_channels, n_windows, _ = pool_uv.shape
+    energy = _baseline_and_energy(pool_uv, times_s, parameters)
+    # (channels, shams, trials)
+    picks = draws.T + n_windows * np.arange(n_channels)[:, None, None]
+    energy = np.where(valid.T[:, None], energy.take(picks), np.nan)
+    kept = _within_energy(energy.T, parameters).T.astype(np.float32)
     # Each sum is a row of a sparse matrix that picks its windows.
-    n_channels = len(pool_uv)
-    picks = (draws.T + n_windows * np.arange(n_channels)[:, None, None]).ravel()
-    rows = np.arange(0, picks.size + 1, n_trials)
+    rows = np.arange(0, picks.size + 1, len(draws))
     shape = n_channels * N_SHAMS, n_channels * n_windows
-    picking = csr_array((kept.T.astype(np.float32).ravel(), picks, rows), shape)
-    sums_uv = picking @ pool_uv.reshape(shape[1], -1)
-    baseline = between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
+    sums_uv = csr_array((kept.ravel(), picks.ravel(), rows), shape) @ pool_uv.reshape(shape[1], -1)
     # The windows' baselines are zero, and so are those of their sums.
-    before_uv, after_uv = sums_uv[:, baseline], sums_uv[:, -first:]
-    spread_uv = np.sqrt(np.einsum("st,st->s", before_uv, before_uv) / (before_uv.shape[1] - 1))
-    largest_z = np.abs(after_uv).max(axis=1) / np.maximum(spread_uv, 1e-12)
-    return largest_z.reshape(n_channels, N_SHAMS)
+    before_uv = sums_uv[
+        :, between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
+    ]
+    spread_uv = np.sqrt(np.vecdot(before_uv, before_uv) / (before_uv.shape[1] - 1))
+    largest_uv = np.abs(sums_uv[:, (times_s < 0).sum() :].T, order="C").max(axis=0)
+    return (largest_uv / np.maximum(spread_uv, 1e-12)).reshape(n_channels, N_SHAMS)
 
 
 def _filtered(data_uv: Samples, rate_hz: float, parameters: CcepParameters) -> Samples:
@@ -114,9 +130,9 @@ def _baseline_and_energy(data_uv: Samples, times_s: Floats, parameters: CcepPara
     """Subtract each trial's baseline in place, and give its energy in the response window."""
     baseline = between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
     before_uv = data_uv[..., baseline]
-    data_uv -= np.einsum("...t->...", before_uv)[..., None] / before_uv.shape[-1]
+    data_uv -= before_uv @ np.full((before_uv.shape[-1], 1), 1 / before_uv.shape[-1], np.float32)
     response_uv = data_uv[..., between(times_s, 0, parameters.window_ms)]
-    return np.einsum("...t,...t->...", response_uv, response_uv)
+    return np.vecdot(response_uv, response_uv)
 
 
 def _within_energy(energy: Samples, parameters: CcepParameters) -> Mask:

@@ -1,5 +1,6 @@
 """Measures of the unfiltered average: N1, N2 and windowed RMS, and the trials behind them."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
@@ -7,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from bidsapp.core.arrays import Floats, Mask, Samples
+from bidsapp.core.scratch import CACHE_BYTES, by_trials, pieces, trial_pieces
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column, Table
 from bidsapp.methods.base import Trace
@@ -75,13 +77,15 @@ def measure_broadband(
     heights_uv = np.full((2, len(channels), len(data_uv)), np.nan)
     smoothing = _smoothing(trials.sampling_rate_hz, trials.onset_index, times_ms.size)
     smooth_uv = mean_uv[channels] @ smoothing
-    for row, channel in enumerate(channels):
+    before = slice(trials.onset_index)
+    noises_uv = _standard_errors(data_uv[..., before], mean_uv[:, before], averaged).tolist()
+    clear = known.argmax(axis=1).tolist()
+    runs = pieces(len(channels), data_uv[:, 0].nbytes)
+    for row in (row for run in runs for row in range(run.start, run.stop)):
+        channel = channels[row]
         own_uv, used = data_uv[:, channel], averaged[:, channel]
-        noise_uv = _standard_error(
-            own_uv[used, : trials.onset_index], mean_uv[channel, : trials.onset_index]
-        )
         wave = Broadband(
-            times_ms, mean_uv[channel], smooth_uv[row], noise_uv, int(known[channel].argmax())
+            times_ms, mean_uv[channel], smooth_uv[row], noises_uv[channel], clear[channel]
         )
         for place, hump in enumerate(choose_peaks(wave, parameters)):
             if hump is None:
@@ -91,7 +95,7 @@ def measure_broadband(
             columns[f"n{place + 1}_amplitude_uv"][channel] = peak.amplitude_uv
             heights_uv[place, row] = own_uv[:, peak.samples] @ peak.value_weights
             if place == 0:
-                columns["n1_latency_se_ms"][channel] = _latency_error_ms(own_uv[used], peak)
+                columns["n1_latency_se_ms"][channel] = _latency_error_ms(own_uv, used, peak)
                 columns["n1_onset_ms"][channel] = onset_ms(wave, hump)
     heights_uv[:, ~trials.valid[:, channels].T] = np.nan
     values = dict(zip(TRIAL_COLUMNS, (*heights_uv, averaged[:, channels].T), strict=True))
@@ -109,9 +113,10 @@ def _from_baseline(trials: Trials) -> Samples:
     until = max(
         trials.onset_index + int(np.floor(np.median(trials.artifacts.start_s) * rate_hz)), 1
     )
-    data_uv -= mains_of(data_uv, until, rate_hz, trials.mains_hz)
     first = max(min(until - round(_BASELINE_MS * rate_hz / 1000), until - 5), 0)
-    data_uv -= data_uv[..., first:until].mean(axis=-1, keepdims=True)
+    for own_uv in (data_uv[these] for these in trial_pieces(data_uv, CACHE_BYTES)):
+        own_uv -= mains_of(own_uv, until, rate_hz, trials.mains_hz)
+        own_uv -= own_uv[..., first:until].mean(axis=-1, keepdims=True)
     return data_uv
 
 
@@ -125,17 +130,24 @@ def _smoothing(rate_hz: float, onset: int, n_times: int) -> Samples:
     return (kernels / kernels.sum(axis=0)).astype(np.float32)
 
 
-def _standard_error(before_uv: Samples, mean_uv: Samples) -> float:
-    """Of the average before the pulse."""
-    if len(before_uv) < 2:
-        return float(mean_uv.std())
-    return float((before_uv - mean_uv).std(axis=1).mean() / np.sqrt(len(before_uv) - 1))
+def _standard_errors(before_uv: Samples, mean_uv: Samples, used: Mask) -> Floats:
+    """Of each channel's average before the pulse."""
+
+    def deviations(own_uv: Samples) -> Samples:
+        apart_uv = own_uv - mean_uv
+        apart_uv -= apart_uv.mean(axis=-1, keepdims=True)
+        return np.sqrt(np.vecdot(apart_uv, apart_uv) / apart_uv.shape[-1])
+
+    count = used.sum(axis=0)
+    typical_uv = (by_trials(deviations, before_uv) * used).sum(axis=0) / count
+    return np.where(count > 1, typical_uv / np.sqrt(np.maximum(count - 1, 1)), mean_uv.std(axis=1))
 
 
-def _latency_error_ms(trials_uv: Samples, peak: Peak) -> float:
+def _latency_error_ms(trials_uv: Samples, used: Mask, peak: Peak) -> float:
     """A trial's slope at the peak, over the average's curvature, is how far it would move it."""
-    shifts_ms = trials_uv[:, peak.samples] @ peak.shift_weights_ms
-    return float(shifts_ms.std(ddof=1) / np.sqrt(shifts_ms.size)) if shifts_ms.size > 1 else np.nan
+    shifts_ms = (trials_uv[:, peak.samples] @ peak.shift_weights_ms)[used]
+    apart_ms, count = shifts_ms - shifts_ms.sum() / shifts_ms.size, shifts_ms.size
+    return math.sqrt(apart_ms @ apart_ms / (count * (count - 1))) if count > 1 else np.nan
 
 
 def _trace(trials: Trials, mean_uv: Samples) -> Trace:

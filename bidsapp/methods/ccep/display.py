@@ -3,6 +3,7 @@
 import numpy as np
 
 from bidsapp.core.arrays import Mask
+from bidsapp.core.scratch import by_trials
 from bidsapp.core.signals import Trials, Uncleaned
 from bidsapp.methods.base import Trace
 from bidsapp.methods.evoked import Referenced, between, trial_mean
@@ -16,13 +17,14 @@ def trial_image(trials: Trials, averaged: Mask, channels: Mask) -> Trace:
     """A row for each trial, or each run of a few in a long block; NaN for those not averaged."""
     span = between(trials.times_s, *_TRIALS_MS)
     factor = decimation_factor(trials.sampling_rate_hz, _TRIALS_RATE_HZ)
-    data_uv, onset = decimate(
-        trials.data_uv[:, channels, span], factor, trials.onset_index - span.start
-    )
+    shown_uv = by_trials(lambda own_uv: own_uv[:, channels], trials.data_uv[..., span])
+    data_uv, onset = decimate(shown_uv, factor, trials.onset_index - span.start)
     in_row = -(-len(data_uv) // _MOST_ROWS)
     starts, used = np.arange(0, len(data_uv), in_row), averaged[:, channels, None]
-    counts = np.add.reduceat(used.astype(np.float32), starts)
-    rows_uv = np.add.reduceat(data_uv * used, starts) / np.where(counts, counts, np.nan)
+    counts, rows_uv = used.astype(np.float32), data_uv * used
+    if in_row > 1:
+        counts, rows_uv = np.add.reduceat(counts, starts), np.add.reduceat(rows_uv, starts)
+    rows_uv /= np.where(counts, counts, np.nan)
     step_ms = 1000 * factor / trials.sampling_rate_hz
     names = tuple(np.array(trials.channel_names, object)[channels])
     return Trace(

@@ -17,6 +17,7 @@ _FULL_WIDTH = 0.45
 _LEAST_REACH = 2
 _BESIDE_ARTIFACT_MS, _LEAST_SHARE_BESIDE_IT = 4.0, 0.5
 _FLANK = (0.25, 0.75)
+_GRID = np.linspace(-0.9, 0.9, 721)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ def choose_peaks(
 def _weight(hump: Candidate, times_ms: Floats) -> float:
     """Its size, less for a wave that is narrow for its latency."""
     width = min((times_ms[hump.right] - times_ms[hump.left]) / times_ms[hump.at], _FULL_WIDTH)
-    return float(min(hump.height_uv, hump.prominence_uv) * np.sqrt(width))
+    return float(min(hump.height_uv, hump.prominence_uv) * width**0.5)
 
 
 def _candidates(wave: Broadband, signs: tuple[int, ...]) -> list[Candidate]:
@@ -84,9 +85,7 @@ def _candidates(wave: Broadband, signs: tuple[int, ...]) -> list[Candidate]:
     before_uv = np.interp(_JUST_BEFORE_MS, wave.times_ms, wave.smooth_uv)
     for sign in signs:
         # A wave rises from the baseline, or from where the trace already was, even unseen.
-        values = np.append(
-            max(sign * before_uv, 0), sign * wave.smooth_uv[wave.clear :].astype(float)
-        )
+        values = np.concatenate([[max(sign * before_uv, 0.0)], sign * wave.smooth_uv[wave.clear :]])
         found = find_humps(values, _LONE_SE * wave.noise_uv, _PROMINENCE_SE * wave.noise_uv)
         humps += [
             Candidate(
@@ -127,19 +126,18 @@ def _first_prominent(
 
 def measure_peak(wave: Broadband, hump: Candidate) -> Peak:
     """Fit the top of the unsmoothed average, over as much of it as the noise calls for."""
-    share = np.clip(4 * (wave.noise_uv / min(hump.height_uv, hump.prominence_uv)) ** 0.5, 0.6, 1.2)
+    share = min(max(4 * (wave.noise_uv / min(hump.height_uv, hump.prominence_uv)) ** 0.5, 0.6), 1.2)
     left, right = (
         max(round(share * n), _LEAST_REACH) for n in (hump.at - hump.left, hump.right - hump.at)
     )
     left, right = min(left, max(2 * right, _LEAST_REACH)), min(right, max(2 * left, _LEAST_REACH))
     samples = slice(max(hump.at - left, wave.clear), min(hump.at + right + 1, wave.times_ms.size))
-    solve, at_x, on_grid = _polynomial(samples.stop - samples.start)
+    solve = _polynomial(samples.stop - samples.start)
+    on_grid, slopes, bends = _powers(len(solve))
     coefficients = solve @ wave.mean_uv[samples]
-    best = int((hump.sign * (on_grid @ coefficients)).argmax())
-    powers, x = np.arange(len(solve)), at_x[best]
-    slope = powers * x ** np.maximum(powers - 1, 0)
-    bend = (powers * (powers - 1) * x ** np.maximum(powers - 2, 0)) @ coefficients
-    first_ms, last_ms = wave.times_ms[[samples.start, samples.stop - 1]]
+    best = int((on_grid @ (hump.sign * coefficients)).argmax())
+    x, slope, bend = _GRID[best], slopes[best], bends[best] @ coefficients
+    first_ms, last_ms = wave.times_ms[samples.start], wave.times_ms[samples.stop - 1]
     half_ms = (last_ms - first_ms) / 2
     return Peak(
         float(first_ms + (x + 1) * half_ms),
@@ -151,13 +149,19 @@ def measure_peak(wave: Broadband, hump: Candidate) -> Peak:
 
 
 @lru_cache(1024)
-def _polynomial(n_samples: int) -> tuple[Floats, Floats, Floats]:
-    """The weights that fit it from -1 to 1, and a fine grid with its powers."""
-    x, grid = np.linspace(-1, 1, n_samples), np.linspace(-0.9, 0.9, 721)
+def _polynomial(n_samples: int) -> Floats:
+    """The weights that fit it from -1 to 1."""
+    x = np.linspace(-1, 1, n_samples)
     n_terms = min(n_samples, 4 if n_samples > 5 else 5)
     taper = np.sqrt(1 - 0.8 * x**2)
-    solve = np.linalg.pinv(np.vander(x, n_terms, increasing=True) * taper[:, None]) * taper
-    return solve, grid, np.vander(grid, n_terms, increasing=True)
+    return np.linalg.pinv(np.vander(x, n_terms, increasing=True) * taper[:, None]) * taper
+
+
+@lru_cache
+def _powers(n_terms: int) -> tuple[Floats, Floats, Floats]:
+    """On the grid, with their first and second derivatives."""
+    values, derive = np.vander(_GRID, n_terms, increasing=True), np.diag(np.arange(1, n_terms), 1)
+    return values, values @ derive, values @ derive @ derive
 
 
 def onset_ms(wave: Broadband, hump: Candidate) -> float:

@@ -9,6 +9,7 @@ import pandas as pd
 from bidsapp.core.arrays import Floats, Samples
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
+from bidsapp.core.scratch import by_trials
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
 from bidsapp.methods.base import Result, Waveforms
@@ -16,7 +17,7 @@ from bidsapp.methods.calibration import response_p_values
 from bidsapp.methods.ccsr.contacts import by_contact
 from bidsapp.methods.ccsr.display import SAVED_MS, early_waveforms, spectral_map
 from bidsapp.methods.ccsr.parameters import CcsrParameters
-from bidsapp.methods.ccsr.spectra import root_mean_power, transform
+from bidsapp.methods.ccsr.spectra import amplitudes, root_mean_power, transform
 from bidsapp.methods.evoked import (
     TOO_LITTLE,
     Referenced,
@@ -70,15 +71,15 @@ class _Shared:
         response_s = np.linspace(parameters.start_ms, parameters.stop_ms, _N_RESPONSE_TIMES) / 1000
         frequencies_hz = np.arange(parameters.low_hz, parameters.high_hz + 1e-9, parameters.step_hz)
         at_s = np.append(_BASELINE_S, response_s)
-        trials = replace(trials, data_uv=np.ascontiguousarray(trials.data_uv))
-        filtered_uv = band_passed(trials.data_uv, trials.sampling_rate_hz, parameters)
-        analytic, times_s = analytic_band(trials, (_INDUCED_LOW_HZ, parameters.high_hz), order=4)
-        used = between(times_s, -np.inf, parameters.stop_ms + BEYOND_WINDOW_MS)
+        saved, rate_hz = between(trials.times_s, *SAVED_MS), trials.sampling_rate_hz
+        filtered_uv = by_trials(
+            lambda data_uv: band_passed(data_uv, rate_hz, parameters)[..., saved], trials.data_uv
+        )
+        band_hz, last_ms = (_INDUCED_LOW_HZ, parameters.high_hz), parameters.stop_ms
         return cls(
             transform(trials, at_s, frequencies_hz, parameters.n_cycles),
-            cropped(replace(trials, data_uv=filtered_uv), *SAVED_MS),
-            analytic[..., used].copy(),
-            times_s[used],
+            replace(cropped(trials, *SAVED_MS), data_uv=filtered_uv),
+            *analytic_band(trials, band_hz, order=4, until_ms=last_ms + BEYOND_WINDOW_MS),
         )
 
 
@@ -201,19 +202,19 @@ def _measure(
     parameters: CcsrParameters,
     notes: Notes,
 ) -> pd.DataFrame:
-    amplitudes_uv, n_before = np.abs(block.mixed(shared.morlet)), _BASELINE_S.size
+    n_before = _BASELINE_S.size
+    # Each response time less the mean of the baseline's, as one product.
+    rise = np.vstack(
+        [np.full((n_before, _N_RESPONSE_TIMES), -1 / n_before), np.eye(_N_RESPONSE_TIMES)]
+    ).astype(np.float32)
+    amplitudes_uv = amplitudes(block, shared.morlet)
     root_uv = root_mean_power(amplitudes_uv, block.trials.valid)
+    rises_uv = by_trials(lambda own_uv: np.tensordot(own_uv, rise, 1), amplitudes_uv)
     baseline_uv = np.maximum(root_uv[..., :n_before].mean(axis=-1, keepdims=True), 1e-12)
     values = {
         "ccep_rms_uv": early_rms_uv(average.mean_uv, average.times_s, parameters),
         "ccsr_uv": root_uv[..., n_before:].mean(axis=(1, 2)),
         "ccsr_percent": 100 * (root_uv[..., n_before:] / baseline_uv - 1).mean(axis=(1, 2)),
     }
-    # Each response time less the mean of the baseline's, as one product.
-    rise = np.vstack(
-        [np.full((n_before, _N_RESPONSE_TIMES), -1 / n_before), np.eye(_N_RESPONSE_TIMES)]
-    )
-    rises_uv = amplitudes_uv.reshape(-1, len(rise)) @ rise.astype(np.float32)
-    rises_uv = rises_uv.reshape(*amplitudes_uv.shape[:-1], -1)
     p_values = _p_values(block, shared, parameters, notes)
     return by_contact(block, values, rises_uv, p_values, montages, parameters)

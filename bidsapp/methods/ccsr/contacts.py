@@ -5,9 +5,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from bidsapp.core.arrays import Floats, Samples
 from bidsapp.core.names import natural_key
+from bidsapp.core.scratch import pieces
 from bidsapp.methods.ccsr.clusters import cluster_p_values
 from bidsapp.methods.ccsr.parameters import CcsrParameters
 from bidsapp.methods.evoked import Referenced
@@ -60,13 +62,15 @@ def by_contact(
     signs = np.random.default_rng(trials.seed).choice(
         np.array([-1, 1], np.float32), (parameters.n_permutations, len(valid))
     )
-    flat_uv = rises_uv.reshape(*rises_uv.shape[:2], -1)
     for pattern in {own.tobytes() for own in valid.T[kept]}:
         used = np.frombuffer(pattern, bool)
-        rows = kept & (used == valid.T).all(axis=1)
-        own_uv = (uses[rows] / counts[rows, None]).astype(np.float32) @ flat_uv[used]
-        own_uv = own_uv.reshape(*own_uv.shape[:2], *rises_uv.shape[2:])
-        cluster_p[rows] = cluster_p_values(own_uv, signs[:, used])
+        alike = np.flatnonzero(kept & (used == valid.T).all(axis=1))
+        for rows in (alike[some] for some in pieces(alike.size, rises_uv[:, 0].nbytes)):
+            needed = uses[rows].any(axis=0)
+            shares = csr_array((uses[rows][:, needed] / counts[rows, None]).astype(np.float32))
+            own_uv = rises_uv.swapaxes(0, 1)[np.ix_(needed, used)]
+            own_uv = (shares @ own_uv.reshape(len(own_uv), -1)).reshape(-1, *own_uv.shape[1:])
+            cluster_p[rows] = cluster_p_values(own_uv.swapaxes(0, 1), signs[:, used])
     shams = cluster_p[:, 1 + np.arange(N_SHAMS) % parameters.n_permutations] < parameters.alpha
     columns = {
         "distance_mm": distances_mm,

@@ -5,7 +5,7 @@ import numpy as np
 from bidsapp.core.signals import Trials
 from bidsapp.methods.base import Trace, Waveforms
 from bidsapp.methods.ccsr.parameters import CcsrParameters
-from bidsapp.methods.ccsr.spectra import root_mean_power, transform
+from bidsapp.methods.ccsr.spectra import amplitudes, root_mean_power, transform
 from bidsapp.methods.evoked import Referenced, trial_mean, trial_spread
 
 SAVED_MS = (-200, 300)
@@ -27,8 +27,8 @@ def spectral_map(block: Referenced, stored: Trials, parameters: CcsrParameters) 
     frequencies_hz, step_hz = np.linspace(
         parameters.low_hz, parameters.high_hz, _N_MAP_FREQUENCIES, retstep=True
     )
-    amplitudes = block.mixed(transform(stored, at_ms / 1000, frequencies_hz, parameters.n_cycles))
-    root_uv = root_mean_power(np.abs(amplitudes), block.trials.valid)
+    morlet = transform(stored, at_ms / 1000, frequencies_hz, parameters.n_cycles)
+    root_uv = root_mean_power(amplitudes(block, morlet), block.trials.valid)
     baseline_uv = root_uv[..., at_ms <= _MAP_BASELINE_END_MS].mean(axis=-1, keepdims=True)
     percent = 100 * (root_uv / np.maximum(baseline_uv, 1e-12) - 1)
     return Trace(

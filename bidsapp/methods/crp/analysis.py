@@ -8,6 +8,7 @@ import numpy as np
 from bidsapp.core.arrays import Mask
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
+from bidsapp.core.scratch import CACHE_BYTES, pieces, trial_pieces
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
 from bidsapp.methods.base import Result, Waveforms
@@ -34,7 +35,6 @@ from bidsapp.preprocessing.montages import SiteMontages
 
 _COARSE_RATE_HZ = 125.0
 _SAVED_RATE_HZ = 500.0
-_SAMPLES_AT_ONCE = 1_000_000
 _MARGIN_MS = 20.0
 COLUMNS = {
     "duration_ms": Column("Time from the pulse at which the trials agree most.", "ms"),
@@ -64,17 +64,18 @@ def _fit(
     trials: Trials, windows: Sequence[slice], parameters: CrpParameters
 ) -> tuple[list[Canonical], Mask]:
     """Each channel's fit, and its sham verdicts. Channels with the same samples go together."""
-    n_trials, n_times = len(trials.valid), trials.data_uv.shape[-1]
+    n_trials, bytes_each = len(trials.valid), trials.data_uv[:, 0].nbytes
     signs = np.random.default_rng(trials.seed).choice([-1.0, 1.0], (N_SHAMS, n_trials))
     alike = defaultdict(list)
     for channel, (valid, window) in enumerate(zip(trials.valid.T, windows, strict=True)):
         alike[valid.tobytes(), window.start].append(channel)
-    step = max(_SAMPLES_AT_ONCE // (n_trials * n_times), 1)
     fits: dict[int, Canonical] = {}
     shams = np.zeros((len(windows), N_SHAMS), bool)
     for members in alike.values():
         valid, window = trials.valid[:, members[0]], windows[members[0]]
-        for channels in (members[at : at + step] for at in range(0, len(members), step)):
+        for channels in (
+            members[some] for some in pieces(len(members), bytes_each, 2 * CACHE_BYTES)
+        ):
             trials_uv = trials.data_uv[np.flatnonzero(valid), np.array(channels)[:, None], window]
             fits |= zip(channels, parameterize(trials_uv), strict=True)
             shams[channels] = flipped_verdicts(trials_uv, signs[:, valid], parameters.alpha)
@@ -91,7 +92,8 @@ def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Resu
         raise NotApplicableError("the trials hold too little of the window or of the baseline")
     if stop_ms < parameters.stop_ms:
         notes.inferred("CRP's window was cut short where the next pulse or a gap falls in it.")
-    trials.data_uv[:] -= trials.data_uv[..., baseline].mean(axis=-1, keepdims=True)
+    for own_uv in (trials.data_uv[these] for these in trial_pieces(trials.data_uv)):
+        own_uv -= own_uv[..., baseline].mean(axis=-1, keepdims=True)
     fits, shams = _fit(trials, windows, parameters)
     evidence = block.evidence(_COARSE_RATE_HZ)
     start_s = parameters.start_ms / 1000

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from bidsapp.core.arrays import Floats, Indices, Mask
+from bidsapp.core.scratch import CACHE_BYTES, pieces
 
 SHORTEST_SAMPLES = 10
 _STEP_SAMPLES = 5
@@ -104,10 +105,15 @@ def flipped_verdicts(trials_uv: Floats, signs: Floats, alpha: float) -> Mask:
     scales = 1 / np.sqrt(np.maximum(np.einsum("clkk->clk", grams), 1e-24))
     shared = grams.reshape(*grams.shape[:2], -1).take(rows * n_trials + columns, axis=-1)
     tested = shared * scales.take(rows, axis=-1)
-    flips = signs.astype(np.float32)
-    products = flips[:, rows] * flips[:, columns]
-    best = (products @ (tested + shared * scales.take(columns, axis=-1)).mT).argmax(axis=-1)
-    sums = np.take_along_axis(products @ tested.mT, best[..., None], axis=-1)[..., 0]
+    both_ways = tested + shared * scales.take(columns, axis=-1)
+    flips = signs.T.astype(np.float32, order="C")
+    profiles, sums = np.zeros((2, len(grams), len(signs), lengths.size), np.float32)
+    for pairs in pieces(rows.size, flips[0].nbytes, CACHE_BYTES):
+        products = (flips[rows[pairs]] * flips[columns[pairs]]).T
+        profiles += products @ both_ways[..., pairs].mT
+        sums += products @ tested[..., pairs].mT
+    best = profiles.argmax(axis=-1)
+    sums = np.take_along_axis(sums, best[..., None], axis=-1)[..., 0]
     squares = np.take_along_axis(np.square(tested).sum(axis=-1), best, axis=-1)
     return _t(sums, squares, rows.size) > special.stdtrit(rows.size - 1, 1 - alpha)
 

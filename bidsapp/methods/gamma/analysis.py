@@ -1,13 +1,16 @@
 """Stimulation-induced gamma (SIGNI; Crowther et al. 2019)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
-from bidsapp.core.arrays import Floats, Indices, Mask
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
+from bidsapp.core.scratch import by_channels, by_trials
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
 from bidsapp.methods.base import Result, Trace, Waveforms
@@ -15,6 +18,7 @@ from bidsapp.methods.evoked import (
     Referenced,
     between,
     cropped,
+    joined_traces,
     on_each_montage,
     require_window,
     trial_spread,
@@ -42,6 +46,7 @@ _LEAST_SAMPLES_PER_CYCLE = 2.3
 _BASELINE_MS = 200
 _PERMUTED_MS = 500
 _MARGIN_MS = 5
+_ENVELOPE_BYTES = 2**25
 _LEAST_SHARE_OF_PEAK = 0.15
 COLUMNS = {
     "snr": Column("Variance of the envelope in the window, over the mean variance in its bins."),
@@ -97,7 +102,7 @@ def _band(trials: Trials, parameters: GammaParameters) -> tuple[Trials, Analytic
     trials = decimated(trials, 6 * parameters.high_hz)
     near = cropped(trials, -_BASELINE_MS, _stop_ms(parameters))
     band = analytic_band(trials, (parameters.low_hz, parameters.high_hz), _ORDER)
-    return replace(near, data_uv=near.data_uv.copy(order="K")), *band
+    return replace(near, data_uv=by_trials(np.copy, near.data_uv)), *band
 
 
 def _p_values(
@@ -119,7 +124,9 @@ def _spliced(trials: Trials, parameters: GammaParameters) -> Trials:
         for edge_s in (artifacts.start_s, stop_s)
     )
     spliced = replace(
-        trials, data_uv=trials.data_uv.copy(order="K"), measured=replace(artifacts, stop_s=stop_s)
+        trials,
+        data_uv=by_trials(np.copy, trials.data_uv),
+        measured=replace(artifacts, stop_s=stop_s),
     )
     fill_spans(spliced, starts, lasts + 1, splice)
     return spliced
@@ -143,6 +150,43 @@ def _normality_p(z: Floats) -> Floats:
     return special.kolmogorov(np.sqrt(n) * gaps)
 
 
+@dataclass(frozen=True, eq=False)
+class _Envelopes:
+    """What is kept of the trials' envelopes. `null` is the ``(draws, channels)`` log SNR."""
+
+    snr: Floats
+    null: Floats
+    mean_uv: Samples
+    n_trials: Indices
+    spread: Trace
+
+    @classmethod
+    def of(
+        cls,
+        analytic: Analytic,
+        times_s: Floats,
+        window: slice,
+        trials: Trials,
+        parameters: GammaParameters,
+    ) -> "_Envelopes":
+        bins = round(parameters.bin_ms * ENVELOPE_RATE_HZ / 1000), parameters.n_bins
+        shifts = np.random.default_rng(trials.seed).integers(
+            times_s.size, size=(parameters.n_permutations, len(analytic))
+        )
+        spreads = []
+
+        def of_some(channels: slice) -> tuple[NDArray[Any], ...]:
+            residuals, _, valid = without_evoked(analytic[:, channels], trials.at(channels))
+            sizes_uv, n_trials = np.abs(residuals), valid.sum(axis=0)
+            spreads.append(trial_spread((), sizes_uv, valid, times_s))
+            snr = shifted_snr(sizes_uv, valid, np.full((1, len(valid)), window.start), *bins)[0]
+            null = np.log(shifted_snr(sizes_uv[..., ::-1], valid, shifts, *bins))
+            return snr, null.T, sizes_uv.sum(axis=0) / np.maximum(n_trials, 1)[:, None], n_trials
+
+        snr, null, mean_uv, n_trials = by_channels(of_some, analytic, _ENVELOPE_BYTES)
+        return cls(snr, null.T, mean_uv, n_trials, joined_traces(trials.channel_names, spreads))
+
+
 def _measure(
     block: Referenced,
     analytic: Analytic,
@@ -156,22 +200,16 @@ def _measure(
     verdicts = calibrated_columns(p_values, parameters.false_discovery_rate)
 
     permuted = between(times_s, -_PERMUTED_MS, _PERMUTED_MS)
-    residuals, _, valid = without_evoked(analytic[..., permuted], trials)
-    envelopes_uv, times_s = np.abs(residuals), times_s[permuted]
-    bins = round(parameters.bin_ms * ENVELOPE_RATE_HZ / 1000), parameters.n_bins
+    times_s = times_s[permuted]
     window = between(times_s, parameters.start_ms, stop_ms)
-    snr = shifted_snr(envelopes_uv, valid, np.full((1, len(valid)), window.start), *bins)[0]
-    shifts = np.random.default_rng(trials.seed).integers(
-        times_s.size, size=(parameters.n_permutations, len(valid))
-    )
-    null = np.log(shifted_snr(envelopes_uv[..., ::-1], valid, shifts, *bins))
+    envelopes = _Envelopes.of(analytic[..., permuted], times_s, window, trials, parameters)
+    snr, null, mean_uv = envelopes.snr, envelopes.null, envelopes.mean_uv
     centre, spread = null.mean(axis=0), np.maximum(null.std(axis=0, ddof=1), 1e-12)
     p_bonferroni = np.minimum(special.ndtr((centre - np.log(snr)) / spread) * snr.size, 1)
     significant = p_bonferroni < parameters.alpha
     sham_p = special.ndtr((centre - null[np.arange(N_SHAMS) % len(null)]) / spread) * snr.size
     shams = sham_table(list(trials.channel_names), parameters.alpha > sham_p.T)
 
-    mean_uv = envelopes_uv.sum(axis=0) / np.maximum(valid.sum(axis=0), 1)[:, None]
     baseline_uv = mean_uv[:, between(times_s, -_BASELINE_MS, -1e-3)]
     level_uv = baseline_uv.mean(axis=1) - special.ndtri(parameters.onset_alpha) * baseline_uv.std(
         axis=1, ddof=1
@@ -194,10 +232,10 @@ def _measure(
     }
     waveforms = Waveforms(block.for_all_channels(mean_uv), 1 / np.diff(times_s).mean(), times_s[0])
     traces = {
-        "spread": trial_spread(trials.channel_names, envelopes_uv, valid, times_s),
+        "spread": envelopes.spread,
         "level": Trace(trials.channel_names, level_uv[:, None]),
     }
     responses = block.responses(
-        valid.sum(axis=0), columns, why_untested(trials, _stop_ms(parameters))
+        envelopes.n_trials, columns, why_untested(trials, _stop_ms(parameters))
     )
     return Result(responses, waveforms, {"shams": shams}, traces=traces)

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import maximum_filter1d
 
 from bidsapp.core.arrays import Floats, Samples
 from bidsapp.methods.hfs.timing import Rhythm
@@ -65,6 +64,8 @@ def of_ringing(fine_uv: Floats, gap: Gap) -> Floats:
 
     Fourth differences are large for ringing, and small for a wave of several milliseconds.
     """
+    from scipy.ndimage import maximum_filter1d
+
     step, n_times = max(round(_STEP_S * gap.rate_hz), 1), fine_uv.shape[1]
 
     def roughness(values: Floats) -> Floats:

@@ -5,11 +5,16 @@ error is judged trial by trial, so the extent does not depend on how many trials
 """
 
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples
+from bidsapp.core.scratch import by_channels, by_trials
+from bidsapp.preprocessing.reductions import row_medians
 
 _PREDICTION_S = 0.004
 _SHARPEST_WAVE_S = 0.0013
@@ -30,9 +35,10 @@ class Background:
 
     @classmethod
     def of(cls, before_uv: Samples, valid: Mask, rate_hz: float) -> "Background":
+        before_uv = _times_first(before_uv)
         errors_uv = _over_trials(_prediction_errors(before_uv, rate_hz), valid)
-        size_uv = _over_trials(before_uv.std(axis=-1, keepdims=True), valid)[:, 0]
-        return cls(size_uv, np.maximum(np.median(errors_uv, axis=1), 1e-3))
+        size_uv = _over_trials(before_uv.std(axis=0, keepdims=True), valid)[:, 0]
+        return cls(size_uv, np.maximum(row_medians(errors_uv), 1e-3))
 
     def at(self, channels: Mask) -> "Background":
         return Background(self.size_uv[channels], self.noise_uv[channels])
@@ -62,47 +68,67 @@ def measure_reach(
     outward_uv: Samples, valid: Mask, background: Background, rate_hz: float, most: int
 ) -> Reach:
     """`outward_uv` is ``(trials, channels, times)``, and runs away from the pulse, either way."""
-    errors_uv = _prediction_errors(outward_uv, rate_hz)
-    most = max(min(most, errors_uv.shape[-1] - _samples(_WAVE_S, rate_hz) - 2), 0)
+
+    def sizes(channels: slice) -> tuple[Floats, ...]:
+        data_uv, used = _times_first(outward_uv[:, channels]), valid[:, channels]
+        errors_uv = _prediction_errors(data_uv, rate_hz)
+        mean_uv = np.einsum("kc,tkc->tc", _shares(used), errors_uv).T
+        return _over_trials(errors_uv, used), mean_uv, _wave_sizes(data_uv, used, rate_hz)
+
+    whole_uv, mean_uv, waves_uv = by_channels(sizes, outward_uv)
+    most = max(min(most, whole_uv.shape[1] - _samples(_WAVE_S, rate_hz) - 2), 0)
+    known = slice(min(whole_uv.shape[1], waves_uv.shape[1]))
+    whole_uv, mean_uv, noise_uv = (
+        whole_uv[:, known],
+        mean_uv[:, known],
+        background.noise_uv[:, None],
+    )
     # A sharp response is hard to predict too, but only by a share of its own size.
-    of_wave_uv = _error_of_wave(rate_hz) * _wave_sizes(outward_uv, valid, rate_hz)
-    errors_uv = errors_uv[..., : of_wave_uv.shape[1]]
-    of_wave_uv, noise_uv = of_wave_uv[:, : errors_uv.shape[-1]], background.noise_uv[:, None]
+    of_wave_uv = _error_of_wave(rate_hz) * waves_uv[:, known]
 
-    def length(sizes_uv: Floats, level_uv: Floats) -> Indices:
-        return _first_calm((sizes_uv > level_uv) & _is_fading(sizes_uv, rate_hz), rate_hz)
-
-    whole_uv = _over_trials(errors_uv, valid)
+    fading = _is_fading(whole_uv, rate_hz)
     level_uv = np.maximum(
         _TIMES_NOISE * noise_uv, _SHARE_OF_BACKGROUND * background.size_uv[:, None]
     )
-    covered = length(whole_uv, np.maximum(of_wave_uv, level_uv))
+    covered = _first_calm(fading & (whole_uv > np.maximum(of_wave_uv, level_uv)), rate_hz)
     faint_uv = _SETTLED_TIMES_NOISE * noise_uv
-    ringing = length(whole_uv, np.maximum(of_wave_uv, faint_uv))
+    ringing = _first_calm(fading & (whole_uv > np.maximum(of_wave_uv, faint_uv)), rate_hz)
     # What differs from trial to trial passes for induced activity, and a wave differs little.
-    mean_uv = (errors_uv * valid[..., None]).sum(axis=0) / np.maximum(valid.sum(axis=0), 1)[:, None]
     varying_uv = np.sqrt(np.maximum(np.square(whole_uv) - np.square(mean_uv), 0))
-    varying = length(varying_uv, np.maximum(_SHARE_THAT_VARIES * of_wave_uv, faint_uv))
-    ringing = np.maximum(ringing, varying)
+    varies = varying_uv > np.maximum(_SHARE_THAT_VARIES * of_wave_uv, faint_uv)
+    ringing = np.maximum(ringing, _first_calm(varies & _is_fading(varying_uv, rate_hz), rate_hz))
     return Reach(np.minimum(covered, most), np.minimum(ringing, most), covered > most)
 
 
 def _is_fading(errors_uv: Floats, rate_hz: float) -> Mask:
     """Ringing only dies away. What grows again, once it has begun to fade, is something else."""
     length = max(_samples(_PREDICTION_S, rate_hz), 3)
-    padded = np.pad(errors_uv, ((0, 0), (length, 0)), constant_values=np.inf)
-    just_before_uv = reduce(np.maximum, (padded[:, lag : lag - length] for lag in range(length)))
+    errors_uv = np.ascontiguousarray(errors_uv.T)
+    padded = np.vstack([np.full((length, errors_uv.shape[1]), np.inf, np.float32), errors_uv[:-1]])
+    just_before_uv = _running(np.maximum, padded, length)
     # One sample may stand out by chance.
-    lasting_uv = np.minimum(errors_uv, (errors_uv + np.roll(errors_uv, -1, axis=1)) / 2)
-    return np.logical_and.accumulate(lasting_uv <= _MOST_GROWTH * just_before_uv, axis=1)
+    lasting_uv = np.minimum(errors_uv, (errors_uv + np.roll(errors_uv, -1, axis=0)) / 2)
+    return np.logical_and.accumulate(lasting_uv <= _MOST_GROWTH * just_before_uv).T
 
 
 def _first_calm(rough: Mask, rate_hz: float) -> Indices:
     """Ringing passes through zero, so it takes a few calm samples to end it."""
     length = max(_samples(_PREDICTION_S / 2, rate_hz), 2)
-    padded = np.pad(rough, ((0, 0), (0, length)))
-    ahead = (padded[:, lag : lag + rough.shape[1] + 1] for lag in range(length))
-    return reduce(np.logical_or, ahead).argmin(axis=1)
+    padded = np.vstack([rough.T, np.zeros((length, len(rough)), bool)])
+    return _running(np.logical_or, padded, length).argmin(axis=0)
+
+
+def _running(join: np.ufunc, values: NDArray[Any], count: int, lag: int = 1) -> NDArray[Any]:
+    """The extreme of each `count` rows that lie `lag` apart. Each step doubles their number."""
+    joined = 1
+    while more := min(joined, count - joined):
+        values, joined = join(values[: -more * lag], values[more * lag :]), joined + more
+    return values
+
+
+def _times_first(data_uv: Samples) -> Samples:
+    """``(times, trials, channels)``, in which neighbouring samples are combined fastest."""
+    return np.ascontiguousarray(data_uv.transpose(2, 0, 1))
 
 
 def _samples(span_s: float, rate_hz: float) -> int:
@@ -118,9 +144,13 @@ def _predictor(rate_hz: float) -> Samples:
 
 
 def _prediction_errors(data_uv: Samples, rate_hz: float) -> Samples:
-    weights = _predictor(rate_hz)
-    n_times = data_uv.shape[-1] - weights.size + 1
-    return sum(weight * data_uv[..., at : at + n_times] for at, weight in enumerate(weights))
+    return _filtered(data_uv, _predictor(rate_hz))
+
+
+def _filtered(data_uv: Samples, weights: Samples) -> Samples:
+    """Along the first axis, wherever the weights fit."""
+    windows = sliding_window_view(data_uv.reshape(len(data_uv), -1), weights.size, axis=0)
+    return (windows @ weights).reshape(-1, *data_uv.shape[1:])
 
 
 @cache
@@ -134,28 +164,29 @@ def _error_of_wave(rate_hz: float) -> float:
 def _wave_sizes(data_uv: Samples, valid: Mask, rate_hz: float) -> Floats:
     """``(channels, times)``: how far the smoothed signal moves soon after each sample."""
     length = max(_samples(_PREDICTION_S, rate_hz), 2)
-    summed = (data_uv[..., 1:] - data_uv[..., -1:]).cumsum(axis=-1)
-    smooth_uv = (summed[..., length:] - summed[..., :-length]) / length
+    smooth_uv = _filtered(data_uv[2:], np.full(length, 1 / length, np.float32))
     lag = _samples(_WAVE_S / 6, rate_hz)
-    n_times = smooth_uv.shape[-1] - 6 * lag
-    later_uv = [smooth_uv[..., step * lag :][..., :n_times] for step in range(7)]
-    return _over_trials(reduce(np.maximum, later_uv) - reduce(np.minimum, later_uv), valid)
+    highs_uv, lows_uv = (_running(join, smooth_uv, 7, lag) for join in (np.maximum, np.minimum))
+    return _over_trials(highs_uv - lows_uv, valid)
+
+
+def _shares(valid: Mask) -> Samples:
+    return (valid / np.maximum(valid.sum(axis=0), 1)).astype(np.float32)
 
 
 def _over_trials(values_uv: Samples, valid: Mask) -> Floats:
-    """The RMS over the valid ones of ``(trials, channels, times)``."""
-    weights = (valid / np.maximum(valid.sum(axis=0), 1)).astype(np.float32)
-    return np.sqrt(np.einsum("kc,kct->ct", weights, np.square(values_uv)))
+    """``(channels, times)``: the RMS over the valid ones of ``(times, trials, channels)``."""
+    return np.sqrt(np.einsum("kc,tkc->tc", _shares(valid), np.square(values_uv))).T
 
 
 def saturated(response_uv: Samples, rate_hz: float, least_s: float) -> Mask:
     """``(trials, channels)``: where a trial sits at a far extreme of its channel for `least_s`."""
     least = max(round(least_s * rate_hz), 4)
-    highs, lows = response_uv.max(axis=-1), response_uv.min(axis=-1)
-    flagged = np.zeros(highs.shape, dtype=bool)
-    for extremes, rails in ((highs, highs.max(axis=0)), (lows, lows.min(axis=0))):
-        for channel in np.flatnonzero(np.abs(rails) >= _LEAST_RAIL_UV):
-            at_rail = extremes[:, channel] == rails[channel]
-            counts = (response_uv[at_rail, channel] == rails[channel]).sum(axis=-1)
-            flagged[at_rail, channel] |= counts >= least
+    flagged = np.zeros(response_uv.shape[:2], dtype=bool)
+    for extreme in (np.max, np.min):
+        extremes = by_trials(partial(extreme, axis=-1), response_uv)
+        rails = extreme(extremes, axis=0)
+        trials, channels = np.nonzero((extremes == rails) & (np.abs(rails) >= _LEAST_RAIL_UV))
+        at_rail = response_uv[trials, channels] == rails[channels, None]
+        flagged[trials, channels] |= at_rail.sum(axis=-1) >= least
     return flagged

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bidsapp.core.arrays import Floats, Indices, Samples
+from bidsapp.core.arrays import Floats, Indices, Samples, channel_major
+from bidsapp.core.scratch import channel_pieces
 from bidsapp.core.signals import Trials
 from bidsapp.preprocessing.mains import mains_of
 
@@ -69,11 +70,14 @@ def fill_spans(
     rate_hz = trials.sampling_rate_hz
     first = max(trials.onset_index - round(_HISTORY_S * rate_hz), 0)
     end = min(int((2 * stops - starts).max()) + _ORDER, trials.data_uv.shape[-1])
-    near_uv = np.ascontiguousarray(trials.data_uv[..., first:end])
-    mains_uv = mains_of(near_uv, int(starts.min()) - first, rate_hz, trials.mains_hz, _HARMONICS)
-    near_uv -= mains_uv
-    for start, stop in set(zip(starts.tolist(), stops.tolist(), strict=True)):
-        alike = np.flatnonzero((starts == start) & (stops == stop))
-        part_uv, gap = near_uv[:, alike], slice(start - first, stop - first)
-        fill(part_uv, gap.start, gap.stop)
-        trials.data_uv[:, alike, start:stop] = part_uv[..., gap] + mains_uv[:, alike, gap]
+    window_uv, until = trials.data_uv[..., first:end], int(starts.min()) - first
+    for channels in channel_pieces(window_uv):
+        near_uv = channel_major(window_uv[:, channels])
+        mains_uv = mains_of(near_uv, until, rate_hz, trials.mains_hz, _HARMONICS)
+        near_uv = near_uv - mains_uv
+        gaps = np.column_stack([starts[channels], stops[channels]]) - first
+        for start, stop in set(map(tuple, gaps.tolist())):
+            alike = np.flatnonzero((gaps == (start, stop)).all(axis=1))
+            fill(part_uv := near_uv[:, alike], start, stop)
+            filled_uv = part_uv[..., start:stop] + mains_uv[:, alike, start:stop]
+            window_uv[:, channels.start + alike, start:stop] = filled_uv

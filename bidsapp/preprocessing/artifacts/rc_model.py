@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from bidsapp.core.arrays import Floats, Samples
+from bidsapp.core.arrays import Floats, Indices, Samples
 
 _TIME_CONSTANTS_S = np.geomspace(2e-5, 1e-2, 19)
 _PHASES_PER_SAMPLE = 8
@@ -39,17 +39,23 @@ def subtract_rc_model(
         shapes = _shapes(edges, cutoff, start - onset, end - onset, rate_hz)
         fitted = shapes[..., : stop - start] @ off_line
         norms = np.maximum(np.linalg.norm(fitted, axis=-1, keepdims=True), 1e-9)
-        # (trials, channels, time constants, delays)
-        gains = np.tensordot(observed, fitted / norms, axes=(2, 2))
-        explained = np.square(gains)
-        delay = explained.max(axis=2).sum(axis=1).argmax(axis=1)
-        trial = np.arange(len(delay))
-        by_constant = explained[trial, :, :, delay].sum(axis=0)
+        gains, delay = _at_best_delays(observed, fitted / norms)
+        by_constant = np.square(gains).sum(axis=0)
         if (score := by_constant.max(axis=1).sum()) > best_score:
             constant = by_constant.argmax(axis=1)
-            gain = gains[trial[:, None], np.arange(len(constant)), constant, delay[:, None]]
+            gain = gains[:, np.arange(len(constant)), constant]
             best_score, best = score, gain[..., None] * (shapes / norms)[constant, delay[:, None]]
     data_uv[..., start:end] -= best.astype(np.float32)
+
+
+def _at_best_delays(observed: Floats, shapes: Floats) -> tuple[Floats, Indices]:
+    """The ``(trials, channels, time constants)`` gains at each trial's best delay, and those."""
+    gains, delays = [], []
+    for trial in observed:
+        at_all = np.tensordot(trial, shapes, axes=(1, 2))
+        delays.append(np.square(at_all).max(axis=1).sum(axis=0).argmax())
+        gains.append(at_all[..., delays[-1]].copy())
+    return np.array(gains), np.array(delays)
 
 
 def _edges(width_s: float, waveform: str | None) -> list[list[tuple[float, float]]]:

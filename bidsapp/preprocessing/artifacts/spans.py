@@ -99,8 +99,11 @@ class Spans:
         self._after.put(np.flatnonzero(channels)[longer], found.at(longer))
 
     def _window(self, start: int, stop: int, channels: Mask) -> Samples:
-        window_uv = np.ascontiguousarray(self._trials.data_uv[..., start:stop][:, channels])
-        return window_uv - window_uv[..., -1:]
+        """Less its last sample, and laid out as `measure_reach` works."""
+        window_uv = self._trials.data_uv[..., start:stop].transpose(2, 0, 1)
+        window_uv = window_uv.copy() if channels.all() else window_uv.compress(channels, axis=2)
+        window_uv -= window_uv[-1].copy()
+        return window_uv.transpose(1, 2, 0)
 
     def _reach(self, after_uv: Samples, channels: Mask, background: Background) -> Reach:
         valid, rate_hz = self._trials.valid[:, channels], self._trials.sampling_rate_hz

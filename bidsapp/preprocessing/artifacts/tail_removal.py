@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from bidsapp.core.arrays import Floats, Mask
+from bidsapp.core.arrays import Floats, Mask, Samples
+from bidsapp.core.scratch import by_trials, trial_numbers
 from bidsapp.core.signals import Trials
 from bidsapp.preprocessing.artifacts.spans import Spans
 from bidsapp.preprocessing.artifacts.tails import DECAYS_S, Bins, decay_shapes, fit_tails, tail_bins
 from bidsapp.preprocessing.mains import mains_of
 from bidsapp.preprocessing.pulses import LEAST_RATE_HZ
+from bidsapp.preprocessing.reductions import trial_sum
 
 _NOISE_S = (-0.3, -0.03)
 _LASTING_S = 0.04
@@ -40,9 +42,9 @@ def take_tails(
         shapes = decay_shapes(np.arange(1, n_times - onset) / rate_hz).astype(np.float32)
         sizes_uv *= np.exp(late_samples[:, None, None] / (rate_hz * DECAYS_S))
         sizes_uv *= trials.valid[..., None]
-        for trial_uv, own_uv in zip(trials.data_uv, sizes_uv.astype(np.float32), strict=True):
+        for trial in trial_numbers(trials.data_uv):
             # Readers give time-major arrays.
-            trial_uv.T[onset + 1 :] -= shapes.T @ own_uv.T
+            trials.data_uv[trial].T[onset + 1 :] -= shapes.T @ sizes_uv[trial].T.astype(np.float32)
     return whole_uv, tailed
 
 
@@ -82,7 +84,7 @@ def _binned_mean(
     first = max(trials.onset_index + round(_NOISE_S[0] * trials.sampling_rate_hz), 0)
     mean_uv = np.zeros((len(known), bins.edges[-1]), np.float32)
     window_uv = trials.data_uv[..., first : bins.edges[-1]]
-    mean_uv[:, first:] = np.einsum("kc,kct->ct", weights.astype(np.float32), window_uv)
+    mean_uv[:, first:] = trial_sum(weights, window_uv)
     mean_uv[:, first:] -= mains_of(
         mean_uv[:, first:], quiet_until - first, trials.sampling_rate_hz, trials.mains_hz
     )
@@ -92,8 +94,14 @@ def _binned_mean(
 
 def _noise(trials: Trials, quiet: slice) -> tuple[Floats, Floats]:
     """The variances of a trial's white and slow noise, before the pulse."""
-    before_uv = np.ascontiguousarray(trials.data_uv[..., quiet])
-    before_uv -= mains_of(before_uv, before_uv.shape[-1], trials.sampling_rate_hz, trials.mains_hz)
+
+    def variances(before_uv: Samples) -> Samples:
+        rate_hz, n_times = trials.sampling_rate_hz, before_uv.shape[-1]
+        before_uv = before_uv - mains_of(before_uv, n_times, rate_hz, trials.mains_hz)
+        before_uv -= before_uv.mean(axis=-1, keepdims=True)
+        parts = (np.diff(before_uv, 2), 6 * (n_times - 2)), (before_uv, n_times)
+        return np.stack([np.einsum("kct,kct->kc", of, of) / count for of, count in parts], axis=2)
+
     weights = trials.valid / np.maximum(trials.valid.sum(axis=0), 1)
-    white_uv2 = np.square(np.diff(before_uv, 2)).mean(axis=-1) / 6
-    return (weights * white_uv2).sum(axis=0), (weights * before_uv.var(axis=-1)).sum(axis=0)
+    white_uv2, slow_uv2 = trial_sum(weights, by_trials(variances, trials.data_uv[..., quiet])).T
+    return white_uv2.astype(float), slow_uv2.astype(float)

@@ -6,12 +6,13 @@ learning, in bins that widen with time. Only the tail is subtracted.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
 
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples
+from bidsapp.core.scratch import CACHE_BYTES, pieces
+from bidsapp.preprocessing.whitening import beside, diagonals, factorise, whiten
 
 DECAYS_S = np.geomspace(0.002, 2.0, 13)
 _BEFORE_S = (-0.06, -0.03, -0.015, -0.008, -0.004, -0.002)
@@ -26,6 +27,7 @@ _LEAST_STEP_SD = 2.5
 _FIRST_BIN_DOUBT = 0.3
 _MISFIT_ALONE, _MISFIT = 0.03, 0.1
 _TIMES_STEP_ALONE, _MOST_TIMES_STEP = 6.0, 4.0
+_SAME_SIGN_ALONE, _SAME_SIGN = 0.5, 0.85
 _ROUNDS, _PACE = 6, 0.75
 
 
@@ -40,6 +42,7 @@ def _flushed(shapes: Floats) -> Floats:
     return np.where(shapes > 1e-9, shapes, 0)
 
 
+@lru_cache
 def decay_root(same_sign: float) -> Floats:
     """Turns independent normal values into the decays' sizes in a tail that starts at about 1.
 
@@ -63,6 +66,18 @@ class Bins:
 
     def of(self, data_uv: Samples) -> Floats:
         return (data_uv[..., self.edges[0] : self.edges[-1]] @ self.averaging).astype(float)
+
+    @cached_property
+    def model(self) -> tuple[Floats, Floats, Indices]:
+        """``(bins, shapes)`` of the decays and then the bumps; the distinct entries of the tail's
+        covariance and then of each bump's; and where those stand in a matrix."""
+        decays = decay_root(_SAME_SIGN).T @ self.decays
+        rows, columns = np.triu_indices(self.times_s.size)
+        of_bumps = self.bumps[:, rows] * self.bumps[:, columns]
+        products = np.vstack([(decays.T @ decays)[rows, columns], of_bumps])
+        places = np.zeros((self.times_s.size,) * 2, int)
+        places[rows, columns] = places[columns, rows] = np.arange(rows.size)
+        return np.concatenate([decays, self.bumps]).T, products, places
 
 
 @lru_cache(16)
@@ -112,7 +127,10 @@ def fit_tails(
     sizes_uv, whole_uv = np.zeros((len(known), DECAYS_S.size)), np.zeros(len(known))
     sizes_uv[tailed], surprise = _tail_alone(mean_uv[tailed], noise[tailed], step_uv[tailed], bins)
     whole_uv[tailed], n_known = step_uv[tailed], known[tailed].sum(axis=1)
-    if (more := tailed[surprise > n_known + 2 * np.sqrt(2 * n_known)]).size:
+    responding = tailed[surprise > n_known + 2 * np.sqrt(2 * n_known)]
+    for more in (
+        responding[some] for some in pieces(responding.size, noise[0].nbytes, CACHE_BYTES // 2)
+    ):
         sizes_uv[more] = _tail_and_bumps(mean_uv[more], noise[more], step_uv[more], bins)
     return sizes_uv, whole_uv
 
@@ -133,51 +151,41 @@ def _early_level(
     return steps_uv[rows, clearest][:, 0], sd_uv[rows, clearest][:, 0]
 
 
-def _with_misfit(noise: Floats, mean_uv: Floats, share: float) -> Floats:
-    """No model is exact, and its error grows with the signal."""
-    return noise + np.square(share * mean_uv)[:, None] * np.eye(mean_uv.shape[1])
-
-
 def _tail_alone(
     mean_uv: Floats, noise: Floats, step_uv: Floats, bins: Bins
 ) -> tuple[Floats, Floats]:
     """The decays that fit with no response, and the chi-square of what they leave."""
-    root = decay_root(0.5)
-    shapes, variance = root.T @ bins.decays, np.square(_TIMES_STEP_ALONE * step_uv)[:, None]
-    covariance = _with_misfit(noise, mean_uv, _MISFIT_ALONE) + variance[..., None] * (
-        shapes.T @ shapes
-    )
-    weighted = np.linalg.solve(covariance, mean_uv[..., None])[..., 0]
-    return variance * (weighted @ shapes.T) @ root.T, (weighted * mean_uv).sum(axis=1)
+    root = decay_root(_SAME_SIGN_ALONE)
+    shapes, variance = bins.decays.T @ root, np.square(_TIMES_STEP_ALONE * step_uv)[:, None]
+    covariance = noise + variance[..., None] * (shapes @ shapes.T)
+    # No model is exact, and its error grows with the signal.
+    diagonals(covariance)[:] += np.square(_MISFIT_ALONE * mean_uv)
+    white = whiten(factorise(covariance), beside(shapes, mean_uv))
+    fits = (white[..., -1:].mT @ white)[:, 0]
+    return variance * fits[:, :-1] @ root.T, fits[:, -1]
 
 
 def _tail_and_bumps(mean_uv: Floats, noise: Floats, step_uv: Floats, bins: Bins) -> Floats:
     """Each bump has its own variance, which grows only if needed. The decays share one."""
-    root, count, noise = decay_root(0.85), DECAYS_S.size, _with_misfit(noise, mean_uv, _MISFIT)
-    shapes = np.concatenate([root.T @ bins.decays, bins.bumps])
-    of_tail = np.square(2 * step_uv)[:, None]
-    of_bumps = 1e-5 * np.square(mean_uv).max(axis=1, keepdims=True) * np.ones(len(bins.bumps))
-    products = (shapes[:, :, None] * shapes[:, None]).reshape(len(shapes), -1)
-    for _ in range(_ROUNDS):
-        variances = np.hstack([of_tail * np.ones(count), of_bumps])
-        whitening = _inverse_roots(noise + (variances @ products).reshape(noise.shape))
-        white = (whitening.reshape(-1, shapes.shape[1]) @ shapes.T).reshape(
-            len(noise), -1, len(shapes)
-        )
-        fits = ((whitening @ mean_uv[..., None]).mT @ white)[:, 0]
-        precisions = np.maximum(np.einsum("cbs,cbs->cs", white, white), 1e-30)
-        sizes_uv = of_tail * fits[:, :count] @ root.T
-        of_bumps = of_bumps * (fits**2 / precisions)[:, count:] ** _PACE
+    (shapes, products, places), count = bins.model, DECAYS_S.size
+    diagonals(noise)[:] += np.square(_MISFIT * mean_uv)
+    variances = 1e-5 * np.square(mean_uv).max(axis=1, keepdims=True) * np.ones(len(products))
+    variances[:, 0] = np.square(2 * step_uv)
+
+    def fit(columns: Floats) -> tuple[Floats, Floats]:
+        covariance = (variances @ products).take(places, axis=1)
+        covariance += noise
+        white = whiten(factorise(covariance), columns)
+        return (white[..., -1:].mT @ white)[:, 0, :-1], white
+
+    columns = beside(shapes, mean_uv)
+    for _ in range(_ROUNDS - 1):
+        fits, white = fit(columns.copy())
+        precisions = np.maximum(np.einsum("cbs,cbs->cs", white, white)[:, :-1], 1e-30)
+        variances[:, 1:] *= (fits**2 / precisions)[:, count:] ** _PACE
         gain = np.square(fits[:, :count]).sum(axis=1) / precisions[:, :count].sum(axis=1)
-        of_tail = np.minimum(
-            of_tail * gain[:, None] ** _PACE, np.square(_MOST_TIMES_STEP * step_uv)[:, None]
+        variances[:, 0] = np.minimum(
+            variances[:, 0] * gain**_PACE, np.square(_MOST_TIMES_STEP * step_uv)
         )
-    return sizes_uv
-
-
-def _inverse_roots(covariances: Floats) -> Floats:
-    """Of Cholesky's factors, which takes half the time of inverting the matrices."""
-    roots = np.linalg.cholesky(covariances)
-    for root in roots:
-        lapack.dtrtri(root.T, overwrite_c=True)
-    return roots
+    fits, _ = fit(beside(shapes[:, :count], mean_uv))
+    return variances[:, :1] * fits @ decay_root(_SAME_SIGN).T

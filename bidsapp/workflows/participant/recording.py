@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 from bidsapp.anatomy.locations import location_table
 from bidsapp.anatomy.native import NativeSources, with_outside
@@ -18,6 +19,7 @@ from bidsapp.derivatives.stimulation_tables import (
     block_table,
     event_table,
 )
+from bidsapp.execution.forks import side_by_side
 from bidsapp.execution.workers import release_freed_memory
 from bidsapp.inputs.description import Description
 from bidsapp.methods.base import AnyMethod
@@ -58,6 +60,11 @@ class _BlockOutcome:
     artifact_s: tuple[float, float] | None = None
     attempts: dict[str, Attempt] = field(default_factory=dict)
 
+    def set_aside(self, spool: Spool) -> None:
+        for name, attempt in self.attempts.items():
+            results = {montage: spool.set_aside(r) for montage, r in attempt.results.items()}
+            self.attempts[name] = replace(attempt, results=results)
+
 
 def analyse_recording(
     signal: Signal,
@@ -87,7 +94,7 @@ def analyse_recording(
     places = layout.locations() | {block.site.name: block.site.contacts for block in blocks}
     subdural = {c.label for c in channels if c.type == "ECOG"}
     repeats, sets = RepeatsReader(signal, description), _sets(blocks, methods, config, notes)
-    reader, place_notes = TrialReader(signal, description, rest, config), Notes()
+    reader = TrialReader(signal, description, rest, config)
 
     def analyse(block: Block) -> _BlockOutcome:
         own_notes = Notes()
@@ -106,17 +113,21 @@ def analyse_recording(
 
     def attempts(block: Block, data: Trials | Train | Repeats, kind: str) -> dict[str, Attempt]:
         suited = (method for method in methods if method.applies_to == kind)
-        return {m.name: _attempt(m, block, data, layout, config, spool) for m in suited}
+        return {m.name: _attempt(m, block, data, layout, config) for m in suited}
 
-    def locate() -> Table:
+    def locate() -> tuple[Table, Notes]:
+        place_notes = Notes()
         on_cortex = {name for c in channels if c.label in subdural for name in c.contacts}
         table = location_table(
             description.implant, places, config.anatomy, place_notes, sources, on_cortex
         )
-        return with_spike_rates(table, signal, description, rest, config.spikes, place_notes)
+        return with_spike_rates(
+            table, signal, description, rest, config.spikes, place_notes
+        ), place_notes
 
-    n_threads = reader.fitting_side_by_side(blocks, n_threads)
-    locations, outcomes = _side_by_side(locate, analyse, blocks, n_threads, progress)
+    (locations, place_notes), outcomes = _side_by_side(
+        locate, analyse, blocks, n_threads, progress, spool
+    )
     for more in (*(outcome.notes for outcome in outcomes), place_notes):
         notes.extend(more)
     tables = _stimulation_tables(description, outcomes, notes)
@@ -129,22 +140,22 @@ def analyse_recording(
 
 
 def _side_by_side(
-    locate: Callable[[], Table],
+    locate: Callable[[], tuple[Table, Notes]],
     analyse: Callable[[Block], _BlockOutcome],
     blocks: Sequence[Block],
-    n_threads: int,
+    n_cores: int,
     progress: Callable[[float], None],
-) -> tuple[Table, list[_BlockOutcome]]:
-    pool, outcomes = ThreadPoolExecutor(n_threads), []
-    try:
-        locations = pool.submit(locate)
-        for outcome in pool.map(analyse, blocks):
-            outcomes.append(outcome)
-            progress(len(outcomes) / len(blocks))
-        return locations.result(), outcomes
-    finally:
-        pool.shutdown(cancel_futures=True)
-        release_freed_memory()
+    spool: Spool | None,
+) -> tuple[tuple[Table, Notes], list[_BlockOutcome]]:
+    tasks: list[Callable[[], Any]] = [locate, *(partial(analyse, block) for block in blocks)]
+    done: dict[int, Any] = {}
+    for index, result in side_by_side(lambda task: task(), tasks, n_cores):
+        if spool and isinstance(result, _BlockOutcome):
+            result.set_aside(spool)
+        done[index] = result
+        progress((max(done) + 1) / len(tasks))
+    release_freed_memory()
+    return done.pop(0), [done[index] for index in sorted(done)]
 
 
 def _sets(
@@ -171,7 +182,6 @@ def _attempt(
     data: Trials | Train | Repeats,
     layout: ChannelLayout,
     config: Config,
-    spool: Spool | None,
 ) -> Attempt:
     notes, wanted = Notes(), config.montages or method.default_montages
     try:
@@ -179,7 +189,7 @@ def _attempt(
         results = method.analyse(data, montages, config.of(method), notes)
     except NotApplicableError as error:
         return Attempt(reason=str(error), notes=notes)
-    return Attempt({n: spool.set_aside(r) if spool else r for n, r in results.items()}, notes=notes)
+    return Attempt(results, notes=notes)
 
 
 def _stimulation_tables(

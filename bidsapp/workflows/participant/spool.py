@@ -1,7 +1,6 @@
 """Waveforms wait on disk until they are saved, so that memory does not grow with the recording."""
 
 import os
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from typing import IO, Any
 import numpy as np
 
 from bidsapp.core.arrays import Floats, Samples
+from bidsapp.core.scratch import spilling_to, temporary_file
 from bidsapp.methods.base import Result
 
 
@@ -48,13 +48,12 @@ class Spool:
     def _write(self, values: Floats) -> Any:
         with self._lock:
             start = self._file.seek(0, os.SEEK_END)
-            self._file.write(values.astype(np.float32, copy=False).tobytes())
+            self._file.write(values.astype(np.float32, "C", copy=False).data)
         return _Spooled(self, start, values.shape)
 
 
 @contextmanager
 def open_spool(folder: Path) -> Iterator[Spool]:
-    """The file has no name, and goes with its process. ``/tmp`` would often be memory itself."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryFile(dir=folder) as file:
+    """The arrays of long blocks go to the same folder."""
+    with spilling_to(folder), temporary_file() as file:
         yield Spool(file)

@@ -9,7 +9,7 @@ from itertools import compress, pairwise
 
 from bidsapp.core.notes import Notes
 from bidsapp.core.stimulation import DUPLICATE, PAIRED, Stimulation
-from bidsapp.execution.pools import on_threads
+from bidsapp.execution.forks import in_order
 from bidsapp.preprocessing.pairs import (
     LONGEST_INTERVAL_S,
     PAUSE_RATIO,
@@ -37,7 +37,7 @@ def settle_pairs(
         if index not in reasons and (s := stimulations[index]).kind_source != "configured":
             groups[s.site, s.current_ma].append(index)
     look = partial(_paired_in_signal, scanner, stimulations)
-    for found in on_threads(look, groups.values(), n_threads):
+    for found in in_order(look, list(groups.values()), n_threads):
         reasons |= found
     settled = [replace(s, excluded=reasons.get(i, s.excluded)) for i, s in enumerate(stimulations)]
     if any(PAIRED in (s.excluded or "") for s in settled):

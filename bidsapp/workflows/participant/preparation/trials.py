@@ -1,11 +1,12 @@
 """Cut one block's trials out of a recording."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bidsapp.core import scratch
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.signals import Signal, Train, Trials
@@ -17,6 +18,7 @@ from bidsapp.preprocessing import polarity, pulses
 from bidsapp.preprocessing.alignment import artifact_offsets, search_reach
 from bidsapp.preprocessing.artifacts.extent import saturated
 from bidsapp.preprocessing.artifacts.removal import clean_trials
+from bidsapp.preprocessing.reductions import finite_rows
 from bidsapp.preprocessing.rest import Span, nearest_spans
 from bidsapp.preprocessing.windows import free_window
 from bidsapp.workflows.config import Config
@@ -26,7 +28,6 @@ _WINDOW_S = (1.0, 1.3)
 _REST_S, _REST_FOR_A_TRIAL_S = 25.0, 0.8
 _SAME_PULSE_S = 0.02
 _SATURATION_S = 0.2
-_BYTES_A_THREAD = 80 * 2**20
 _EXAMPLE_MS = (-20, 40)
 
 
@@ -64,6 +65,19 @@ class _Cut:
     def used(self) -> list[int]:
         return [index for index, s in enumerate(self.stimulations) if s.excluded is None]
 
+    def around(self, reach: int) -> Samples:
+        """The channels that show the artifact, for `reach` samples either side of the onset."""
+        near_uv = self.data_uv[..., self.onset - reach : self.onset + reach + 1]
+        return scratch.by_trials(lambda of: of.mT.compress(self.shown, axis=2).mT, near_uv)
+
+    def keep_used(self) -> Samples:
+        """Move the used trials to the front, and give them."""
+        used = self.used
+        for place in scratch.trial_numbers(kept_uv := self.data_uv[: len(used)]):
+            if place != used[place]:
+                kept_uv[place] = self.data_uv[used[place]]
+        return kept_uv
+
     def crop(self, start: int, stop: int) -> None:
         self.data_uv, self.onset = self.data_uv[..., start:stop], self.onset - start
 
@@ -83,12 +97,6 @@ class TrialReader:
         self._required_s = blocks.required_before_ms / 1000, blocks.required_after_ms / 1000
         self._onsets_s = np.sort([s.onset_s for s in description.stimulations])
 
-    def fitting_side_by_side(self, blocks: Sequence[Block], n_threads: int) -> int:
-        """Long blocks are analysed fewer at a time, since each takes several times its size."""
-        n_pulses = max((len(block.stimulations) for block in blocks), default=1)
-        n_bytes = 4 * n_pulses * (self._before + self._after) * len(self._names)
-        return min(max(n_threads * _BYTES_A_THREAD // n_bytes, 1), n_threads)
-
     def read(self, block: Block, notes: Notes) -> BlockSignal:
         """The steps from a recording to clean trials, in their order."""
         cut = self._cut(block)
@@ -106,13 +114,10 @@ class TrialReader:
     def _cut(self, block: Block) -> _Cut:
         exact = np.array([s.onset_s * self._rate_hz for s in block.stimulations])
         onsets = np.rint(exact).astype(int)
-        frames_uv = np.empty(
-            (len(onsets), self._before + self._after, len(self._names)), np.float32
-        )
-        for frame_uv, onset in zip(frames_uv, onsets.tolist(), strict=True):
-            frame_uv[:] = self._signal.read(
-                onset - self._before, onset + self._after, self._names
-            ).T
+        frames_uv = scratch.empty((len(onsets), self._before + self._after, len(self._names)))
+        for trial in scratch.trial_numbers(frames_uv):
+            start, stop = int(onsets[trial]) - self._before, int(onsets[trial]) + self._after
+            frames_uv[trial] = self._signal.read(start, stop, self._names).T
         shown = np.isin(self._names, witnesses(self._description.channels, block.site))
         return _Cut(
             block,
@@ -129,8 +134,7 @@ class TrialReader:
         parameters, rate_hz = self._config.pulses, self._rate_hz
         if rate_hz < pulses.LEAST_RATE_HZ or not parameters.refine_onsets:
             return
-        reach = search_reach(rate_hz, parameters)
-        around_uv = cut.data_uv[:, cut.shown, cut.onset - reach : cut.onset + reach + 1]
+        around_uv = cut.around(search_reach(rate_hz, parameters))
         if (offsets := artifact_offsets(around_uv, cut.late, rate_hz, parameters)) is None:
             notes.warning(
                 f"{cut.block.site.name}: most declared onsets have no artifact within "
@@ -143,7 +147,7 @@ class TrialReader:
                 "Onsets were moved to their artifacts; the events table has them as used."
             )
         shifts = np.rint(offsets).astype(int)
-        for trial in np.flatnonzero(shifts):
+        for trial in filter(shifts.__getitem__, scratch.trial_numbers(cut.data_uv)):
             self._move(cut.data_uv[trial].T, int(cut.onsets[trial]), int(shifts[trial]))
         cut.onsets, cut.late = cut.onsets + shifts, offsets - shifts
         cut.stimulations = [
@@ -191,13 +195,17 @@ class TrialReader:
             max(onset - round(before_s * rate_hz), 0),
             onset + round(after_s * rate_hz) + 1,
         )
-        faults = {"signal missing": ~np.isfinite(data_uv[..., start:stop].sum(axis=-1))}
-        faults["too close to another pulse"] = np.outer(cut.crowded, np.ones(len(shown), bool))
+        whole = scratch.by_trials(finite_rows, data_uv)
         response_uv = data_uv[..., onset : onset + round(_SATURATION_S * rate_hz)]
+        faults = {"signal missing": ~whole}
+        if not whole.all():
+            faults["signal missing"] = ~scratch.by_trials(finite_rows, data_uv[..., start:stop])
+            response_uv = scratch.by_trials(np.nan_to_num, response_uv)
+        faults["too close to another pulse"] = np.outer(cut.crowded, np.ones(len(shown), bool))
         least_s = (
             self._config.artifact.saturation_ms / 1000 + (block.first.pulse_width_ms or 0) / 1000
         )
-        faults["saturated"] = saturated(np.nan_to_num(response_uv), rate_hz, least_s)
+        faults["saturated"] = saturated(response_uv, rate_hz, least_s)
         for interval in self._description.bad_intervals:
             hit = (interval.start_s < onsets_s + after_s) & (interval.stop_s > onsets_s - before_s)
             if hit.any():
@@ -218,14 +226,14 @@ class TrialReader:
                     f"{block.site.name}: {partly.sum()} trials of {names} are left out: {reason}."
                 )
         lacking = np.zeros(data_uv.shape[-1], dtype=bool)
-        for trial in np.flatnonzero((valid & ~np.isfinite(data_uv.sum(axis=-1))).any(axis=1)):
-            lacking |= ~np.isfinite(data_uv[trial, valid[trial]]).all(axis=0)
+        for trial in scratch.trial_numbers(data_uv):
+            data_uv[trial, ~valid[trial]] = 0
+            lacking |= ~np.isfinite(data_uv[trial, ~whole[trial]]).all(axis=0)
         gaps = np.flatnonzero(lacking)
         cut.crop(
             int(gaps[gaps < onset].max(initial=-1)) + 1,
             int(gaps[gaps > onset].min(initial=lacking.size)),
         )
-        cut.data_uv[~valid] = 0
         cut.valid = valid
         cut.stimulations = [
             replace(s, excluded=reason) for s, reason in zip(cut.stimulations, reasons, strict=True)
@@ -238,7 +246,7 @@ class TrialReader:
         reach = polarity.reach(self._rate_hz)
         if len(used) < 2 or not reach <= cut.onset < cut.data_uv.shape[-1] - reach:
             return
-        around_uv = cut.data_uv[..., cut.onset - reach : cut.onset + reach + 1][used][:, cut.shown]
+        around_uv = cut.around(reach)[used]
         periods = np.diff(cut.onsets)
         # A pulse that has no row still had its turn.
         places = np.append(0, np.maximum(np.rint(periods / np.median(periods)), 1).cumsum())
@@ -260,7 +268,7 @@ class TrialReader:
         used = cut.used
         onsets_s = np.array([cut.stimulations[index].onset_s for index in used])
         return Trials(
-            cut.data_uv if len(used) == len(cut.valid) else cut.data_uv[used],
+            cut.keep_used(),
             self._rate_hz,
             cut.onset,
             self._names,
@@ -291,12 +299,14 @@ class TrialReader:
     def _read_rest(self, onsets_s: list[float], needed: Mask) -> tuple[Samples, ...]:
         # A sham block needs room for as many trials as the real one has.
         wanted_s = max(_REST_S, _REST_FOR_A_TRIAL_S * len(onsets_s))
-        stretches = []
-        for start_s, stop_s in nearest_spans(self._rest, onsets_s, wanted_s):
-            start, stop = round(start_s * self._rate_hz), round(stop_s * self._rate_hz)
-            stretch_uv = self._signal.read(start, stop, self._names)
-            finite = np.isfinite(stretch_uv.sum(axis=1))
-            if finite[needed].all():
-                stretch_uv[~finite] = 0
-                stretches.append(stretch_uv)
-        return tuple(stretches)
+        spans = np.array(nearest_spans(self._rest, onsets_s, wanted_s)).reshape(-1, 2)
+        spans = np.rint(spans * self._rate_hz).astype(int)
+
+        def stretches() -> Iterator[Samples]:
+            for start, stop in spans.tolist():
+                stretch_uv = self._signal.read(start, stop, self._names)
+                if (finite := finite_rows(stretch_uv))[needed].all():
+                    stretch_uv[~finite] = 0
+                    yield stretch_uv
+
+        return tuple(scratch.collected(stretches(), int(np.diff(spans).sum()) * len(self._names)))
