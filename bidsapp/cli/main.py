@@ -1,11 +1,13 @@
 """The ``stimconn`` command."""
 
 import argparse
+import gc
 import os
 import signal
 import threading
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
 from bidsapp.cli.parser import LEVELS, build_parser
 from bidsapp.cli.terminal import Terminal
@@ -28,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         reads_input = arguments.level == "participant" and not arguments.reports_only
         wanted = reads_input and not arguments.skip_bids_validator
         with validating(arguments.bids_dir, wanted) as validation:
-            _run_level(arguments, messages, validation)
+            _run_level(arguments, messages, validation, owns_process=argv is None)
         return ExitCode.SUCCESS
 
     return guarded(run)
@@ -41,14 +43,18 @@ def limit_blas_threads() -> None:
 
 
 def _run_level(
-    arguments: argparse.Namespace, messages: Messages, validation: Validation | None
+    arguments: argparse.Namespace,
+    messages: Messages,
+    validation: Validation | None,
+    owns_process: bool,
 ) -> None:
     """Each level is imported when chosen, which spares the other's time."""
-    from bidsapp.workflows.configuring import load_config
-    from bidsapp.workflows.run import SWITCHES, Run
+    with _importing() if owns_process else nullcontext():
+        from bidsapp.workflows.configuring import load_config
+        from bidsapp.workflows.run import SWITCHES, Run
 
-    notes, flags = Notes(), vars(arguments)
-    config = load_config(arguments.config, flags, notes)
+        notes, flags = Notes(), vars(arguments)
+        config = load_config(arguments.config, flags, notes)
     switches = {name: flags[name] for name in SWITCHES}
     run = Run(arguments.bids_dir, arguments.output_dir, config, messages, notes, **switches)
     if arguments.level == "participant":
@@ -59,6 +65,17 @@ def _run_level(
         from bidsapp.workflows.group.level import run_group_level
 
         run_group_level(run)
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Libraries' objects last. Searching them for garbage, also at exit, takes half a second."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def guarded(command: Callable[[Messages], int]) -> int:

@@ -40,6 +40,10 @@ def spilling_to(folder: Path) -> Iterator[None]:
         _folders.remove(folder)
 
 
+def is_spilling() -> bool:
+    return bool(_folders)
+
+
 def temporary_file() -> IO[bytes]:
     """It has no name, and goes with its process."""
     return tempfile.TemporaryFile(dir=_folders[-1] if _folders else None)
@@ -48,7 +52,7 @@ def temporary_file() -> IO[bytes]:
 def empty(shape: Sequence[int], dtype: DTypeLike = np.float32) -> NDArray[Any]:
     """Large arrays are spilled once they would take too much memory together."""
     n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
-    if n_bytes <= PIECE_BYTES or not _folders:
+    if n_bytes <= PIECE_BYTES or not is_spilling():
         return np.empty(shape, dtype)
     if n_bytes + sum(array.nbytes for array in _alive(_held)) <= _HELD_BYTES:
         array = np.empty(shape, dtype)

@@ -1,6 +1,6 @@
 """Signals on disk, and the arrays that methods analyse."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -30,6 +30,11 @@ class Signal(Protocol):
 
         Samples that do not exist (before the start, past the end, in a gap) are NaN.
         """
+        ...
+
+    @property
+    def expect(self) -> Callable[[Sequence[tuple[int, int]]], None]:
+        """To be told the starts and stops that this thread is about to read."""
         ...
 
 

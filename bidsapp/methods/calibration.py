@@ -19,6 +19,8 @@ from bidsapp.methods.ranks import Ranks, rank_among, rank_z
 from bidsapp.methods.shams import LEAST_REST_S, end_to_end, window_starts, windows_at
 from bidsapp.preprocessing.reductions import row_medians
 
+LOOK_BEYOND = 1.25
+"""The test takes in this many times its window, where the latest bumps fade."""
 _SHAM_STEP_S = 0.04
 _TAIL_MODEL_ERROR = 0.03
 _TAIL_LEFT = 1.0
@@ -46,7 +48,9 @@ class Evidence:
 def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: Notes) -> Floats:
     """For each channel, the p-value of no response that peaks between the two times."""
     start_s = max(start_s, evidence.unknown_until_s.min() + 1e-6)
-    inside = slice((evidence.times_s < start_s).sum(), (evidence.times_s <= 1.25 * stop_s).sum())
+    inside = slice(
+        (evidence.times_s < start_s).sum(), (evidence.times_s <= LOOK_BEYOND * stop_s).sum()
+    )
     times_s, valid = evidence.times_s[inside], evidence.valid
     p_values = np.full(valid.shape[1], np.nan)
     tested = valid.sum(axis=0) >= 2

@@ -15,7 +15,7 @@ from bidsapp.core.notes import Notes, some
 from bidsapp.core.scratch import by_channels, by_trials
 from bidsapp.core.signals import Trials
 from bidsapp.methods.base import Trace
-from bidsapp.methods.calibration import Evidence
+from bidsapp.methods.calibration import LOOK_BEYOND, Evidence
 from bidsapp.methods.rates import Stretches, decimated, decimated_rest
 from bidsapp.methods.verdicts import WHY_NO_VERDICT
 from bidsapp.preprocessing.mixing import Mixing
@@ -58,8 +58,13 @@ class Referenced:
         mixed = self._mixing.of_trials(flat.view(np.float32) if np.iscomplexobj(flat) else flat)
         return mixed.view(stored.dtype).reshape(*mixed.shape[:2], *stored.shape[2:])
 
-    def evidence(self, least_rate_hz: float) -> Evidence:
-        trials = decimated(self.trials, least_rate_hz)
+    def evidence(self, least_rate_hz: float, stop_ms: float | None = None) -> Evidence:
+        """With `stop_ms`, it holds only what a test up to then looks at."""
+        trials = self.trials
+        if stop_ms is not None:
+            margin_ms = 2000 / least_rate_hz
+            trials = cropped(trials, -margin_ms, LOOK_BEYOND * stop_ms + margin_ms)
+        trials = decimated(trials, least_rate_hz)
         # Referencing costs least after decimation, which all montages then share.
         rest_uv = decimated_rest(self.stored, least_rate_hz)
         return Evidence(

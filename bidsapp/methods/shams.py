@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bidsapp.core import scratch
 from bidsapp.core.arrays import Indices, Samples
@@ -28,6 +27,9 @@ def end_to_end(stretches: Iterable[Samples], lengths: Sequence[int], n_channels:
 
 
 def windows_at(joined: Samples, starts: Indices, n_times: int) -> Samples:
-    """A contiguous ``(channels, windows, times)``."""
-    channels = np.arange(len(joined))[:, None]
-    return sliding_window_view(joined, n_times, axis=1)[channels, starts]
+    """A contiguous ``(channels, windows, times)``, from a contiguous ``(channels, samples)``."""
+    # Taken as single items, windows are copied in half the time.
+    size = joined.itemsize
+    items = np.ndarray(joined.size - n_times + 1, f"V{size * n_times}", joined, strides=size)
+    places = starts + joined.shape[1] * np.arange(len(joined))[:, None]
+    return items[places.ravel()].view(joined.dtype).reshape(*places.shape, n_times)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from bidsapp.core.arrays import Samples
+from bidsapp.core.arrays import Floats, Indices, Samples
 from bidsapp.core.implant import Position
 from bidsapp.core.parameters import Parameters
 from bidsapp.core.tables import Column
@@ -49,19 +49,18 @@ class BadChannelParameters(Parameters):
     )
 
 
-def channel_features(
-    windows_uv: Sequence[Samples],
-    rate_hz: float,
-    mains_hz: float | None,
-    positions_mm: Sequence[Position | None],
-) -> pd.DataFrame:
-    """Each feature's median over ``(channels, times)`` windows, which sparse spikes do not move."""
-    neighbours = _nearest(positions_mm)
+def window_features(
+    window_uv: Samples, rate_hz: float, mains_hz: float | None, neighbours: Indices
+) -> Floats:
+    """``(features, channels)`` of a ``(channels, times)`` window."""
     factor = decimation_factor(rate_hz, _RATE_HZ)
-    by_window = [
-        _features(decimate(window, factor)[0], rate_hz / factor, mains_hz, neighbours)
-        for window in windows_uv
-    ]
+    return np.array(
+        _features(decimate(window_uv, factor)[0], rate_hz / factor, mains_hz, neighbours)
+    )
+
+
+def typical_features(by_window: Sequence[Floats]) -> pd.DataFrame:
+    """Each one's median over the windows, which sparse spikes do not move."""
     return pd.DataFrame(np.median(by_window, axis=0).T, columns=list(FEATURE_COLUMNS))
 
 
@@ -105,7 +104,7 @@ def _robust_z(values: pd.Series, least_spread: float) -> pd.Series:
     return centred / max(1.4826 * centred.abs().median(), least_spread)
 
 
-def _nearest(positions_mm: Sequence[Position | None]) -> np.ndarray:
+def nearest_channels(positions_mm: Sequence[Position | None]) -> Indices:
     """Neighbours in space, or in the order given where positions are unknown."""
     points_mm = np.array([position or (math.nan,) * 3 for position in positions_mm])
     places = np.arange(len(points_mm))

@@ -51,6 +51,8 @@ class Source:
         That of each channel, where the header has a field for it.
     gaps
         The breaks whose length is known.
+    expect
+        Hears which ranges are about to be read, where that saves time.
     """
 
     names: Sequence[str]
@@ -65,6 +67,7 @@ class Source:
     named: bool = True
     references: Sequence[str] = ()
     gaps: Sequence[Gap] = ()
+    expect: Callable[[Sequence[tuple[int, int]]], None] = lambda spans: None
 
 
 class BinaryFile:
@@ -128,7 +131,7 @@ class WindowedSignal:
         self.gaps = tuple(source.gaps)
         self.sampling_rate_hz = source.rate_hz
         self.n_samples = source.n_samples
-        self.close = source.close
+        self.close, self.expect = source.close, source.expect
         self._read = source.read
         self._row = {name: row for row, name in enumerate(self.channel_names)}
         scales = _microvolts_per_unit(self.channel_names, source.units, declared_units, notes)

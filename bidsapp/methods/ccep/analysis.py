@@ -87,7 +87,7 @@ def _measure(
     trials = block.trials
     times_s, rate_hz = trials.times_s, trials.sampling_rate_hz
     average = robust_average(trials, parameters)
-    evidence = block.evidence(_TEST_RATE_HZ)
+    evidence = block.evidence(_TEST_RATE_HZ, parameters.window_ms)
     p_values = response_p_values(evidence, 0, parameters.window_ms / 1000, notes)
     verdicts = calibrated_columns(p_values, parameters.false_discovery_rate)
     detected = verdicts["q_value"] <= parameters.false_discovery_rate

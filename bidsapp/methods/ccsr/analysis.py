@@ -13,7 +13,7 @@ from bidsapp.core.scratch import by_trials
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
 from bidsapp.methods.base import Result, Waveforms
-from bidsapp.methods.calibration import response_p_values
+from bidsapp.methods.calibration import LOOK_BEYOND, response_p_values
 from bidsapp.methods.ccsr.contacts import by_contact
 from bidsapp.methods.ccsr.display import SAVED_MS, early_waveforms, spectral_map
 from bidsapp.methods.ccsr.parameters import CcsrParameters
@@ -96,7 +96,7 @@ def analyse(
     trials = decimated(trials, 8 * parameters.high_hz)
     shared = _Shared.of(trials, parameters)
     # Montages need no more of the trials themselves than what the tests look at.
-    near = cropped(trials, _NEAR_FROM_MS, 1.25 * parameters.stop_ms + _NEAR_BEYOND_MS)
+    near = cropped(trials, _NEAR_FROM_MS, LOOK_BEYOND * parameters.stop_ms + _NEAR_BEYOND_MS)
     near = replace(near, min_trials=max(trials.min_trials, 2))
     own = OwnSignal(
         near,
@@ -182,7 +182,7 @@ def _p_values(
     block: Referenced, shared: _Shared, parameters: CcsrParameters, notes: Notes
 ) -> Floats:
     """Either an evoked wave or a rise of induced power, by Bonferroni's rule."""
-    trials, evidence = block.trials, block.evidence(_TEST_RATE_HZ)
+    trials, evidence = block.trials, block.evidence(_TEST_RATE_HZ, parameters.stop_ms)
     evoked = response_p_values(evidence, 0, parameters.stop_ms / 1000, notes)
     induced = induced_p_values(
         block.mixed(shared.analytic),

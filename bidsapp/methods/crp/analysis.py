@@ -12,7 +12,7 @@ from bidsapp.core.scratch import CACHE_BYTES, pieces, trial_pieces
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
 from bidsapp.methods.base import Result, Waveforms
-from bidsapp.methods.calibration import response_p_values
+from bidsapp.methods.calibration import LOOK_BEYOND, response_p_values
 from bidsapp.methods.crp.details import detail_tables
 from bidsapp.methods.crp.parameters import CrpParameters
 from bidsapp.methods.crp.projections import (
@@ -51,8 +51,7 @@ def analyse(
     trials: Trials, montages: SiteMontages, parameters: CrpParameters, notes: Notes
 ) -> dict[str, Result]:
     """Parameterize each channel on each montage. See docs/crp.md."""
-    # The calibrated test looks a quarter beyond the window.
-    first_ms, last_ms = parameters.baseline_start_ms, 1.25 * parameters.stop_ms
+    first_ms, last_ms = parameters.baseline_start_ms, LOOK_BEYOND * parameters.stop_ms
     trials = cropped(trials, min(first_ms, 0) - _MARGIN_MS, last_ms + _MARGIN_MS)
     return {
         block.montage.name: _measure(block, parameters, notes)

@@ -83,7 +83,9 @@ def analyse_recording(
     description = settle_trains(signal, description, notes)
     duration_s = signal.n_samples / signal.sampling_rate_hz
     rest = rest_spans(description.stimulations, description.bad_intervals, duration_s)
-    channels, channel_table = screen_channels(signal, description, rest, config.bad_channels, notes)
+    channels, channel_table = screen_channels(
+        signal, description, rest, config.bad_channels, notes, n_threads
+    )
     if not any(channel.is_usable for channel in channels):
         raise BadDataError("Every channel was found bad. Check the signal's unit.")
     description = replace(description, channels=channels)

@@ -10,7 +10,7 @@ from bidsapp.core.notes import Notes, some
 from bidsapp.core.stimulation import UNSURE, Evidence, Stimulation
 from bidsapp.preprocessing import series
 from bidsapp.preprocessing.pairs import LONGEST_INTERVAL_S
-from bidsapp.workflows.participant.preparation.scanning import Glance, Scanner
+from bidsapp.workflows.participant.preparation.scanning import Glance, Look, Scanner
 from bidsapp.workflows.participant.preparation.searching import LEAD_S, Claims, Finding, search
 
 _TRAIN_REPEATS = 3
@@ -18,7 +18,9 @@ _PROBED_S = 30.0
 _NO_ARTIFACT = "no artifacts were found that are clearly its own"
 
 
-def settle_rows(scanner: Scanner, rows: Sequence[Stimulation], notes: Notes) -> list[Stimulation]:
+def settle_rows(
+    scanner: Scanner, rows: Sequence[Stimulation], notes: Notes, n_cores: int = 1
+) -> list[Stimulation]:
     """Pulses and trains in time order. The firmest rows take their artifacts first."""
     groups = defaultdict(list)
     for index, row in enumerate(rows):
@@ -26,6 +28,9 @@ def settle_rows(scanner: Scanner, rows: Sequence[Stimulation], notes: Notes) -> 
             groups[row.evidence, row.site, row.current_ma, row.wording].append(index)
     firmest_first = sorted(groups.values(), key=lambda group: -rows[group[0]].evidence)
     settling = _Settling(scanner, rows, notes)
+    leading = [(group[0], rows[group[0]]) for group in firmest_first if len(group) > 2]
+    declared = (i for i, row in leading if row.kind == "pulse" and row.kind_source == "declared")
+    scanner.glance_ahead([settling.look_at(index) for index in declared], n_cores)
     for group in firmest_first:
         if rows[group[0]].evidence >= Evidence.NAMED:
             settling.take_as_marked(group)
@@ -97,10 +102,12 @@ class _Settling:
     def _is_taken(self, index: int, evidence: Evidence) -> bool:
         return evidence < Evidence.STATED and self._claims.holds(self._rows[index].onset_s)
 
-    def _glance(self, index: int) -> Glance:
+    def look_at(self, index: int) -> Look:
         row = self._rows[index]
-        reach_s = min(LONGEST_INTERVAL_S, 0.8 * self._pause_s(index))
-        return self._scanner.glance(row.site, row.onset_s, reach_s)
+        return row.site, row.onset_s, min(LONGEST_INTERVAL_S, 0.8 * self._pause_s(index))
+
+    def _glance(self, index: int) -> Glance:
+        return self._scanner.glance(*self.look_at(index))
 
     def _pause_s(self, index: int) -> float:
         """The time to the next row that is as firm."""

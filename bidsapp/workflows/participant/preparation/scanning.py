@@ -11,6 +11,7 @@ from bidsapp.core.arrays import Indices
 from bidsapp.core.implant import Channel
 from bidsapp.core.signals import Signal
 from bidsapp.core.stimulation import Site
+from bidsapp.execution.forks import in_order
 from bidsapp.inputs.spellings import lead_and_number
 from bidsapp.preprocessing import pulses, series
 from bidsapp.preprocessing.pulses import PulseParameters, Transient
@@ -24,6 +25,8 @@ _LEAST_TWIN_CHANNELS = 3
 _LONGEST_TRAIN_S = 60.0
 _NEAR_CONTACTS = 2
 _N_SAMPLES = 7
+Look = tuple[Site | None, float, float]
+"""The arguments of a glance."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +65,23 @@ class Scanner:
         self.sees = self.rate_hz >= pulses.LEAST_RATE_HZ
         self._signal = signal
         self._channels = channels
+        self._glances: dict[Look, Glance] = {}
 
     def glance(self, site: Site | None, onset_s: float, reach_s: float = 0.1) -> Glance:
         """Repeats are sought for `reach_s`."""
+        if (look := (site, onset_s, reach_s)) not in self._glances:
+            self._glances[look] = self._glance(*look)
+        return self._glances[look]
+
+    def glance_ahead(self, looks: Sequence[Look], n_cores: int) -> None:
+        """Take side by side the glances that will be asked for."""
+        if self.sees and looks:
+            # Helpers inherit this, where each would work it out again.
+            self._witnesses(None)
+        found = in_order(lambda look: self.glance(*look), looks, n_cores)
+        self._glances |= zip(looks, found, strict=True)
+
+    def _glance(self, site: Site | None, onset_s: float, reach_s: float) -> Glance:
         if not (self.sees and 0 <= onset_s < self.end_s):
             return Glance()
         search_s, names = self.parameters.search_ms / 1000, self._witnesses(site)

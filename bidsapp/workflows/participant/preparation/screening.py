@@ -6,17 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.implant import Channel
 from bidsapp.core.names import natural_key
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.signals import Signal
 from bidsapp.core.tables import Column, Table
+from bidsapp.execution.forks import in_order
 from bidsapp.inputs.description import Description
 from bidsapp.inputs.text import read_json
 from bidsapp.preprocessing import bad_channels
 from bidsapp.preprocessing.bad_channels import FEATURE_COLUMNS, BadChannelParameters
 from bidsapp.preprocessing.channel_classifier import classify
+from bidsapp.preprocessing.reductions import finite_rows
 from bidsapp.preprocessing.rest import Span
 
 _N_WINDOWS = 11
@@ -55,9 +58,10 @@ def screen_channels(
     rest: Sequence[Span],
     parameters: BadChannelParameters,
     notes: Notes,
+    n_cores: int = 1,
 ) -> tuple[tuple[Channel, ...], Table]:
     """The channels with those found bad marked, and the table that says why."""
-    features = _measure(signal, description, rest, notes)
+    features = _measure(signal, description, rest, notes, n_cores)
     findings = _judge(features, parameters, notes) if parameters.detect and len(features) else {}
     channels = tuple(
         replace(channel, bad=findings[channel.name])
@@ -95,7 +99,7 @@ def screen_channels(
 
 
 def _measure(
-    signal: Signal, description: Description, rest: Sequence[Span], notes: Notes
+    signal: Signal, description: Description, rest: Sequence[Span], notes: Notes, n_cores: int
 ) -> pd.DataFrame:
     rate_hz = signal.sampling_rate_hz
     brain = sorted(
@@ -103,22 +107,25 @@ def _measure(
     )
     names = [channel.name for channel in brain]
     places = np.unique(np.linspace(0, len(rest) - 1, min(_N_WINDOWS, len(rest))).astype(int))
-    windows_uv = [
-        signal.read(round(rest[place][0] * rate_hz), round(rest[place][1] * rate_hz), names)
-        for place in places
-    ]
-    # A channel with no samples becomes flat; a window in which most have none is no evidence.
-    windows_uv = [np.nan_to_num(w) for w in windows_uv if np.isfinite(w).all(axis=1).mean() > 0.5]
-    if not windows_uv:
+    positions_mm = [description.implant.midpoint_mm(channel.contacts) for channel in brain]
+    neighbours = bad_channels.nearest_channels(positions_mm)
+
+    def measure(span: Span) -> Floats | None:
+        window_uv = signal.read(round(span[0] * rate_hz), round(span[1] * rate_hz), names)
+        # A channel with no samples becomes flat; a window in which most have none is no evidence.
+        if (whole := finite_rows(window_uv)).mean() <= 0.5:
+            return None
+        window_uv = window_uv if whole.all() else np.nan_to_num(window_uv)
+        return bad_channels.window_features(window_uv, rate_hz, description.mains_hz, neighbours)
+
+    measured = in_order(measure, [rest[place] for place in places], n_cores)
+    if not (by_window := [features for features in measured if features is not None]):
         notes.skipped(
             "Channels were not screened for faults: the recording has no unstimulated stretch to "
             "judge them on."
         )
         return pd.DataFrame(index=pd.Index([], dtype="str"))
-    positions_mm = [description.implant.midpoint_mm(channel.contacts) for channel in brain]
-    features = bad_channels.channel_features(
-        windows_uv, rate_hz, description.mains_hz, positions_mm
-    )
+    features = bad_channels.typical_features(by_window)
     typical_uv = features.rms_uv.median()
     if not _PLAUSIBLE_RMS_UV[0] <= typical_uv <= _PLAUSIBLE_RMS_UV[1]:
         notes.warning(f"The median channel's RMS is {typical_uv:.3g} uV: check the signal's unit.")

@@ -33,6 +33,6 @@ def settle_timing(
         description = replace(description, stimulations=tuple(joined))
     description = choose_time_base(scanner, description, notes)
     description = allow_for_gaps(scanner, description, inputs.onsets_count_gaps, notes)
-    stimulations = settle_rows(scanner, description.stimulations, notes)
+    stimulations = settle_rows(scanner, description.stimulations, notes, n_threads)
     stimulations = settle_pairs(scanner, stimulations, inputs.duplicate_ms / 1000, notes, n_threads)
     return replace(description, stimulations=tuple(stimulations))

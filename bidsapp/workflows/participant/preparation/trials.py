@@ -114,10 +114,11 @@ class TrialReader:
     def _cut(self, block: Block) -> _Cut:
         exact = np.array([s.onset_s * self._rate_hz for s in block.stimulations])
         onsets = np.rint(exact).astype(int)
+        spans = [(onset - self._before, onset + self._after) for onset in onsets.tolist()]
+        self._signal.expect([*spans, *self._rest_spans((exact / self._rate_hz).tolist())])
         frames_uv = scratch.empty((len(onsets), self._before + self._after, len(self._names)))
         for trial in scratch.trial_numbers(frames_uv):
-            start, stop = int(onsets[trial]) - self._before, int(onsets[trial]) + self._after
-            frames_uv[trial] = self._signal.read(start, stop, self._names).T
+            frames_uv[trial] = self._signal.read(*spans[trial], self._names).T
         shown = np.isin(self._names, witnesses(self._description.channels, block.site))
         return _Cut(
             block,
@@ -296,14 +297,19 @@ class TrialReader:
         times_s = trials.times_s[around]
         return trials, ArtifactExample(self._names[channel], times_s, before_uv, after_uv)
 
-    def _read_rest(self, onsets_s: list[float], needed: Mask) -> tuple[Samples, ...]:
+    def _rest_spans(self, onsets_s: list[float]) -> list[tuple[int, int]]:
         # A sham block needs room for as many trials as the real one has.
         wanted_s = max(_REST_S, _REST_FOR_A_TRIAL_S * len(onsets_s))
-        spans = np.array(nearest_spans(self._rest, onsets_s, wanted_s)).reshape(-1, 2)
-        spans = np.rint(spans * self._rate_hz).astype(int)
+        return [
+            (round(start_s * self._rate_hz), round(stop_s * self._rate_hz))
+            for start_s, stop_s in nearest_spans(self._rest, onsets_s, wanted_s)
+        ]
+
+    def _read_rest(self, onsets_s: list[float], needed: Mask) -> tuple[Samples, ...]:
+        spans = self._rest_spans(onsets_s)
 
         def stretches() -> Iterator[Samples]:
-            for start, stop in spans.tolist():
+            for start, stop in spans:
                 stretch_uv = self._signal.read(start, stop, self._names)
                 if (finite := finite_rows(stretch_uv))[needed].all():
                     stretch_uv[~finite] = 0
