@@ -17,7 +17,7 @@ from pydantic import Field
 from bidsapp import __version__
 from bidsapp.core.errors import ClusterError, UsageError
 from bidsapp.core.parameters import Parameters
-from bidsapp.execution.workers import Crash, Work, prepare_worker
+from bidsapp.execution.workers import Crash, Errand, Work, prepare_worker
 
 _QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
 _POLL_S = 0.05
@@ -76,6 +76,9 @@ class Cluster:
             killed = isinstance(future.exception(), KilledWorker)
             progress(next(done))
             yield index, Crash("on several workers in turn") if killed else future.result()
+
+    def meanwhile(self, errand: Errand) -> None:
+        """Dask does not tell when a worker is idle."""
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         results = {

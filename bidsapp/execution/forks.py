@@ -17,14 +17,16 @@ from bidsapp.execution.workers import is_own_worker
 _MOST_TICKETS, _TICKET_BYTES = 2048, 2
 
 
+def can_fork() -> bool:
+    """Only stimconn's own workers on Linux do; a notebook or a Dask worker gets threads."""
+    return sys.platform == "linux" and is_own_worker()
+
+
 def side_by_side(
     work: Callable[[Item], Done], items: Sequence[Item], count: int
 ) -> Iterator[tuple[int, Done]]:
-    """Each item's index and result, in any order. `work` may have no other effect but on files.
-
-    Only stimconn's own workers on Linux fork; a notebook or a Dask worker gets threads.
-    """
-    if min(count, len(items)) < 2 or not (sys.platform == "linux" and is_own_worker()):
+    """Each item's index and result, in any order. What `work` changes in memory may be lost."""
+    if min(count, len(items)) < 2 or not can_fork():
         yield from enumerate(on_threads(work, items, count))
         return
     due = set(range(len(items)))

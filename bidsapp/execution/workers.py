@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -40,6 +41,14 @@ class Crash:
     cause: str
 
 
+@dataclass(frozen=True)
+class Errand:
+    """Work that need not be done, and of which no result is wanted."""
+
+    work: Work[Any, Any]
+    job: Any
+
+
 def available_cpus() -> int:
     """The CPUs that this process may use, and that a batch scheduler has granted it."""
     count = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
@@ -62,28 +71,34 @@ def is_own_worker() -> bool:
 
 
 def run_isolated(
-    work: Work[Job, Done], jobs: Sequence[Job], n_workers: int, progress: Callable[[float], None]
+    work: Work[Job, Done],
+    jobs: Sequence[Job],
+    n_workers: int,
+    progress: Callable[[float], None],
+    errands: deque[Errand] | None = None,
 ) -> Iterator[tuple[int, Done | Crash]]:
-    """Yield each job's index and result as it ends. `work` reports the share that it has done."""
-    context = process_context()
-    waiting = list(reversed(range(len(jobs))))
+    """Yield each job's index and result as it ends. `work` reports the share that it has done.
+
+    A worker that would wait for the last jobs takes one of the `errands`, which may grow meanwhile.
+    """
+    waiting = deque(range(len(jobs)))
     processes: dict[Connection, Any] = {}
-    running: dict[Any, int] = {}
+    running: dict[Any, int | None] = {}
     shares = [0.0] * len(jobs)
+
+    def hand_out(index: int | None, task: Job | Errand) -> None:
+        if (pipe := next((pipe for pipe in processes if pipe not in running), None)) is None:
+            pipe, process = _new_worker(work)
+            processes[pipe] = process
+        running[pipe] = index
+        pipe.send(task)
+
     try:
         while waiting or running:
             while waiting and len(running) < n_workers:
-                pipe = next((pipe for pipe in processes if pipe not in running), None)
-                if pipe is None:
-                    pipe, far_end = context.Pipe()
-                    process = context.Process(
-                        target=_serve, name=_WORKER, args=(work, far_end), daemon=True
-                    )
-                    process.start()
-                    processes[pipe] = process
-                    far_end.close()
-                running[pipe] = waiting.pop()
-                pipe.send(jobs[running[pipe]])
+                hand_out(waiting[0], jobs[waiting.popleft()])
+            while errands and len(running) < n_workers and set(running.values()) != {None}:
+                hand_out(None, errands.popleft())
             ready: Any
             for ready in wait(running):
                 try:
@@ -93,15 +108,26 @@ def run_isolated(
                     process.join()
                     ready.close()
                     share, result = 1.0, Crash(f"exit status {process.exitcode}")
-                shares[running[ready]] = share
-                progress(sum(shares))
-                if result is not None:
-                    yield running.pop(ready), result
+                index = running[ready] if result is None else running.pop(ready)
+                if index is not None:
+                    shares[index] = share
+                    progress(sum(shares))
+                    if result is not None:
+                        yield index, result
     finally:
         for pipe, process in processes.items():
             process.kill()
             process.join()
             pipe.close()
+
+
+def _new_worker(work: Work[Job, Done]) -> tuple[Connection, Any]:
+    context = process_context()
+    pipe, far_end = context.Pipe()
+    process = context.Process(target=_serve, name=_WORKER, args=(work, far_end), daemon=True)
+    process.start()
+    far_end.close()
+    return pipe, process
 
 
 def prepare_worker() -> None:
@@ -144,7 +170,9 @@ def _serve(work: Work[Job, Done], pipe: Connection) -> None:
     follow_parent()
     prepare_worker()
     while True:
-        pipe.send((1.0, work(pipe.recv(), lambda share: pipe.send((share, None)))))
+        job = pipe.recv()
+        own, job = (job.work, job.job) if isinstance(job, Errand) else (work, job)
+        pipe.send((1.0, own(job, lambda share: pipe.send((share, None)))))
 
 
 def _exit_with_parent() -> None:

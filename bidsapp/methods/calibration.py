@@ -98,7 +98,7 @@ def _p_values(
     doubt = _TAIL_MODEL_ERROR * filters.tail_size[:, None]
     doubt = doubt + tail_uv[:, None] * np.linalg.norm(shapes.tails.T @ filters.weights, axis=1)
     # Nor is a wave far smaller than the background: distant sources leave those everywhere.
-    background_uv = _median(residuals.cumsum(axis=-1).std(axis=-1), valid)
+    background_uv = row_medians(residuals.cumsum(axis=-1).std(axis=-1), valid)[:, None]
     doubt = (doubt + _NEGLIGIBLE_SD * background_uv * filters.per_uv).astype(np.float32)
     scores -= np.clip(_mean(scores, valid), -doubt, doubt)[:, None]
     if lengths:
@@ -135,12 +135,6 @@ def _mean(values: Samples, valid: Mask) -> Samples:
     """Over the valid ones of ``(channels, trials, any)``."""
     shares = (valid / valid.sum(axis=1, keepdims=True)).astype(np.float32)
     return (shares[:, None] @ values)[:, 0]
-
-
-def _median(values: Floats, valid: Mask) -> Floats:
-    count, ordered = valid.sum(axis=1, keepdims=True), np.sort(np.where(valid, values, np.inf))
-    middle = np.take_along_axis(ordered, np.hstack([(count - 1) // 2, count // 2]), axis=1)
-    return middle.mean(axis=1, keepdims=True)
 
 
 def _student_z(scores: Samples, valid: Mask) -> Floats:

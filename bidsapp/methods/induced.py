@@ -1,7 +1,7 @@
 """Band-limited activity that is not locked in phase to the pulse, and a calibrated test of it."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -167,7 +167,6 @@ def _p_values(
         gains = np.vecdot(shape, left)[..., None]
         gains /= np.maximum(np.square(np.abs(shape)).sum(axis=-1, keepdims=True), 1e-24)
         residuals[own, :, after] = left - gains * shape
-    summed = np.square(np.abs(residuals), dtype=float).cumsum(axis=-1)
     # Between fast pulses, the few shams that fit lie closer together.
     step_ms = np.clip((-1000 * times_s[0] - last_ms - 30) / _LEAST_SHAMS, 5, _SHAM_STEP_MS)
     shams_ms = np.arange(-last_ms - 30, 1000 * times_s[0] + 1e-6, -step_ms)
@@ -175,13 +174,14 @@ def _p_values(
     p_values = np.full(tested.size, np.nan)
     if shams_ms.size < _LEAST_SHAMS or not tested.any():
         return p_values
-    starts_ms, stops_ms = np.array(windows_ms).T
-    # (channels, onsets, windows)
-    starts_ms = np.maximum(starts_ms, 1000 * known_from_s[tested, None, None])
-    first = np.searchsorted(1000 * times_s, np.append(0, shams_ms)[:, None] + starts_ms)
-    lengths = np.maximum(np.rint((stops_ms - starts_ms) * ENVELOPE_RATE_HZ / 1000).astype(int), 2)
-    channel = np.flatnonzero(tested)[:, None, None]
-    power = (summed[:, channel, first + lengths - 1] - summed[:, channel, first - 1]).swapaxes(0, 1)
+    energy = np.square(np.abs(residuals)).swapaxes(0, 1)
+    power = np.empty((*energy.shape[:2], 1 + shams_ms.size, len(windows_ms)), np.float32)
+    onsets_ms, grid_ms = (0.0, *shams_ms), tuple(1000 * times_s)
+    for known_s in np.unique(known_from_s[tested]):
+        alike = known_from_s == known_s
+        inside = _windows(grid_ms, onsets_ms, tuple(windows_ms), 1000 * known_s)
+        power[alike] = np.tensordot(energy[alike], inside, 1)
+    power = power[tested]
     valid = valid.T[tested]
     # Each channel's shams come from its usable trials, repeated to fill the others' places.
     usable_first = np.argsort(~valid, axis=1, kind="stable")
@@ -196,3 +196,14 @@ def _p_values(
     inflation = 1 + 1 / np.maximum(valid.sum(axis=1) / n_groups - 1, 1)
     p_values[tested] = increase_p_values(power[:, :, 0], shams, valid, inflation)
     return p_values
+
+
+@lru_cache(64)
+def _windows(times_ms: tuple, onsets_ms: tuple, windows_ms: tuple, known_ms: float) -> Samples:
+    """``(times, onsets, windows)``: 1 where a sample is in a window, and 0 elsewhere."""
+    starts_ms, stops_ms = np.array(windows_ms).T
+    starts_ms = np.maximum(starts_ms, known_ms)
+    first = np.searchsorted(times_ms, np.add.outer(onsets_ms, starts_ms))
+    lengths = np.maximum(np.rint((stops_ms - starts_ms) * ENVELOPE_RATE_HZ / 1000).astype(int), 2)
+    samples = np.arange(len(times_ms))[:, None, None]
+    return ((samples >= first) & (samples < first + lengths)).astype(np.float32)

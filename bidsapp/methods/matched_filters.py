@@ -116,8 +116,8 @@ def matched_filters(
         explained /= np.einsum("cts,cts->cs", decays, decays)
         chosen = 2 * explained.argmax(axis=1)[:, None] + np.arange(2)
         nuisance = whiten(roots, shapes.decays.T[chosen].mT.copy())
-        overlap = np.linalg.pinv(nuisance.mT @ nuisance, hermitian=True) @ (nuisance.mT @ bumps)
-        bumps = bumps - nuisance @ overlap
+        basis = np.linalg.qr(nuisance)[0]
+        bumps = bumps - basis @ (basis.mT @ bumps)
         shared = bumps.mT @ bumps
         sizes = np.sqrt(np.maximum(diagonals(shared), 1e-300))
         weights = (whiten(roots, bumps, again=True) / sizes[:, None]).astype(np.float32)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from bidsapp.core.arrays import Floats, Mask, Samples
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.implant import Channel, Implant
 from bidsapp.core.names import natural_key
@@ -354,11 +354,14 @@ class SiteMontages:
         weights = np.zeros((len(derivations), len(column)), dtype=np.float32)
         excluded = []
         # The contacts of an average montage share a few long references.
-        references: dict[int, tuple[str | None, list[int]]] = {}
+        references: dict[int, tuple[str | None, Indices]] = {}
         for row, derivation in enumerate(derivations):
             if id(names := derivation.reference) not in references:
                 fault = next((unusable[n] for n in names if n in unusable), None)
-                references[id(names)] = fault, [] if fault else [column[n] for n in names]
+                references[id(names)] = (
+                    fault,
+                    np.array([] if fault else [column[n] for n in names], int),
+                )
             fault, columns = references[id(names)]
             reason = unusable.get(derivation.source) or fault or derivation.impossible
             excluded.append(reason := reason or self._reference_fault(derivation))

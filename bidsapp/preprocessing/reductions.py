@@ -16,11 +16,15 @@ def trial_sum(weights: Floats, values: Samples) -> Samples:
     return sum(parts, next(parts))
 
 
-def row_medians(values: NDArray[Any]) -> NDArray[Any]:
+def row_medians(values: NDArray[Any], valid: Mask | None = None) -> NDArray[Any]:
     """Along the last axis. Sorting whole rows is several times faster than ``np.median``."""
-    ordered, count = values.copy(), values.shape[-1]
-    ordered.sort()
-    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+    if valid is None or valid.all():
+        ordered, count = values.copy(), values.shape[-1]
+        ordered.sort()
+        return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+    ordered, counts = np.sort(np.where(valid, values, np.inf)), valid.sum(axis=-1, keepdims=True)
+    middle = np.concatenate([(counts - 1) // 2, counts // 2], axis=-1)
+    return np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)
 
 
 def finite_rows(values: Samples) -> Mask:

@@ -101,6 +101,8 @@ def pack_layers(layers: Sequence[Layer], page: Page) -> tuple[list[Json], float]
         shapes += [(kind, t.values.shape) for kind, of in traces.items() for t in of.values()]
         if sum(math.prod(shape) for _, shape in shapes) < _MOST_KEPT_POINTS:
             kept[layer] = traces
+        else:
+            kept.clear()
         del traces
     share = _fitting_share(shapes, _BUDGET_CHARACTERS - page.n_characters)
     for layer, entry in zip(layers, packed, strict=True):

@@ -2,9 +2,9 @@
 
 import base64
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ from bidsapp.reports.words import in_words, title_and_units
 
 Json = dict[str, object]
 """What a page's script is given."""
+Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 _MESH_STEPS_PER_MM = 100
 _SECTION_SIZE_IN = (8.8, 2.7)
 
@@ -60,6 +61,18 @@ class Page:
         self.n_characters += len(uri)
         return Picture(f"{self._href}/{name}.svg", uri)
 
+    def drawn(self, drawings: Mapping[str, Callable[[], Any]], each: Map) -> dict[str, Any]:
+        """What each gives. They may add pictures and nothing else, as they may run in a fork."""
+
+        def draw(name: str) -> tuple[Any, int]:
+            before = self.n_characters
+            return drawings[name](), self.n_characters - before
+
+        before = self.n_characters
+        contents, lengths = zip(*each(draw, list(drawings)), strict=True)
+        self.n_characters = before + sum(lengths)
+        return dict(zip(drawings, contents, strict=True))
+
     def sections(
         self, method: AnyMethod, tables: Mapping[str, pd.DataFrame]
     ) -> list[tuple[Section, Picture | None]]:
@@ -71,7 +84,7 @@ class Page:
                 section.draw(figure := Figure(_SECTION_SIZE_IN, layout="constrained"))
                 name = re.sub(r"\W+", "-", f"{method.name} {section.title}".lower())
                 picture = self.picture(section.file_name or name, figure)
-            drawn.append((section, picture))
+            drawn.append((replace(section, draw=None), picture))
         return drawn
 
     def mesh(self, inflated: bool) -> dict[str, int]:

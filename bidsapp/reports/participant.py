@@ -28,7 +28,7 @@ from bidsapp.reports.findings import findings, montage_counts
 from bidsapp.reports.layers import Layer, on_main_montage, pack_layers, pack_view, read_layers
 from bidsapp.reports.matrix_figure import matrix_figure
 from bidsapp.reports.note_lists import note_lists
-from bidsapp.reports.page import Json, Page, Picture, records, writing_page
+from bidsapp.reports.page import Json, Map, Page, Picture, records, writing_page
 from bidsapp.reports.participant_figures import artifact_figure, contacts_figure, marked_contacts
 from bidsapp.reports.slices import slices_figure
 
@@ -51,19 +51,18 @@ class _Implantation:
 
 
 def write_participant_report(
-    output: Path, recordings: Sequence[StoredRecording], parameters: GroupParameters
+    output: Path,
+    recordings: Sequence[StoredRecording],
+    parameters: GroupParameters,
+    each: Map = map,
 ) -> Path:
-    """`recordings` are all of one subject's. `parameters` names the clinical effects."""
+    """`recordings` are all of one subject's. `parameters` names the clinical effects.
+
+    `each` may draw the figures in other processes.
+    """
     subject = f"sub-{recordings[0].subject}"
     complete = [stored for stored in recordings if stored.status == "complete"]
     applied = [m for m in methods().values() if any(m.name in s.methods for s in complete)]
-    layers = [
-        layer
-        for method in applied
-        for stored in complete
-        if method.name in stored.methods
-        for layer in read_layers(stored, method)
-    ]
     locations = {stored.stem: stored.locations for stored in complete}
     with writing_page(output, subject) as page:
         channels = _joined(complete, "channels")
@@ -72,16 +71,23 @@ def write_participant_report(
         )
         blocks = _joined(complete, "blocks")
         examples = _joined(complete, "artifacts")
+        drawings = {
+            "own_sections": lambda: [s for m in applied for s in _own_sections(page, m, complete)],
+            "matrices": lambda: [
+                _saved_matrix(page, own) for m in applied if (own := _layers(complete, m))
+            ],
+            "contacts": lambda: _contacts(page, output, complete, locations, channels, blocks),
+            "artifacts": lambda: (
+                len(examples) and page.picture("artifacts", artifact_figure(examples.merge(blocks)))
+            ),
+        }
         content: dict[str, object] = {
-            "contacts": _contacts(page, output, complete, locations, channels, blocks),
+            **page.drawn(drawings, each),
             "bad_channels": flagged.reindex(
                 columns=["recording", "name", "status", "status_description", "finding", "rms_uv"]
             ),
-            "artifacts": len(examples)
-            and page.picture("artifacts", artifact_figure(examples.merge(blocks))),
-            "matrices": _saved_matrices(page, layers),
-            "own_sections": [s for m in applied for s in _own_sections(page, m, complete)],
         }
+        layers = [layer for method in applied for layer in _layers(complete, method)]
         on_template = any(frame[MNI].notna().any(axis=None) for frame in locations.values())
         data: Json = {
             "subject": subject,
@@ -107,6 +113,11 @@ def write_participant_report(
             **content,
         )
     return page.path
+
+
+def _layers(recordings: Sequence[StoredRecording], method: AnyMethod) -> list[Layer]:
+    having = (stored for stored in recordings if method.name in stored.methods)
+    return [layer for stored in having for layer in read_layers(stored, method)]
 
 
 def _joined(recordings: Sequence[StoredRecording], suffix: str) -> pd.DataFrame:
@@ -161,26 +172,21 @@ def _contacts(
     return entries
 
 
-def _saved_matrices(page: Page, layers: Sequence[Layer]) -> list[tuple[str, str]]:
-    """Each method's main montage, over all recordings."""
-    links = []
-    for method in dict.fromkeys(layer.method for layer in layers):
-        own = on_main_montage([layer for layer in layers if layer.method is method])
-        rows = pd.concat(layer.responses for layer in own)
-        shares = (
-            rows.detected.astype(float).groupby([rows.stim_site, rows.channel]).mean().unstack()
-        )
-        shares = shares.loc[
-            sorted(shares.index, key=natural_key), sorted(shares.columns, key=natural_key)
-        ]
-        figure = matrix_figure(
-            [("probability_detected", shares)],
-            "Stimulated site",
-            f"Channel ({own[0].montage})",
-            by_lead=True,
-        )
-        links.append((method.name, page.picture(f"matrix-{method.name}", figure, shown=False).href))
-    return links
+def _saved_matrix(page: Page, layers: Sequence[Layer]) -> tuple[str, str]:
+    """One method's main montage, over all recordings."""
+    own, name = on_main_montage(layers), layers[0].method.name
+    rows = pd.concat(layer.responses for layer in own)
+    shares = rows.detected.astype(float).groupby([rows.stim_site, rows.channel]).mean().unstack()
+    shares = shares.loc[
+        sorted(shares.index, key=natural_key), sorted(shares.columns, key=natural_key)
+    ]
+    figure = matrix_figure(
+        [("probability_detected", shares)],
+        "Stimulated site",
+        f"Channel ({own[0].montage})",
+        by_lead=True,
+    )
+    return name, page.picture(f"matrix-{name}", figure, shown=False).href
 
 
 def _own_sections(

@@ -15,6 +15,7 @@ from bidsapp.methods.evoked import between, joined_traces, trial_mean, trial_spr
 from bidsapp.methods.shams import LEAST_REST_S, end_to_end, window_starts, windows_at
 from bidsapp.methods.verdicts import N_SHAMS
 from bidsapp.preprocessing.filters import band_pass, decimation_factor, smoothed
+from bidsapp.preprocessing.reductions import row_medians
 
 SAVED_MS = (-400, 800)
 _SHAM_STEP_S = 0.05
@@ -47,7 +48,7 @@ def robust_average(trials: Trials, parameters: CcepParameters) -> Average:
         plain_uv = trials.data_uv[:, channels]
         data_uv = _filtered(plain_uv, rate_hz, parameters)
         energy = _baseline_and_energy(data_uv, times_s, parameters)
-        kept = _within_energy(np.where(trials.valid[:, channels], energy, np.nan), parameters)
+        kept = _within_energy(energy.T, trials.valid.T[channels], parameters).T
         spreads.append(trial_spread((), data_uv[..., saved], kept, times_s[saved]))
         return trial_mean(data_uv, kept), trial_mean(plain_uv, kept), kept.T
 
@@ -104,8 +105,7 @@ def _largest_z(
     energy = _baseline_and_energy(pool_uv, times_s, parameters)
     # (channels, shams, trials)
     picks = draws.T + n_windows * np.arange(n_channels)[:, None, None]
-    energy = np.where(valid.T[:, None], energy.take(picks), np.nan)
-    kept = _within_energy(energy.T, parameters).T.astype(np.float32)
+    kept = _within_energy(energy.take(picks), valid.T[:, None], parameters).astype(np.float32)
     # Each sum is a row of a sparse matrix that picks its windows.
     rows = np.arange(0, picks.size + 1, len(draws))
     shape = n_channels * N_SHAMS, n_channels * n_windows
@@ -135,11 +135,6 @@ def _baseline_and_energy(data_uv: Samples, times_s: Floats, parameters: CcepPara
     return np.vecdot(response_uv, response_uv)
 
 
-def _within_energy(energy: Samples, parameters: CcepParameters) -> Mask:
-    """Which trials, along the first axis, to average. NaN marks an unusable one."""
-    ordered = np.sort(energy, axis=0)
-    n_usable = np.isfinite(energy).sum(axis=0, keepdims=True)
-    middle = [
-        np.take_along_axis(ordered, at, axis=0) for at in ((n_usable - 1) // 2, n_usable // 2)
-    ]
-    return energy <= parameters.energy_ratio * (middle[0] + middle[1]) / 2
+def _within_energy(energy: Samples, valid: Mask, parameters: CcepParameters) -> Mask:
+    """Which trials, along the last axis, to average."""
+    return valid & (energy <= parameters.energy_ratio * row_medians(energy, valid)[..., None])

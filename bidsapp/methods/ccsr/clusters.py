@@ -30,8 +30,8 @@ def cluster_p_values(rises: Samples, signs: Samples) -> Floats:
     scaled = scaled.reshape(n_contacts, n_trials, -1)
     starts, stops, masses = _runs(flips, scaled)
     # A run touches those that overlap it at the next time, of the same contact and flip.
-    first = np.searchsorted(stops, starts + width, "right")
-    counts = np.searchsorted(starts, stops + width) - first
+    first = _count_before(stops, starts + width + 1)
+    counts = _count_before(starts, stops + width) - first
     planes, within = np.divmod(starts, np.int32(n_times * width))
     counts[within >= (n_times - 1) * width] = 0
     ends = np.append(0, counts.cumsum())
@@ -40,10 +40,19 @@ def cluster_p_values(rises: Samples, signs: Samples) -> Floats:
     clusters = connected_components(graph, directed=False)[1]
     heaviest = np.zeros(n_contacts * len(flips))
     np.maximum.at(heaviest, planes, np.bincount(clusters, masses)[clusters])
-    lighter = [
-        np.searchsorted(np.sort(own), own * (1 - 1e-6)) for own in heaviest.reshape(n_contacts, -1)
-    ]
-    return 1 - np.array(lighter) / len(flips)
+    heaviest = heaviest.reshape(n_contacts, -1)
+    order, lighter = heaviest.argsort(), np.empty(heaviest.shape)
+    # Searching is fastest for values that come in order.
+    ranks = [own.searchsorted(own * (1 - 1e-6)) for own in np.take_along_axis(heaviest, order, 1)]
+    np.put_along_axis(lighter, order, ranks, 1)
+    return 1 - lighter / len(flips)
+
+
+def _count_before(places: Indices, limits: Indices) -> Indices:
+    """``np.searchsorted`` where both are in order, which a merge does in half the time."""
+    merged = np.concatenate([2 * places + 1, 2 * limits], dtype=np.int64)
+    merged.sort(kind="stable")
+    return np.flatnonzero(merged & 1 == 0) - np.arange(limits.size)
 
 
 def _runs(flips: Samples, scaled: Samples) -> tuple[Indices, Indices, Floats]:

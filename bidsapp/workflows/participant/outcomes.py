@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from bidsapp.core.notes import Notes, some
@@ -106,20 +107,17 @@ def _averages(results: BlockResults) -> dict[str, list[BlockAverage]]:
 
 def _joined_tables(method: AnyMethod, results: BlockResults) -> dict[str, Table]:
     about = f"One row for each block, montage and channel, by the {method.name} method."
-    parts: dict[str, list[Table]] = defaultdict(list)
+    parts: dict[str, list[tuple[dict[str, object], Table]]] = defaultdict(list)
     for block, by_montage in results:
         site = {"stim_site": block.site.name, "current_ma": block.first.current_ma}
         for montage, result in by_montage.items():
-            keys = {"block": block.number, **site, "montage": montage}
+            responses = Table(_explained(result.responses), about, method.columns)
             parts["responses"].append(
-                _led_by(keys, Table(_explained(result.responses), about, method.columns))
+                ({"block": block.number, **site, "montage": montage}, responses)
             )
             for suffix, table in result.tables.items():
-                parts[suffix].append(_led_by({"block": block.number, "montage": montage}, table))
-    return {
-        suffix: replace(pieces[0], frame=pd.concat([p.frame for p in pieces], ignore_index=True))
-        for suffix, pieces in parts.items()
-    }
+                parts[suffix].append(({"block": block.number, "montage": montage}, table))
+    return {suffix: _joined(*zip(*own, strict=True)) for suffix, own in parts.items()}
 
 
 def _explained(responses: pd.DataFrame) -> pd.DataFrame:
@@ -130,6 +128,9 @@ def _explained(responses: pd.DataFrame) -> pd.DataFrame:
     return responses.assign(**{WHY_NO_VERDICT: lacking.map({True: "the method gave none"})})
 
 
-def _led_by(keys: Mapping[str, object], table: Table) -> Table:
-    leading = pd.DataFrame(keys, index=table.frame.index)
-    return replace(table, frame=pd.concat([leading, table.frame], axis=1))
+def _joined(keys: Sequence[Mapping[str, object]], tables: Sequence[Table]) -> Table:
+    """Each table's rows are led by its keys."""
+    owners = np.repeat(np.arange(len(tables)), [len(table.frame) for table in tables])
+    leading = pd.DataFrame(keys).take(owners).reset_index(drop=True)
+    rows = pd.concat([table.frame for table in tables], ignore_index=True)
+    return replace(tables[0], frame=pd.concat([leading, rows], axis=1))
