@@ -58,17 +58,25 @@ def empty(shape: Sequence[int], dtype: DTypeLike = np.float32) -> NDArray[Any]:
         array = np.empty(shape, dtype)
         _held[id(array)] = array
         return array
+    try:
+        return np.frombuffer(_mapped_file(n_bytes), dtype).reshape(shape)
+    except OSError:
+        # The disk is full, or is a share whose files cannot be mapped.
+        return np.empty(shape, dtype)
+
+
+def _mapped_file(n_bytes: int) -> mmap.mmap:
     with temporary_file() as file:
         file.truncate(n_bytes)
         if sys.platform == "linux":
-            # A full disk is then an error, and not a crash at the first write.
+            # A full disk is then an error here, and not a crash at the first write.
             os.posix_fallocate(file.fileno(), 0, n_bytes)
         mapping = mmap.mmap(file.fileno(), n_bytes)
     if sys.platform != "win32":
         # Reading ahead would bring in all channels with any one.
         mapping.madvise(mmap.MADV_RANDOM)
     _mapped[id(mapping)] = mapping
-    return np.frombuffer(mapping, dtype).reshape(shape)
+    return mapping
 
 
 def pieces(count: int, bytes_each: int, most_bytes: int | None = None) -> Iterator[slice]:

@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
+from itertools import chain
 from typing import IO, NoReturn
 
 from bidsapp.core.scratch import temporary_file
@@ -25,7 +26,10 @@ def can_fork() -> bool:
 def side_by_side(
     work: Callable[[Item], Done], items: Sequence[Item], count: int
 ) -> Iterator[tuple[int, Done]]:
-    """Each item's index and result, in any order. What `work` changes in memory may be lost."""
+    """Each item's index and result, in any order.
+
+    The first item is done in this process. What `work` changes in memory for another may be lost.
+    """
     if min(count, len(items)) < 2 or not can_fork():
         yield from enumerate(on_threads(work, items, count))
         return
@@ -49,12 +53,13 @@ def _forked(
     """This process and its helpers draw tickets from a pipe. The helpers' results wait in files."""
     (tickets, filled), (lifeline, held) = os.pipe(), os.pipe()
     n_tickets = min(len(items), _MOST_TICKETS)
-    os.write(filled, b"".join(number.to_bytes(_TICKET_BYTES) for number in range(n_tickets)))
+    os.write(filled, b"".join(number.to_bytes(_TICKET_BYTES) for number in range(1, n_tickets)))
     os.close(filled)
 
-    def drawn() -> Iterator[tuple[int, Done]]:
-        while ticket := os.read(tickets, _TICKET_BYTES):
-            for index in range(int.from_bytes(ticket), len(items), n_tickets):
+    def drawn(*own: int) -> Iterator[tuple[int, Done]]:
+        shared = map(int.from_bytes, iter(lambda: os.read(tickets, _TICKET_BYTES), b""))
+        for ticket in chain(own, shared):
+            for index in range(ticket, len(items), n_tickets):
                 yield index, work(items[index])
 
     helpers: dict[int, IO[bytes]] = {}
@@ -70,7 +75,7 @@ def _forked(
                     os.close(held)
                     _help(drawn(), file, lifeline)
                 helpers[pid] = file
-        yield from drawn()
+        yield from drawn(0)
         for pid in list(helpers):
             os.waitpid(pid, 0)
             yield from _left_in(helpers.pop(pid))

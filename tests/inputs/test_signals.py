@@ -1,3 +1,4 @@
+import sys
 from contextlib import closing
 from datetime import UTC, datetime
 
@@ -12,8 +13,11 @@ from scipy.io import savemat
 
 from bidsapp.core.errors import BadDataError, MissingInputError
 from bidsapp.core.notes import Notes
+from bidsapp.core.scratch import spilling_to
 from bidsapp.core.stimulation import Gap
+from bidsapp.execution import forks
 from bidsapp.inputs.layout import SIGNAL_EXTENSIONS
+from bidsapp.inputs.signals import decoded
 from bidsapp.inputs.signals.opening import open_signal
 from bidsapp.inputs.signals.rates import Expected
 from bidsapp.simulate.formats import write_signal
@@ -34,6 +38,40 @@ def test_windows_hold_the_samples_and_nan_beyond_the_ends(tmp_path, extension):
     assert_allclose(read(path, 333, 1201, ["A9", "B2"]), DATA_UV[333:1201, [2, 0]].T, atol=0.01)
     padded = np.pad(DATA_UV.T, ((0, 0), (5, 5)), constant_values=np.nan)
     assert_allclose(read(path, -5, 2005, NAMES), padded, atol=0.01)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.parametrize("extension", SIGNAL_EXTENSIONS)
+def test_forked_processes_read_one_signal_at_once(tmp_path, extension, monkeypatch):
+    monkeypatch.setattr(forks, "is_own_worker", lambda: True)
+    write_signal(path := tmp_path / f"a{extension}", [DATA_UV], NAMES, 500)
+    starts = np.random.default_rng(1).integers(1900, size=1000).tolist()
+    with spilling_to(tmp_path), closing(open_signal(path, {}, None, Notes())) as signal:
+        found = forks.in_order(lambda start: signal.read(start, start + 100, NAMES), starts, 3)
+    assert_allclose(found, [DATA_UV[start : start + 100].T for start in starts], atol=0.01)
+
+
+@pytest.mark.parametrize("room", ["memory", "file", "none"])
+def test_a_compressed_signal_is_decoded_once_where_there_is_room(tmp_path, monkeypatch, room):
+    stored, counts = np.tile(DATA_UV.T, 8)[:, :15360], np.zeros(15360)
+
+    def decode(start, stop):
+        counts[start:stop] += 1
+        return stored[:, start:stop].copy()
+
+    if room != "memory":
+        monkeypatch.setattr(decoded, "_HELD_BYTES", 2**14)
+    if room != "file":
+        monkeypatch.setattr(decoded, "_FILED_BYTES", 0)
+    spans = [(at, at + 700) for at in np.random.default_rng(2).integers(14660, size=30).tolist()]
+    with spilling_to(tmp_path), closing(decoded.Decoded(decode, stored.shape, 256)) as signal:
+        for number, (start, stop) in enumerate(spans):
+            if number == 10:
+                signal.expect([(-300, 1), *spans])
+            assert_allclose(signal.read(start, stop, [2, 0]), stored[[2, 0], start:stop])
+    has_room = room == "memory" or (room == "file" and sys.platform == "linux")
+    assert (counts.max() == 1) == has_room
+    assert not counts.all()
 
 
 @pytest.mark.parametrize("extension", SIGNAL_EXTENSIONS)

@@ -1,4 +1,5 @@
 import shutil
+import time
 from dataclasses import replace
 from functools import partial
 
@@ -12,6 +13,7 @@ from bidsapp.derivatives.tables import read_table
 from bidsapp.reports import layers
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.cohort import simulate_cohort
+from bidsapp.workflows.participant import job
 from tests.group.planted import write_subject
 from tests.reports.reading import choose, count_pixels, drawn, every_choice, in_axis_units
 from tests.running import run as run_without_report
@@ -235,6 +237,25 @@ def test_a_datasets_text_is_never_markup_and_its_names_come_back(tmp_path, outpu
     assert "1 reviews of ccep were taken in" in page.inner_text("#summary")
     page.select_option("#atlas", "region")
     assert f"rh_{markup}" in page.locator("#parcel option").all_inner_texts()
+
+
+def test_a_finished_subjects_page_does_not_wait_for_the_others(
+    bids, output, monkeypatch, blank_figures, capsys
+):
+    write_recording(bids, "02", small_scene())
+
+    def once_the_first_page_is_there(recording, *arguments, open_recording=job.open_recording):
+        deadline = time.monotonic() + 60
+        while recording.entities["sub"] == "02" and not (output / "sub-01.html").exists():
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+        return open_recording(recording, *arguments)
+
+    monkeypatch.setattr(job, "open_recording", once_the_first_page_is_there)
+    monkeypatch.setattr("bidsapp.workflows.run.available_cpus", lambda: 2)
+    assert run(bids, output, "--methods", "ccep", report=True) == 0
+    said = capsys.readouterr().out
+    assert [said.count(f"Report: {output / f'sub-0{n}.html'}") for n in (1, 2)] == [1, 1]
 
 
 def test_a_failure_is_on_the_first_screen(bids, output, opened):

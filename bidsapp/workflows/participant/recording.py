@@ -149,6 +149,7 @@ def _side_by_side(
     progress: Callable[[float], None],
     spool: Spool | None,
 ) -> tuple[tuple[Table, Notes], list[_BlockOutcome]]:
+    # Locating stays in this process, whose atlases and ITK threads it may use.
     tasks: list[Callable[[], Any]] = [locate, *(partial(analyse, block) for block in blocks)]
     done: dict[int, Any] = {}
     for index, result in side_by_side(lambda task: task(), tasks, n_cores):
