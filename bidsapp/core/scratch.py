@@ -23,7 +23,7 @@ from bidsapp.core.arrays import is_time_major
 PIECE_BYTES = 2**23
 CACHE_BYTES = 2**20
 """For steps that go over a piece many times, which is fastest in the processor's own cache."""
-_HELD_BYTES = 2**27
+_HELD_BYTES = 80 * 2**20
 _folders: list[Path] = []
 _held: weakref.WeakValueDictionary[int, NDArray[Any]] = weakref.WeakValueDictionary()
 _mapped: weakref.WeakValueDictionary[int, mmap.mmap] = weakref.WeakValueDictionary()
@@ -89,7 +89,13 @@ def pieces(count: int, bytes_each: int, most_bytes: int | None = None) -> Iterat
 
 def trial_pieces(values: NDArray[Any], most_bytes: int | None = None) -> Iterator[slice]:
     """Along the first axis."""
-    return pieces(len(values), values[:1].nbytes, most_bytes)
+    return pieces(len(values), _bytes_of_a_trial(values), most_bytes)
+
+
+def _bytes_of_a_trial(values: NDArray[Any]) -> int:
+    """Reading a part of a spilled trial can bring in all of it."""
+    is_long = len(values) * values.strides[0] > 4 * PIECE_BYTES
+    return max(values[:1].nbytes, values.strides[0] if is_long else 0)
 
 
 def channel_pieces(values: NDArray[Any], most_bytes: int | None = None) -> Iterator[slice]:
@@ -104,7 +110,7 @@ def trial_numbers(values: NDArray[Any]) -> Iterator[int]:
 
 def by_trials(step: Callable[[NDArray[Any]], NDArray[Any]], values: NDArray[Any]) -> NDArray[Any]:
     """``step(values)``, for a step that treats each trial by itself."""
-    if values.nbytes <= PIECE_BYTES:
+    if len(values) * _bytes_of_a_trial(values) <= PIECE_BYTES:
         return step(values)
     for trials in trial_pieces(values):
         part = step(values[trials])

@@ -1,4 +1,5 @@
 import json
+import zlib
 from dataclasses import replace
 
 import mne
@@ -43,6 +44,20 @@ def test_results_depend_on_neither_channel_order_nor_unit_nor_workers(bids, outp
         pd.testing.assert_frame_equal(
             table(output, ending, "01"), table(output, ending, "02"), rtol=0.02
         )
+
+
+@pytest.mark.parametrize("forks", [True, False])
+def test_the_number_of_cores_changes_no_byte(bids, tmp_path, monkeypatch, forks):
+    monkeypatch.setattr("bidsapp.workflows.run.available_cpus", lambda: 3)
+    if not forks:
+        monkeypatch.setattr("bidsapp.execution.forks.can_fork", lambda: False)
+    written = []
+    for n_cpus in (1, 3):
+        assert run(bids, tmp_path / str(n_cpus), "--n-cpus", n_cpus) == 0
+        paths = (tmp_path / str(n_cpus)).glob("sub-01/ieeg/*")
+        written.append({path.name: zlib.crc32(path.read_bytes()) for path in paths})
+    assert {name.rpartition(".")[2] for name in written[0]} == {"tsv", "json", "fif", "npz"}
+    assert written[0] == written[1]
 
 
 def test_every_montage_and_the_saved_waveforms(bids, output, tmp_path):

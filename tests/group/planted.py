@@ -13,7 +13,7 @@ from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS
 from bidsapp.methods.verdicts import sham_table, with_sham_levels
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.participant.fingerprints import shared_parameters
-from bidsapp.workflows.participant.saving import save_tables
+from bidsapp.workflows.participant.saving import Saving
 
 PARCELS = ["L_a", "L_b", "R_a", "R_b"]
 PROBABILITY = np.array(
@@ -142,10 +142,11 @@ def write_subject(
             shams.columns,
         ),
     }
+    saving = Saving(folder, stem)
     part = MethodRecord(
         parameters=config.ccep.model_dump(),
         montages=("bipolar",),
-        files=save_tables(folder, stem, "ccep", measured, Provenance()),
+        files=saving.add_tables("ccep", measured, Provenance()),
     )
     record = Record(
         version="",
@@ -154,7 +155,8 @@ def write_subject(
         status="complete",
         parameters=shared_parameters(config),
         participant=traits or {},
-        files=save_tables(folder, stem, "stimconn", own, Provenance()),
+        files=saving.add_tables("stimconn", own, Provenance()),
         methods={"ccep": part},
     )
+    saving.write()
     write_json(folder / f"{stem}_desc-stimconn_record.json", record.as_json())

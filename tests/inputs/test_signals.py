@@ -61,6 +61,7 @@ def test_a_compressed_signal_is_decoded_once_where_there_is_room(tmp_path, monke
 
     if room != "memory":
         monkeypatch.setattr(decoded, "_HELD_BYTES", 2**14)
+        monkeypatch.setattr(decoded, "_RUN_BYTES", 2**13)
     if room != "file":
         monkeypatch.setattr(decoded, "_FILED_BYTES", 0)
     spans = [(at, at + 700) for at in np.random.default_rng(2).integers(14660, size=30).tolist()]

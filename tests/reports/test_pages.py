@@ -1,7 +1,7 @@
 import shutil
-import time
 from dataclasses import replace
 from functools import partial
+from time import monotonic, sleep
 
 import mne
 import nibabel
@@ -245,10 +245,10 @@ def test_a_finished_subjects_page_does_not_wait_for_the_others(
     write_recording(bids, "02", small_scene())
 
     def once_the_first_page_is_there(recording, *arguments, open_recording=job.open_recording):
-        deadline = time.monotonic() + 60
+        deadline = monotonic() + 60
         while recording.entities["sub"] == "02" and not (output / "sub-01.html").exists():
-            assert time.monotonic() < deadline
-            time.sleep(0.01)
+            assert monotonic() < deadline
+            sleep(0.01)
         return open_recording(recording, *arguments)
 
     monkeypatch.setattr(job, "open_recording", once_the_first_page_is_there)

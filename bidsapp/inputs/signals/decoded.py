@@ -19,6 +19,12 @@ _FILED_BYTES = 2**30
 _LEAST_CHUNK = 256
 
 
+class _Held(threading.local):
+    def __init__(self) -> None:
+        self.expected: dict[int, Samples] = {}
+        self.recent: dict[int, Samples] = {}
+
+
 class Decoded:
     """`decode` gives all channels from one sample to another, and is fastest on long runs.
 
@@ -34,19 +40,19 @@ class Decoded:
         self._size = min(max(stored_samples, _LEAST_CHUNK), most)
         self._chunk_bytes = 4 * self._size * self._n_channels
         self._n_chunks = max(-(-n_samples // self._size), 1)
-        self._of_thread = threading.local()
+        self._of_thread = _Held()
         self._filed = _Filed((self._n_channels, self._size), self._n_chunks)
         self.close = self._filed.close
 
     def read(self, start: int, stop: int, rows: list[int]) -> Samples:
-        held, numbers = self._held, self._numbers(start, stop)
+        own, numbers = self._of_thread, self._numbers(start, stop)
+        held = own.expected | own.recent
         chunks = {n: held[n] if n in held else self._filed.get(n) for n in numbers}
         for number, chunk in self._decoded(n for n in numbers if chunks[n] is None).items():
             chunks[number] = chunk
             if not self._filed.put(number, chunk):
-                held[number] = chunk
-        for number in list(held)[: -max(_HELD_BYTES // self._chunk_bytes, 2)]:
-            del held[number]
+                own.recent[number] = chunk
+        own.recent = dict(list(own.recent.items())[-max(_RUN_BYTES // self._chunk_bytes, 2) :])
         chosen = slice(None) if rows == list(range(self._n_channels)) else rows
         parts = [
             np.asarray(chunk)[chosen, max(start - n * self._size, 0) : stop - n * self._size]
@@ -55,15 +61,14 @@ class Decoded:
         return np.concatenate(parts, axis=1)
 
     def expect(self, spans: Sequence[tuple[int, int]]) -> None:
-        held, numbers = self._held, {n for span in spans for n in self._numbers(*span)}
-        for number in held.keys() - numbers:
-            del held[number]
-        if len(numbers) * self._chunk_bytes <= _HELD_BYTES:
-            held |= self._decoded(n for n in sorted(numbers - held.keys()) if n not in self._filed)
-
-    @property
-    def _held(self) -> dict[int, Samples]:
-        return vars(self._of_thread).setdefault("chunks", {})
+        own, numbers = self._of_thread, {n for span in spans for n in self._numbers(*span)}
+        if len(numbers) * self._chunk_bytes > _HELD_BYTES:
+            numbers = set()
+        own.expected = {
+            n: chunk for n, chunk in (own.expected | own.recent).items() if n in numbers
+        }
+        lacking = sorted(numbers - own.expected.keys())
+        own.expected |= self._decoded(n for n in lacking if n not in self._filed)
 
     def _numbers(self, start: int, stop: int) -> range:
         return range(max(start // self._size, 0), min((stop - 1) // self._size + 1, self._n_chunks))

@@ -171,11 +171,13 @@ def _activity(trials: Trials, parameters: CcsrParameters) -> Floats:
     """Of slow waves and of fast ones, each of which may hide the other."""
     span = between(trials.times_s, _NEAR_FROM_MS, parameters.stop_ms + _NEAR_BEYOND_MS)
     data_uv, times_s = trials.data_uv[..., span], trials.times_s[span]
-    slow_uv = data_uv - data_uv[..., between(times_s, -120, -20)].mean(axis=-1, keepdims=True)
-    window_ms = parameters.start_ms, parameters.stop_ms
-    return activity(slow_uv, times_s, window_ms) + activity(
-        np.diff(data_uv), times_s[1:], window_ms
+    before, window_ms = between(times_s, -120, -20), (parameters.start_ms, parameters.stop_ms)
+    slow = activity(
+        by_trials(lambda own: own - own[..., before].mean(axis=-1, keepdims=True), data_uv),
+        times_s,
+        window_ms,
     )
+    return slow + activity(by_trials(np.diff, data_uv), times_s[1:], window_ms)
 
 
 def _p_values(

@@ -10,7 +10,7 @@ from scipy import special
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
-from bidsapp.core.scratch import by_channels, by_trials
+from bidsapp.core.scratch import PIECE_BYTES, by_channels, by_trials
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
 from bidsapp.methods.base import Result, Trace, Waveforms
@@ -46,7 +46,6 @@ _LEAST_SAMPLES_PER_CYCLE = 2.3
 _BASELINE_MS = 200
 _PERMUTED_MS = 500
 _MARGIN_MS = 5
-_ENVELOPE_BYTES = 2**25
 _LEAST_SHARE_OF_PEAK = 0.15
 COLUMNS = {
     "snr": Column("Variance of the envelope in the window, over the mean variance in its bins."),
@@ -183,7 +182,7 @@ class _Envelopes:
             null = np.log(shifted_snr(sizes_uv[..., ::-1], valid, shifts, *bins))
             return snr, null.T, sizes_uv.sum(axis=0) / np.maximum(n_trials, 1)[:, None], n_trials
 
-        snr, null, mean_uv, n_trials = by_channels(of_some, analytic, _ENVELOPE_BYTES)
+        snr, null, mean_uv, n_trials = by_channels(of_some, analytic, 2 * PIECE_BYTES)
         return cls(snr, null.T, mean_uv, n_trials, joined_traces(trials.channel_names, spreads))
 
 

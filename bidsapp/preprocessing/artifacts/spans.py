@@ -3,6 +3,7 @@
 import numpy as np
 
 from bidsapp.core.arrays import Indices, Mask, Samples
+from bidsapp.core.scratch import trial_pieces
 from bidsapp.core.signals import Trials
 from bidsapp.preprocessing.artifacts.extent import Background, Reach, measure_reach
 from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
@@ -100,9 +101,12 @@ class Spans:
 
     def _window(self, start: int, stop: int, channels: Mask) -> Samples:
         """Less its last sample, and laid out as `measure_reach` works."""
-        window_uv = self._trials.data_uv[..., start:stop].transpose(2, 0, 1)
-        window_uv = window_uv.copy() if channels.all() else window_uv.compress(channels, axis=2)
-        window_uv -= window_uv[-1].copy()
+        stored_uv = self._trials.data_uv[..., start:stop]
+        window_uv = np.empty((stored_uv.shape[2], len(stored_uv), channels.sum()), np.float32)
+        for these in trial_pieces(stored_uv):
+            part_uv = stored_uv[these].transpose(2, 0, 1)
+            part_uv = part_uv if channels.all() else part_uv.compress(channels, axis=2)
+            np.subtract(part_uv, part_uv[-1], out=window_uv[:, these])
         return window_uv.transpose(1, 2, 0)
 
     def _reach(self, after_uv: Samples, channels: Mask, background: Background) -> Reach:

@@ -22,7 +22,7 @@ from bidsapp.workflows.config import Config
 from bidsapp.workflows.participant import fingerprints
 from bidsapp.workflows.participant.anatomy import carry_out, plan_anatomy
 from bidsapp.workflows.participant.recording import Analysis, analyse_recording
-from bidsapp.workflows.participant.saving import save_method, save_tables
+from bidsapp.workflows.participant.saving import Saving
 from bidsapp.workflows.participant.spool import Spool, open_spool
 
 
@@ -145,12 +145,14 @@ def _publish(
         parameters=fingerprints.shared_parameters(job.config),
     )
     with _replacing(job, standing) as staged:
-        files = save_tables(staged, stem, names.OWN_DESC, analysis.tables, provenance)
+        saving = Saving(staged, stem)
+        files = saving.add_tables(names.OWN_DESC, analysis.tables, provenance)
         for method in standing.due:
             outcome = analysis.methods[method.name]
-            part = save_method(staged, stem, outcome, provenance, analysis.subdural)
+            part = saving.add_method(outcome, provenance, analysis.subdural)
             fingerprint = fingerprints.method_fingerprint(method, job.config)
             parts[method.name] = part.model_copy(update={"fingerprint": fingerprint})
+        saving.write(job.n_threads)
         reasons = dict.fromkeys(part.reason for part in parts.values())
         reason = None if None in reasons else "; ".join(map(str, reasons))
         record = job.record("skipped" if reason else "complete", reason).model_copy(

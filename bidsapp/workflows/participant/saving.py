@@ -1,6 +1,7 @@
 """Write one recording's results."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 from bidsapp.core.tables import Table
@@ -9,31 +10,48 @@ from bidsapp.derivatives.records import MethodRecord, Provenance
 from bidsapp.derivatives.tables import write_table
 from bidsapp.derivatives.traces import write_traces
 from bidsapp.derivatives.waveforms import write_waveforms
+from bidsapp.execution.forks import in_order
 from bidsapp.workflows.participant.outcomes import MethodOutcome
 
-
-def save_tables(
-    folder: Path, stem: str, desc: str, tables: Mapping[str, Table], provenance: Provenance
-) -> list[str]:
-    """Write tables by suffix, and give the names of the files."""
-    files = []
-    for suffix, table in tables.items():
-        path = folder / names.file_name(stem, desc, suffix, ".tsv")
-        write_table(path, table, provenance)
-        files += [path.name, path.with_suffix(".json").name]
-    return files
+_MOST_ROWS_FORKED = 1_000_000
 
 
-def save_method(
-    folder: Path, stem: str, outcome: MethodOutcome, provenance: Provenance, subdural: set[str]
-) -> MethodRecord:
-    name, settings = outcome.name, outcome.parameters.model_dump(mode="json")
-    provenance = provenance.but(parameters={**(provenance.parameters or {}), name: settings})
-    files = save_tables(folder, stem, name, outcome.tables, provenance)
-    for montage, averages in outcome.averages.items():
-        files.append(names.waveforms_name(stem, name, montage))
-        write_waveforms(folder / files[-1], averages, subdural)
-    if outcome.traces:
-        files.append(names.traces_name(stem, name))
-        write_traces(folder / files[-1], outcome.traces)
-    return outcome.record(files)
+class Saving:
+    """Names a recording's files as they are added, and then writes them side by side."""
+
+    def __init__(self, folder: Path, stem: str) -> None:
+        self._folder, self._stem, self._n_rows = folder, stem, 0
+        self._writes: list[Callable[[], None]] = []
+
+    def add_tables(
+        self, desc: str, tables: Mapping[str, Table], provenance: Provenance
+    ) -> list[str]:
+        """`tables` are by suffix. Gives the names of the files."""
+        files = []
+        for suffix, table in tables.items():
+            path = self._folder / names.file_name(self._stem, desc, suffix, ".tsv")
+            self._writes.append(partial(write_table, path, table, provenance))
+            self._n_rows += len(table.frame)
+            files += [path.name, path.with_suffix(".json").name]
+        return files
+
+    def add_method(
+        self, outcome: MethodOutcome, provenance: Provenance, subdural: set[str]
+    ) -> MethodRecord:
+        name, settings = outcome.name, outcome.parameters.model_dump(mode="json")
+        provenance = provenance.but(parameters={**(provenance.parameters or {}), name: settings})
+        files = self.add_tables(name, outcome.tables, provenance)
+        for montage, averages in outcome.averages.items():
+            files.append(names.waveforms_name(self._stem, name, montage))
+            self._writes.append(
+                partial(write_waveforms, self._folder / files[-1], averages, subdural)
+            )
+        if outcome.traces:
+            files.append(names.traces_name(self._stem, name))
+            self._writes.append(partial(write_traces, self._folder / files[-1], outcome.traces))
+        return outcome.record(files)
+
+    def write(self, n_cores: int = 1) -> None:
+        """A fork comes to copy much of the tables, so large ones are written by one process."""
+        is_small = self._n_rows <= _MOST_ROWS_FORKED
+        in_order(lambda write: write(), self._writes, n_cores if is_small else 1)

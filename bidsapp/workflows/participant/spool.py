@@ -1,6 +1,8 @@
 """Waveforms wait on disk until they are saved, so that memory does not grow with the recording."""
 
+import math
 import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -40,15 +42,21 @@ class Spool:
         )
 
     def read(self, start: int, shape: tuple[int, ...]) -> Samples:
-        with self._lock:
-            self._file.seek(start)
-            content = self._file.read(4 * int(np.prod(shape)))
+        n_bytes = 4 * math.prod(shape)
+        if sys.platform == "linux":
+            # Forks share the position in the file, and no lock.
+            content = os.pread(self._file.fileno(), n_bytes, start)
+        else:
+            with self._lock:
+                self._file.seek(start)
+                content = self._file.read(n_bytes)
         return np.frombuffer(content, np.float32).reshape(shape)
 
     def _write(self, values: Floats) -> Any:
         with self._lock:
             start = self._file.seek(0, os.SEEK_END)
             self._file.write(values.astype(np.float32, "C", copy=False).data)
+            self._file.flush()
         return _Spooled(self, start, values.shape)
 
 
