@@ -21,8 +21,9 @@ from numpy.typing import DTypeLike, NDArray
 from bidsapp.core.arrays import is_time_major
 
 PIECE_BYTES = 2**23
-CACHE_BYTES = 2**20
+CACHE_BYTES = 2**21
 """For steps that go over a piece many times, which is fastest in the processor's own cache."""
+_LONG_PIECES = 4
 _HELD_BYTES = 80 * 2**20
 _folders: list[Path] = []
 _held: weakref.WeakValueDictionary[int, NDArray[Any]] = weakref.WeakValueDictionary()
@@ -94,7 +95,7 @@ def trial_pieces(values: NDArray[Any], most_bytes: int | None = None) -> Iterato
 
 def _bytes_of_a_trial(values: NDArray[Any]) -> int:
     """Reading a part of a spilled trial can bring in all of it."""
-    is_long = len(values) * values.strides[0] > 4 * PIECE_BYTES
+    is_long = len(values) * values.strides[0] > _LONG_PIECES * PIECE_BYTES
     return max(values[:1].nbytes, values.strides[0] if is_long else 0)
 
 
@@ -133,7 +134,7 @@ def by_channels(
 
 def collected(arrays: Iterable[NDArray[np.float32]], most_values: int) -> list[NDArray[np.float32]]:
     """A list of the arrays, each in its own memory order; spilled if they may be many."""
-    if 4 * most_values <= _HELD_BYTES // 4:
+    if 4 * most_values <= _LONG_PIECES * PIECE_BYTES:
         return list(arrays)
     room, kept = empty([most_values]), []
     for array in arrays:

@@ -158,7 +158,8 @@ class Trials:
 
     @property
     def times_s(self) -> Floats:
-        return (np.arange(self.data_uv.shape[-1]) - self.onset_index) / self.sampling_rate_hz
+        first = -self.onset_index
+        return np.arange(first, first + self.data_uv.shape[-1], dtype=float) / self.sampling_rate_hz
 
 
 @dataclass(frozen=True, eq=False)

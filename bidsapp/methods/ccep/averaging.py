@@ -107,9 +107,11 @@ def _largest_z(
     picks = draws.T + n_windows * np.arange(n_channels)[:, None, None]
     kept = _within_energy(energy.take(picks), valid.T[:, None], parameters).astype(np.float32)
     # Each sum is a row of a sparse matrix that picks its windows.
-    rows = np.arange(0, picks.size + 1, len(draws))
+    rows = np.arange(0, picks.size + 1, len(draws), dtype=np.int32)
     shape = n_channels * N_SHAMS, n_channels * n_windows
-    sums_uv = csr_array((kept.ravel(), picks.ravel(), rows), shape) @ pool_uv.reshape(shape[1], -1)
+    sums_uv = csr_array(
+        (kept.ravel(), picks.astype(np.int32).ravel(), rows), shape
+    ) @ pool_uv.reshape(shape[1], -1)
     # The windows' baselines are zero, and so are those of their sums.
     before_uv = sums_uv[
         :, between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)

@@ -18,10 +18,12 @@ def first_component(
     found, onset, signed, started, peak = _first_peak(z, threshold)
     rows, samples = np.arange(len(signed)), np.arange(z.shape[1], dtype=np.int32)
     above = (signed >= threshold) & started
-    last_above = np.maximum.accumulate(np.where(above, samples, np.int32(-1)), axis=1)
-    too_long = samples - last_above >= np.searchsorted(samples * 1000 / rate_hz, bridge_ms)
-    ended = started & ~above & ((signed <= bridge_z) | too_long)
-    end = last_above[rows, np.where(ended.any(axis=1), ended.argmax(axis=1), -1)]
+    recently_above = above.copy()
+    for lag in range(1, np.searchsorted(samples * 1000 / rate_hz, bridge_ms)):
+        recently_above[:, lag:] |= above[:, :-lag]
+    ended = started & ~above & ((signed <= bridge_z) | ~recently_above)
+    stop = np.where(ended.any(axis=1), ended.argmax(axis=1), samples.size).astype(np.int32)
+    end = samples[-1] - (above & (samples < stop[:, None]))[:, ::-1].argmax(axis=1).astype(np.int32)
     inside = started & (samples <= end[:, None])
     features = {
         "onset_latency_ms": 1000 * onset / rate_hz,
@@ -49,7 +51,7 @@ def _first_peak(z: Floats, threshold: float) -> tuple[Any, ...]:
     z, onset = z[found], crossed[found].argmax(axis=1)
     # Following one sign ends a component where it swings over between two samples.
     signed = z * np.sign(z[np.arange(len(z)), onset])[:, None]
-    started = np.arange(z.shape[1]) >= onset[:, None]
+    started = np.arange(z.shape[1], dtype=np.int32) >= onset.astype(np.int32)[:, None]
     falling = started.copy()
     falling[:, :-1] &= signed[:, 1:] < signed[:, :-1]
     return found, onset, signed, started, falling.argmax(axis=1)

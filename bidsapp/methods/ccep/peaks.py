@@ -153,8 +153,9 @@ def _polynomial(n_samples: int) -> Floats:
     """The weights that fit it from -1 to 1."""
     x = np.linspace(-1, 1, n_samples)
     n_terms = min(n_samples, 4 if n_samples > 5 else 5)
-    taper = np.sqrt(1 - 0.8 * x**2)
-    return np.linalg.pinv(np.vander(x, n_terms, increasing=True) * taper[:, None]) * taper
+    weights = 1 - 0.8 * x**2
+    powers = np.vander(x, n_terms, increasing=True)
+    return np.linalg.solve(powers.T * weights @ powers, powers.T * weights)
 
 
 @lru_cache

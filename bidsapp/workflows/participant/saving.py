@@ -20,7 +20,8 @@ class Saving:
     """Names a recording's files as they are added, and then writes them side by side."""
 
     def __init__(self, folder: Path, stem: str) -> None:
-        self._folder, self._stem, self._n_rows = folder, stem, 0
+        self._folder, self._stem = folder, stem
+        self._tables: list[tuple[Path, Table, Provenance]] = []
         self._writes: list[Callable[[], None]] = []
 
     def add_tables(
@@ -30,8 +31,7 @@ class Saving:
         files = []
         for suffix, table in tables.items():
             path = self._folder / names.file_name(self._stem, desc, suffix, ".tsv")
-            self._writes.append(partial(write_table, path, table, provenance))
-            self._n_rows += len(table.frame)
+            self._tables.append((path, table, provenance))
             files += [path.name, path.with_suffix(".json").name]
         return files
 
@@ -53,5 +53,7 @@ class Saving:
 
     def write(self, n_cores: int = 1) -> None:
         """A fork comes to copy much of the tables, so large ones are written by one process."""
-        is_small = self._n_rows <= _MOST_ROWS_FORKED
-        in_order(lambda write: write(), self._writes, n_cores if is_small else 1)
+        largest_first = sorted(self._tables, key=lambda entry: -entry[1].frame.size)
+        writes: list[Callable[[], None]] = [partial(write_table, *e) for e in largest_first]
+        is_small = sum(len(table.frame) for _, table, _ in self._tables) <= _MOST_ROWS_FORKED
+        in_order(lambda write: write(), writes + self._writes, n_cores if is_small else 1)
