@@ -24,8 +24,8 @@ DATA = Path(os.environ.get("STIMCONN_TEST_DATA", Path(__file__).parents[2] / "sh
 STIMCONN = [sys.executable, Path(__file__).parents[1] / "run.py"]
 
 
-def timed(title: str, command: list) -> float:
-    """Run a command, and print its time and the peak memory of all its processes together."""
+def timed(title: str, command: list) -> tuple[float, float]:
+    """Run a command. Print and give its seconds, and the peak megabytes of all its processes."""
     started_s, peak_bytes = time.perf_counter(), 0
     run = psutil.Popen(command, stdout=subprocess.DEVNULL)
     ended = threading.Event()
@@ -45,7 +45,7 @@ def timed(title: str, command: list) -> float:
     if run.returncode:
         raise SystemExit(f"{title} failed with status {run.returncode}")
     print(f"{title}: {elapsed_s:.2f} s, {peak_bytes / 1e6:.0f} MB", flush=True)
-    return elapsed_s
+    return elapsed_s, peak_bytes / 1e6
 
 
 def analyse(bids: Path, output: Path, *flags: str) -> None:

@@ -4,13 +4,14 @@ Recordings are simulated in FOLDER once, and kept: 4 GB, and 20 GB more with --l
 """
 
 import argparse
-import math
+import time
 from collections import defaultdict
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from statistics import median
 
+import mef3io
 import numpy as np
 from common import STIMCONN, timed
 from peer import erdetect_config
@@ -60,31 +61,49 @@ def warmed(bids: Path) -> Path:
     return bids
 
 
+def decoding_s(bids: Path) -> float:
+    """What mef3io takes for the whole recording, on one core and in long reads."""
+    with mef3io.Reader(str(next(bids.rglob("*.mefd"))), n_threads=1) as reader:
+        started_s = time.perf_counter()
+        for name in reader.channels:
+            reader.read(name, dtype="float32")
+        return time.perf_counter() - started_s
+
+
 def main(folder: Path, erdetect: str | None, long: bool, repeats: int) -> None:
     bids, mef3 = recording(folder), recording(folder, ".mefd")
     cases = {
-        "The default command": (bids, []),
-        "ccep without validator or report": (bids, CCEP),
-        "The same on MEF3": (mef3, CCEP),
+        "The default command": (bids, [], 1.2),
+        "ccep without validator or report": (bids, CCEP, 5),
+        "The same on MEF3": (mef3, CCEP, 3.5),
     }
     config = erdetect and erdetect_config(erdetect, folder / "erdetect.json")
-    times_s, peer_s = defaultdict(list), defaultdict(list)
+    runs, peer_s = defaultdict(list), defaultdict(list)
     # Turns are taken, so that a busy moment of the machine falls on all alike.
     for _, data in product(range(repeats), (bids, mef3)):
         warmed(data)
-        for name in (name for name, (own, _) in cases.items() if own == data):
-            times_s[name].append(timed(name, ours(data, *cases[name][1])))
+        for name in (name for name, (own, *_) in cases.items() if own == data):
+            runs[name].append(timed(name, ours(data, *cases[name][1])))
         if erdetect:
             bare = [erdetect, "-m", "erdetect", data, folder / "peer", "--config_filepath", config]
-            peer_s[data].append(timed(f"ER-detect on {data.name}", bare))
-    print("\n| Medians | stimconn | Bare ER-detect | Times as fast |\n|---|--:|--:|--:|")
-    for name, (data, _) in cases.items():
-        own_s, other_s = median(times_s[name]), median(peer_s[data] or [math.nan])
-        print(f"| {name} | {own_s:.1f} s | {other_s:.1f} s | {other_s / own_s:.2f} |")
-    timed("--help", [*STIMCONN, "--help"])
-    timed("The default command, 300 pulses a block", ours(warmed(long_blocks(folder))))
+            peer_s[data].append(timed(f"ER-detect on {data.name}", bare)[0])
+    larger = {"300 pulses a block": warmed(long_blocks(folder))}
     if long:
-        timed("The default command, ten times as long", ours(recording(folder, times=10)))
+        larger["ten times as long"] = recording(folder, times=10)
+    for name, data in larger.items():
+        runs[f"The default command, {name}"].append(timed(name, ours(data)))
+    timed("--help", [*STIMCONN, "--help"])
+    print(f"Decoding the MEF3 recording on one core: {decoding_s(mef3):.1f} s\n")
+    print("| Medians | stimconn | Bare ER-detect | Times as fast | Aim | Most memory (aim: 1 GB) |")
+    print("|---|--:|--:|--:|--:|--:|")
+    for name, measured in runs.items():
+        times_s, sizes_mb = zip(*measured, strict=True)
+        data, _, aim = cases.get(name, (None, None, None))
+        own_s, compared = median(times_s), "| |"
+        if peer_s[data]:
+            other_s = median(peer_s[data])
+            compared = f"{other_s:.1f} s | {other_s / own_s:.2f} | {aim}"
+        print(f"| {name} | {own_s:.1f} s | {compared} | {max(sizes_mb):.0f} MB |")
 
 
 if __name__ == "__main__":
@@ -92,5 +111,5 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("--erdetect", metavar="PYTHON", help="of an environment with erdetect")
     parser.add_argument("--long", action="store_true")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     main(**vars(parser.parse_args()))

@@ -69,7 +69,7 @@ def _run_level(
 
 @contextmanager
 def _importing() -> Iterator[None]:
-    """Libraries' objects last. Searching them for garbage, also at exit, takes half a second."""
+    """Libraries' objects last. Searching them for garbage, also at exit, takes a quarter second."""
     gc.disable()
     try:
         yield

@@ -38,6 +38,7 @@ class Mixing:
 
     def of_trials(self, stored: Samples) -> Samples:
         """From ``(trials, stored channels, times)``."""
+        stored = stored.astype(np.result_type(stored, self.weights), copy=False)
         mixed = scratch.empty((len(stored), len(self.weights), stored.shape[2]), stored.dtype)
         for trial in scratch.trial_numbers(stored):
             mixed[trial] = self.of_stretch(stored[trial])

@@ -127,6 +127,7 @@ def analyse_recording(
             table, signal, description, rest, config.spikes, place_notes
         ), place_notes
 
+    n_threads = reader.fitting_side_by_side(blocks, n_threads)
     (locations, place_notes), outcomes = _side_by_side(
         locate, analyse, blocks, n_threads, progress, spool
     )

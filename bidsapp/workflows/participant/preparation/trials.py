@@ -1,7 +1,7 @@
 """Cut one block's trials out of a recording."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -28,6 +28,7 @@ _WINDOW_S = (1.0, 1.3)
 _REST_S, _REST_FOR_A_TRIAL_S = 25.0, 0.8
 _SAME_PULSE_S = 0.02
 _SATURATION_S = 0.2
+_BYTES_A_THREAD = 80 * 2**20
 _EXAMPLE_MS = (-20, 40)
 
 
@@ -96,6 +97,14 @@ class TrialReader:
         blocks = config.blocks
         self._required_s = blocks.required_before_ms / 1000, blocks.required_after_ms / 1000
         self._onsets_s = np.sort([s.onset_s for s in description.stimulations])
+
+    def fitting_side_by_side(self, blocks: Sequence[Block], n_threads: int) -> int:
+        """Where nothing is spilled, a long block takes several times its size, so fewer run."""
+        if scratch.is_spilling():
+            return n_threads
+        n_pulses = max((len(block.stimulations) for block in blocks), default=1)
+        n_bytes = 4 * n_pulses * (self._before + self._after) * len(self._names)
+        return min(max(n_threads * _BYTES_A_THREAD // n_bytes, 1), n_threads)
 
     def read(self, block: Block, notes: Notes) -> BlockSignal:
         """The steps from a recording to clean trials, in their order."""
