@@ -204,8 +204,9 @@ def trial_rows(
 
 
 def between(times_s: Floats, start_ms: float, stop_ms: float) -> slice:
-    start, stop = np.searchsorted(1000 * times_s, [start_ms - 1e-6, stop_ms + 1e-6])
-    return slice(int(start), int(stop))
+    return slice(
+        *times_s.searchsorted([(start_ms - 1e-6) / 1000, (stop_ms + 1e-6) / 1000]).tolist()
+    )
 
 
 def require_window(trials: Trials, before_s: float, after_s: float) -> None:

@@ -77,9 +77,9 @@ def autocovariances(rest: Samples, size: int, rate_hz: float, mains_hz: float | 
     for channels in pieces(len(rest), rest[0].nbytes, CACHE_BYTES // 2):
         median = row_medians(np.abs(rest[channels, ::7]))
         limit = np.where(median > 0, _CLIP_SD * 1.4826 * median, np.inf)[:, None]
-        own = np.maximum(np.minimum(rest[channels], limit), -limit)
+        padded = np.zeros((len(limit), n_times + size - 1), rest.dtype)
+        own = np.clip(rest[channels], -limit, limit, out=padded[:, :n_times])
         if size <= _MOST_DIRECT_LAGS:
-            padded = np.hstack([own, np.zeros((len(own), size - 1), own.dtype)])
             lagged[channels] = np.vecdot(sliding_window_view(padded, n_times, axis=1), own[:, None])
         else:
             n_fft = fft.next_fast_len(n_times + size, real=True)

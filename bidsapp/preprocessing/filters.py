@@ -43,15 +43,16 @@ def decimate(data: Samples, factor: int, anchor: int = 0) -> tuple[Samples, int]
 
 
 def _average_bins(data: Samples, factor: int, weights: Samples, bins: Samples) -> None:
-    if factor == 2 and not is_time_major(data):
-        bins[:] = weights[0] * (data[..., :-1:2] + data[..., 2::2]) + weights[1] * data[..., 1::2]
-    elif bins.size:
+    if not bins.size:
+        return
+    if is_time_major(data):
         windows = sliding_window_view(data, weights.size, axis=-1)[..., ::factor, :]
-        windows = windows[..., : bins.shape[-1], :]
-        if is_time_major(data):
-            channel_major((windows.swapaxes(-2, -3) @ weights).mT, out=bins)
-        else:
-            np.matmul(windows, weights, out=bins)
+        channel_major((windows.swapaxes(-2, -3) @ weights).mT, out=bins)
+        return
+    # Windows that overlap along a row would not go through BLAS.
+    np.matmul(data[..., :-1].reshape(*bins.shape, factor), weights[:factor], out=bins)
+    if weights.size > factor:
+        bins += weights[-1] * data[..., factor::factor]
 
 
 def band_pass(

@@ -27,12 +27,12 @@ class Mixing:
         are_alike = (np.abs(references - references[firsts]) <= _ROUNDING).all()
         self._sparse = None if are_alike and len(shared) <= _MOST_SHARED else csr_array(weights)
 
-    def of_stretch(self, stored: Samples) -> Samples:
-        """From ``(stored channels, times)``."""
+    def of_stretch(self, stored: Samples, out: Samples | None = None) -> Samples:
+        """From ``(stored channels, times)``. `out` is room that it may use."""
         stored = channel_major(stored)
         if self._sparse is not None:
             return self._sparse @ stored
-        mixed, references = stored[self._sources], self._references @ stored
+        mixed, references = stored.take(self._sources, 0, out, "clip"), self._references @ stored
         mixed += references if len(references) == 1 else references[self._reference_of]
         return mixed
 
@@ -41,5 +41,6 @@ class Mixing:
         stored = stored.astype(np.result_type(stored, self.weights), copy=False)
         mixed = scratch.empty((len(stored), len(self.weights), stored.shape[2]), stored.dtype)
         for trial in scratch.trial_numbers(stored):
-            mixed[trial] = self.of_stretch(stored[trial])
+            if (own := self.of_stretch(stored[trial], room := mixed[trial])) is not room:
+                room[:] = own
         return mixed

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,10 @@ from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.scratch import by_trials
 from bidsapp.core.signals import Trials
-from bidsapp.core.tables import Column
+from bidsapp.core.tables import Column, Table
 from bidsapp.methods.base import Result, Waveforms
 from bidsapp.methods.calibration import LOOK_BEYOND, response_p_values
-from bidsapp.methods.ccsr.contacts import by_contact
+from bidsapp.methods.ccsr.contacts import Contacts, by_contact
 from bidsapp.methods.ccsr.display import SAVED_MS, early_waveforms, spectral_map
 from bidsapp.methods.ccsr.parameters import CcsrParameters
 from bidsapp.methods.ccsr.spectra import amplitudes, root_mean_power, transform
@@ -36,7 +37,7 @@ from bidsapp.methods.induced import (
 )
 from bidsapp.methods.own_signal import OwnSignal, activity
 from bidsapp.methods.rates import decimated
-from bidsapp.methods.verdicts import N_SHAMS, WHY_NO_VERDICT, calibrated_columns, sham_table
+from bidsapp.methods.verdicts import WHY_NO_VERDICT, calibrated_columns, sham_table
 from bidsapp.preprocessing.filters import band_pass
 from bidsapp.preprocessing.montages import SiteMontages
 
@@ -105,57 +106,69 @@ def analyse(
         lambda block: _p_values(block, shared, parameters, notes),
         parameters.false_discovery_rate,
     )
-    frames, waveforms, traces = {}, {}, {}
+    measured, waveforms, traces = {}, {}, {}
     for block in on_each_montage(near, montages, notes):
         name = block.montage.name
         waveforms[name], spread = early_waveforms(block.like(shared.filtered))
-        frames[name] = _measure(block, waveforms[name], shared, montages, parameters, notes)
+        measured[name] = _measure(block, waveforms[name], shared, montages, parameters, notes)
         traces[name] = {"spread": spread}
-        if len(frames) == 1:
+        if len(measured) == 1:
             traces[name]["map"] = spectral_map(block, trials, parameters)
-    reference = frames.get("ipsilateral")
+    reference = measured.get("ipsilateral")
     if reference is None:
         with suppress(NotApplicableError):
             block = referenced(near, montages.get("ipsilateral"))
             average = early_waveforms(block.like(shared.filtered))[0]
             reference = _measure(block, average, shared, montages, parameters, notes)
     results = {}
-    for name, frame in frames.items():
-        frame["ratio_to_average"] = (
-            np.nan if reference is None else frame.ccsr_uv / reference.ccsr_uv
-        )
-        judged = frame.ratio_to_average.notna() & (name in _NEAR_FIELD_MONTAGES)
-        if name in _NEAR_FIELD_MONTAGES and (frame.excluded.isna() & ~judged).any():
-            notes.skipped(
-                "On some contacts ccsr gives no significant verdict. The paper's rule compares "
-                "with an average of the same hemisphere, which needs the contacts' sides and "
-                "enough of them."
-            )
-        passes = (frame.cluster_p < parameters.alpha) & (
-            frame.ccsr_percent > parameters.min_percent
-        )
-        passes &= frame.ratio_to_average > parameters.min_ratio
-        p_values = own.confirmed(name, frame.index, frame.p_value.to_numpy())
-        verdicts = calibrated_columns(p_values, parameters.false_discovery_rate)
-        unjudged = _NO_RATIO if name in _NEAR_FIELD_MONTAGES else _NO_RULE
-        reasons = pd.Series(unjudged, frame.index).mask(judged).mask(np.isnan(p_values), TOO_LITTLE)
-        frame[WHY_NO_VERDICT] = reasons.where(frame.excluded.isna())
-        frame = frame.assign(significant=passes.astype("boolean").where(judged), **verdicts)
-        order = [
-            "distance_mm",
-            "n_trials",
-            "excluded",
-            "significant",
-            *verdicts,
-            *COLUMNS,
-            WHY_NO_VERDICT,
-        ]
-        verdicts_at_rest = np.array(frame.shams[judged].tolist(), bool).reshape(-1, N_SHAMS)
-        shams = sham_table(frame.index[judged].tolist(), verdicts_at_rest)
-        results[name] = Result(
-            frame[order].reset_index(), waveforms[name], {"shams": shams}, traces=traces[name]
-        )
+    for name, contacts in measured.items():
+        responses, shams = _judge(name, contacts, reference, own, parameters, notes)
+        results[name] = Result(responses, waveforms[name], {"shams": shams}, traces=traces[name])
     return results
+
+
+def _judge(
+    montage: str,
+    contacts: Contacts,
+    reference: Contacts | None,
+    own: OwnSignal,
+    parameters: CcsrParameters,
+    notes: Notes,
+) -> tuple[pd.DataFrame, Table]:
+    """The responses with both verdicts, and the shams of those that the paper's rule judges."""
+    measures, has_rule = dict(contacts.measures), montage in _NEAR_FIELD_MONTAGES
+    of_name = (
+        dict(zip(reference.names, reference.measures["ccsr_uv"], strict=True)) if reference else {}
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = measures["ccsr_uv"] / [of_name.get(name, np.nan) for name in contacts.names]
+    judged = ~np.isnan(ratios) & has_rule
+    analysed = np.array([reason is None for reason in contacts.excluded])
+    if has_rule and (analysed & ~judged).any():
+        notes.skipped(
+            "On some contacts ccsr gives no significant verdict. The paper's rule compares "
+            "with an average of the same hemisphere, which needs the contacts' sides and "
+            "enough of them."
+        )
+    passes = (measures["cluster_p"] < parameters.alpha) & (ratios > parameters.min_ratio)
+    passes &= measures["ccsr_percent"] > parameters.min_percent
+    p_values = own.confirmed(montage, contacts.names, measures.pop("p_value"))
+    reasons = np.full(judged.size, None)
+    reasons[analysed & ~judged] = _NO_RATIO if has_rule else _NO_RULE
+    reasons[analysed & np.isnan(p_values)] = TOO_LITTLE
+    responses = {
+        "channel": contacts.names,
+        "distance_mm": contacts.distances_mm,
+        "n_trials": contacts.n_trials,
+        "excluded": contacts.excluded,
+        "significant": pd.arrays.BooleanArray(passes, mask=~judged),
+        **calibrated_columns(p_values, parameters.false_discovery_rate),
+        **measures,
+        "ratio_to_average": ratios,
+        WHY_NO_VERDICT: pd.array(reasons, dtype="str"),
+    }
+    shams = sham_table(list(compress(contacts.names, judged)), contacts.shams[judged])
+    return pd.DataFrame(responses), shams
 
 
 def band_passed(data_uv: Samples, rate_hz: float, parameters: CcsrParameters) -> Samples:
@@ -203,7 +216,7 @@ def _measure(
     montages: SiteMontages,
     parameters: CcsrParameters,
     notes: Notes,
-) -> pd.DataFrame:
+) -> Contacts:
     n_before = _BASELINE_S.size
     # Each response time less the mean of the baseline's, as one product.
     rise = np.vstack(

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import csr_array
 
-from bidsapp.core.arrays import Floats, Samples
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 from bidsapp.core.names import natural_key
 from bidsapp.core.scratch import pieces
 from bidsapp.methods.ccsr.clusters import cluster_p_values
@@ -17,6 +17,18 @@ from bidsapp.methods.verdicts import N_SHAMS
 from bidsapp.preprocessing.montages import SiteMontages
 
 
+@dataclass(frozen=True, eq=False)
+class Contacts:
+    """`measures` has the columns that one montage alone gives, and ``p_value``."""
+
+    names: list[str]
+    distances_mm: list[float]
+    n_trials: Indices
+    excluded: list[str | None]
+    measures: dict[str, Floats]
+    shams: Mask
+
+
 def by_contact(
     block: Referenced,
     values: Mapping[str, Floats],
@@ -24,7 +36,7 @@ def by_contact(
     p_values: Floats,
     montages: SiteMontages,
     parameters: CcsrParameters,
-) -> pd.DataFrame:
+) -> Contacts:
     """The arrays are of the analysed channels; `rises_uv` is ``(trials, channels, ...)``."""
     trials, channels_of = block.trials, defaultdict(list)
     for index, contacts in enumerate(block.montage.contacts):
@@ -72,13 +84,9 @@ def by_contact(
             own_uv = (shares @ own_uv.reshape(len(own_uv), -1)).reshape(-1, *own_uv.shape[1:])
             cluster_p[rows] = cluster_p_values(own_uv.swapaxes(0, 1), signs[:, used])
     shams = cluster_p[:, 1 + np.arange(N_SHAMS) % parameters.n_permutations] < parameters.alpha
-    columns = {
-        "distance_mm": distances_mm,
-        "n_trials": n_trials * kept,
-        "excluded": reasons,
-        "shams": list(shams),
+    measures = {
         **{column: np.where(uses, own, 0).sum(axis=1) / counts for column, own in values.items()},
         "cluster_p": cluster_p[:, 0],
         "p_value": np.minimum(counts * np.where(uses, p_values, np.inf).min(axis=1), 1),
     }
-    return pd.DataFrame(columns, pd.Index(names, name="channel"))
+    return Contacts(names, distances_mm, n_trials * kept, reasons, measures, shams)

@@ -178,7 +178,8 @@ class _Envelopes:
             residuals, _, valid = without_evoked(analytic[:, channels], trials.at(channels))
             sizes_uv, n_trials = np.abs(residuals), valid.sum(axis=0)
             spreads.append(trial_spread((), sizes_uv, valid, times_s))
-            snr = shifted_snr(sizes_uv, valid, np.full((1, len(valid)), window.start), *bins)[0]
+            within_uv = sizes_uv[..., window.start : window.start + bins[0] * bins[1]]
+            snr = shifted_snr(within_uv, valid, np.zeros((1, len(valid)), int), *bins)[0]
             null = np.log(shifted_snr(sizes_uv[..., ::-1], valid, shifts, *bins))
             return snr, null.T, sizes_uv.sum(axis=0) / np.maximum(n_trials, 1)[:, None], n_trials
 
