@@ -1,7 +1,7 @@
 """Cholesky's factors of many covariances, and their inverses applied.
 
-NumPy has no triangular solver, and its general one takes twice as long. All arrays are contiguous
-and in double precision, and are overwritten.
+NumPy has no triangular solver, and its general one takes twice as long. LAPACK works in place, so
+the arrays that are given may be overwritten.
 """
 
 import numpy as np
@@ -20,6 +20,7 @@ def diagonals(matrices: Floats) -> Floats:
 
 def factorise(covariances: Floats) -> Floats:
     """The roots of ``(channels, n, n)``, in the form that `whiten` takes."""
+    covariances = np.ascontiguousarray(covariances, float)
     diagonals(covariances)[:] *= 1 + _RIDGE
     for matrix in covariances.mT:
         if lapack.dpotrf(matrix, 1, 0, 1)[1]:
@@ -29,6 +30,7 @@ def factorise(covariances: Floats) -> Floats:
 
 def whiten(roots: Floats, columns: Floats, again: bool = False) -> Floats:
     """The inverse roots times ``(channels, n, m)``. Once and then `again` is the whole inverse."""
+    columns = np.ascontiguousarray(columns, float)
     for root, own in zip(roots.mT, columns.mT, strict=True):
         blas.dtrsm(1.0, root, own, 1, 1, not again, 0, 1)
     return columns

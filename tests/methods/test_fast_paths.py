@@ -12,6 +12,7 @@ from bidsapp.methods.shams import end_to_end, window_starts, windows_at
 from bidsapp.preprocessing.filters import decimate
 from bidsapp.preprocessing.mixing import Mixing
 from bidsapp.preprocessing.reductions import row_medians
+from bidsapp.preprocessing.whitening import factorise, whiten
 
 
 def noise(*shape):
@@ -96,3 +97,10 @@ def test_the_filters_are_those_of_generalised_least_squares(n_steps):
         model = np.column_stack([bump, shapes.decays[:, 2 * best : 2 * best + 2]])
         estimate = np.linalg.solve(model.T @ inverse @ model, model.T @ inverse)[0]
         assert_allclose(weights, estimate / np.sqrt(estimate @ covariance @ estimate), atol=1e-4)
+
+
+def test_whitening_twice_solves_in_any_precision_and_memory_order():
+    covariances, columns = noise(3, 6, 40) @ noise(3, 6, 40).mT, noise(3, 4, 6).mT
+    roots = factorise(covariances)
+    found = whiten(roots, whiten(roots, columns), again=True)
+    assert_allclose(found, np.linalg.solve(covariances, columns), atol=1e-6)

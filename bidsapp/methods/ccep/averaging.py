@@ -109,13 +109,11 @@ def _largest_z(
     # Each sum is a row of a sparse matrix that picks its windows.
     rows = np.arange(0, picks.size + 1, len(draws), dtype=np.int32)
     shape = n_channels * N_SHAMS, n_channels * n_windows
-    sums_uv = csr_array(
-        (kept.ravel(), picks.astype(np.int32).ravel(), rows), shape
-    ) @ pool_uv.reshape(shape[1], -1)
+    picking = csr_array((kept.ravel(), picks.astype(np.int32).ravel(), rows), shape)
+    sums_uv = picking @ pool_uv.reshape(shape[1], -1)
+    baseline = between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
     # The windows' baselines are zero, and so are those of their sums.
-    before_uv = sums_uv[
-        :, between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
-    ]
+    before_uv = sums_uv[:, baseline]
     spread_uv = np.sqrt(np.vecdot(before_uv, before_uv) / (before_uv.shape[1] - 1))
     largest_uv = np.abs(sums_uv[:, (times_s < 0).sum() :].T, order="C").max(axis=0)
     return (largest_uv / np.maximum(spread_uv, 1e-12)).reshape(n_channels, N_SHAMS)

@@ -72,9 +72,8 @@ def _fit(
     shams = np.zeros((len(windows), N_SHAMS), bool)
     for members in alike.values():
         valid, window = trials.valid[:, members[0]], windows[members[0]]
-        for channels in (
-            members[some] for some in pieces(len(members), bytes_each, 2 * CACHE_BYTES)
-        ):
+        for some in pieces(len(members), bytes_each, 2 * CACHE_BYTES):
+            channels = members[some]
             trials_uv = trials.data_uv[np.flatnonzero(valid), np.array(channels)[:, None], window]
             fits |= zip(channels, parameterize(trials_uv), strict=True)
             shams[channels] = flipped_verdicts(trials_uv, signs[:, valid], parameters.alpha)

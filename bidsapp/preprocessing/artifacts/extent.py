@@ -78,11 +78,8 @@ def measure_reach(
     whole_uv, mean_uv, waves_uv = by_channels(sizes, outward_uv)
     most = max(min(most, whole_uv.shape[1] - _samples(_WAVE_S, rate_hz) - 2), 0)
     known = slice(min(whole_uv.shape[1], waves_uv.shape[1]))
-    whole_uv, mean_uv, noise_uv = (
-        whole_uv[:, known],
-        mean_uv[:, known],
-        background.noise_uv[:, None],
-    )
+    whole_uv, mean_uv = whole_uv[:, known], mean_uv[:, known]
+    noise_uv = background.noise_uv[:, None]
     # A sharp response is hard to predict too, but only by a share of its own size.
     of_wave_uv = _error_of_wave(rate_hz) * waves_uv[:, known]
 

@@ -128,9 +128,8 @@ def fit_tails(
     sizes_uv[tailed], surprise = _tail_alone(mean_uv[tailed], noise[tailed], step_uv[tailed], bins)
     whole_uv[tailed], n_known = step_uv[tailed], known[tailed].sum(axis=1)
     responding = tailed[surprise > n_known + 2 * np.sqrt(2 * n_known)]
-    for more in (
-        responding[some] for some in pieces(responding.size, noise[0].nbytes, CACHE_BYTES // 2)
-    ):
+    for some in pieces(responding.size, noise[0].nbytes, CACHE_BYTES // 2):
+        more = responding[some]
         sizes_uv[more] = _tail_and_bumps(mean_uv[more], noise[more], step_uv[more], bins)
     return sizes_uv, whole_uv
 

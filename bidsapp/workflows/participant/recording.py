@@ -123,9 +123,8 @@ def analyse_recording(
         table = location_table(
             description.implant, places, config.anatomy, place_notes, sources, on_cortex
         )
-        return with_spike_rates(
-            table, signal, description, rest, config.spikes, place_notes
-        ), place_notes
+        table = with_spike_rates(table, signal, description, rest, config.spikes, place_notes)
+        return table, place_notes
 
     n_threads = reader.fitting_side_by_side(blocks, n_threads)
     (locations, place_notes), outcomes = _side_by_side(
