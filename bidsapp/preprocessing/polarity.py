@@ -79,9 +79,8 @@ def _by_shape(shapes: Samples) -> Signs | None:
 def _by_whole_wave(steps_uv: Samples) -> tuple[Signs, float]:
     """Whether two pulses fit better as they are or with one upside down, at their best lags."""
     flat_uv = steps_uv.swapaxes(1, 2).reshape(-1, steps_uv.shape[1]).astype(float)
-    pattern = eigh(flat_uv.T @ flat_uv, subset_by_index=[flat_uv.shape[1] - 1] * 2, driver="evx")[
-        1
-    ][:, 0]
+    largest = [flat_uv.shape[1] - 1] * 2
+    pattern = eigh(flat_uv.T @ flat_uv, subset_by_index=largest, driver="evx")[1][:, 0]
     return wave_signs(pattern @ steps_uv)
 
 

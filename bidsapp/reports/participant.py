@@ -87,6 +87,7 @@ def write_participant_report(
                 columns=["recording", "name", "status", "status_description", "finding", "rms_uv"]
             ),
         }
+        # Read only now, or the forks that draw would hold them too.
         layers = [layer for method in applied for layer in _layers(complete, method)]
         on_template = any(frame[MNI].notna().any(axis=None) for frame in locations.values())
         data: Json = {

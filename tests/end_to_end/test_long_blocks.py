@@ -1,7 +1,10 @@
 """A block that is spilled, and analysed in pieces, gives what it gives whole."""
 
 import errno
+import os
+import zlib
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +13,12 @@ import pytest
 from bidsapp.core import scratch
 from bidsapp.derivatives.tables import read_table
 from bidsapp.derivatives.traces import read_traces
+from bidsapp.execution import forks
+from bidsapp.inputs.signals import decoded
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.clinic import PROTOCOLS, clinic_scene
-from tests.running import run, table
+from bidsapp.workflows.participant import spool
+from tests.running import run, small_scene, table
 
 
 def with_faults(bids, scene):
@@ -59,6 +65,26 @@ def test_pieces_change_no_result(tmp_path, monkeypatch, protocol, artifact, flag
         others = read_traces(parted / path.relative_to(whole))
         for key, trace in read_traces(path).items():
             np.testing.assert_allclose(trace.values, others[key].values, rtol=0.005, atol=0.05)
+
+
+def test_a_system_without_linuxs_calls_writes_the_same_bytes(tmp_path, monkeypatch):
+    write_recording(bids := tmp_path / "bids", "01", small_scene(), ".mefd")
+    monkeypatch.setattr("bidsapp.workflows.run.available_cpus", lambda: 2)
+    monkeypatch.setattr(scratch, "PIECE_BYTES", 200_000)
+    monkeypatch.setattr(scratch, "_HELD_BYTES", 0)
+
+    def written(output):
+        assert run(bids, output, "--methods", "ccep") == 0
+        return {path.name: zlib.crc32(path.read_bytes()) for path in output.glob("sub-01/ieeg/*")}
+
+    usual = written(tmp_path / "usual")
+    for module in (scratch, forks, decoded, spool):
+        monkeypatch.setattr(module, "sys", SimpleNamespace(platform="win32"))
+    for name in ("pread", "pwrite", "posix_fallocate"):
+        monkeypatch.delattr(os, name, raising=False)
+    monkeypatch.delattr(forks, "_forked")
+    assert any(name.endswith(".fif") for name in usual)
+    assert written(tmp_path / "without") == usual
 
 
 def test_only_what_exceeds_the_room_in_memory_is_spilled(tmp_path, monkeypatch):
