@@ -7,10 +7,10 @@ from pathlib import Path
 from common import DATA
 
 from bidsapp.core.notes import Notes
+from bidsapp.inputs.dataset.layout import Filters, find_recordings
 from bidsapp.inputs.description import describe_recording
-from bidsapp.inputs.layout import Filters, find_recordings
 from bidsapp.inputs.parameters import InputParameters
-from bidsapp.preprocessing.neighbours import find_neighbours
+from bidsapp.preprocessing.montages.neighbours import find_neighbours
 
 
 def count(root: Path) -> None:

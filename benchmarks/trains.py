@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from common import DATA, analyse, results
 
-from bidsapp.preprocessing.afterdischarges import discharge_ends_s
+from bidsapp.preprocessing.timing.afterdischarges import discharge_ends_s
 from bidsapp.simulate.trains import Burst
-from tests.end_to_end import test_train_protocols as recordings
 from tests.methods.protocols import CASES, real_seeg_uv, run_case
 from tests.methods.trains import measure, planted
+from tests.workflows import test_train_protocols as recordings
 
 
 def percent(verdicts: pd.Series) -> float:

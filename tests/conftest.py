@@ -12,7 +12,7 @@ from hypothesis import settings
 
 from bidsapp.anatomy.builtin import DEFAULT_ATLAS, builtin_atlas
 from bidsapp.anatomy.tissue import template_tissue
-from bidsapp.execution.workers import prepare_worker
+from bidsapp.execution.pool import prepare_worker
 from bidsapp.simulate.bids import write_recording
 from tests.running import small_scene
 

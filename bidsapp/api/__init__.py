@@ -8,11 +8,11 @@ from bidsapp.core.parameters import Parameters
 from bidsapp.core.signals import Repeats, Train, Trials
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.connections import Connections
-from bidsapp.methods.base import Method, Result, Waveforms
-from bidsapp.methods.evoked import on_each_montage
-from bidsapp.methods.pooling import Pooling
-from bidsapp.methods.verdicts import calibrated_columns
-from bidsapp.methods.views import Mark, Section, View
+from bidsapp.methods.interface.method import Method, Result, Waveforms
+from bidsapp.methods.interface.pooling import Pooling
+from bidsapp.methods.interface.views import Mark, Section, View
+from bidsapp.methods.statistics.verdicts import calibrated_columns
+from bidsapp.methods.steps.evoked import on_each_montage
 from bidsapp.workflows.config import Config, register_method
 
 __all__ = [

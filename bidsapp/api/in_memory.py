@@ -14,7 +14,7 @@ from bidsapp.api.evokeds import as_evoked
 from bidsapp.api.options import Settings, configured
 from bidsapp.api.recordings import Unsaved
 from bidsapp.api.results import Results
-from bidsapp.core.arrays import Floats
+from bidsapp.core.arrays import Floats, between
 from bidsapp.core.errors import BadDataError, UsageError, unknown
 from bidsapp.core.implant import Contact, Hemisphere, Implant
 from bidsapp.core.names import split_number
@@ -22,18 +22,18 @@ from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
 from bidsapp.core.stimulation import Site
 from bidsapp.derivatives.records import Record
-from bidsapp.execution.workers import available_cpus
+from bidsapp.execution.pool import Pool
+from bidsapp.execution.resources import Resources, available_cpus, available_memory_bytes
+from bidsapp.inputs.channels.contact_names import ContactNames
 from bidsapp.inputs.mne_objects import open_raw, read_info
-from bidsapp.inputs.sites import ContactNames
-from bidsapp.methods.evoked import between
 from bidsapp.methods.registry import method_named
 from bidsapp.preprocessing.artifacts.removal import clean_trials
-from bidsapp.preprocessing.montages import ChannelLayout, SiteMontages
-from bidsapp.preprocessing.rest import AFTER_PULSE_S
-from bidsapp.preprocessing.windows import free_window
+from bidsapp.preprocessing.montages.site import ChannelLayout, SiteMontages
+from bidsapp.preprocessing.timing.rest import AFTER_PULSE_S
+from bidsapp.preprocessing.trials.windows import free_window
 from bidsapp.workflows.config import MONTAGES, Config
 from bidsapp.workflows.participant.outcomes import block_average
-from bidsapp.workflows.participant.recording import analyse_recording
+from bidsapp.workflows.participant.recording import Workplace, analyse_recording
 
 if TYPE_CHECKING:
     import mne
@@ -91,10 +91,10 @@ def analyse_raw(
         raise BadDataError('No annotation marks a stimulation. Name the site, as in "LA1-LA2".')
     description = replace(description, implant=_with_sides(description.implant, hemispheres))
     methods = [method_named(name) for name in settings.selected_methods]
-    with threadpool_limits(1):
-        analysis = analyse_recording(
-            signal, description, settings, methods, available_cpus(), lambda done: None, notes
-        )
+    resources = Resources(available_cpus(), available_memory_bytes())
+    with threadpool_limits(1), Pool(resources.n_cpus, threads=True) as pool:
+        workplace = Workplace(pool, resources)
+        analysis = analyse_recording(signal, description, settings, methods, workplace, notes)
     parts = {name: outcome.record() for name, outcome in analysis.methods.items()}
     record = Record(
         version=__version__,

@@ -8,8 +8,8 @@ import pandas as pd
 from bidsapp.anatomy.columns import MNI, OWN
 from bidsapp.core.errors import UsageError
 from bidsapp.derivatives.waveforms import BlockAverage
+from bidsapp.methods.interface.views import View
 from bidsapp.methods.registry import methods
-from bidsapp.methods.views import View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

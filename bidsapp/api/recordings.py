@@ -12,7 +12,7 @@ from bidsapp.derivatives.names import OWN_DESC
 from bidsapp.derivatives.records import Record
 from bidsapp.derivatives.traces import Traces
 from bidsapp.derivatives.waveforms import BlockAverage
-from bidsapp.methods.base import Waveforms
+from bidsapp.methods.interface.method import Waveforms
 from bidsapp.workflows.participant.recording import Analysis
 
 ENTITIES = {"subject": "sub", "session": "ses", "task": "task", "acquisition": "acq", "run": "run"}

@@ -77,7 +77,7 @@ class Results:
     recordings : pandas.DataFrame
         Each recording's entities, its status, and the reason if it was skipped or failed.
     notes : pandas.DataFrame
-        All that was inferred, skipped or doubted, by recording.
+        All that was inferred, skipped or warned of, by recording.
     """
 
     def __init__(

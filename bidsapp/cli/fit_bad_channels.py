@@ -29,7 +29,7 @@ def _fit(messages: Messages, output_dir: Path, classifier: Path) -> int:
     from bidsapp.derivatives.atomic import write_json
     from bidsapp.derivatives.names import OWN_DESC
     from bidsapp.derivatives.reading import list_recordings
-    from bidsapp.preprocessing.channel_classifier import FEATURES, classify, fit_classifier
+    from bidsapp.preprocessing.channels.classifier import FEATURES, classify, fit_classifier
 
     tables = [
         stored.table(OWN_DESC, "channels").assign(subject=stored.subject)

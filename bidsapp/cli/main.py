@@ -13,7 +13,7 @@ from bidsapp.cli.parser import LEVELS, build_parser
 from bidsapp.cli.terminal import Terminal
 from bidsapp.core.errors import ExitCode, explain
 from bidsapp.core.notes import Notes
-from bidsapp.execution.workers import BLAS_VARIABLES
+from bidsapp.execution.resources import BLAS_VARIABLES
 from bidsapp.workflows.messages import Messages
 from bidsapp.workflows.participant.validation import Validation, validating
 

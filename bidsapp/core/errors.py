@@ -68,6 +68,11 @@ class ClusterError(StimconnError):
     exit_code = ExitCode.TEMPORARY_FAILURE
 
 
+class WorkerDiedError(StimconnError):
+    def __str__(self) -> str:
+        return "The worker died, also when tried alone: a reader crashed, or memory ran out."
+
+
 class NotApplicableError(StimconnError):
     """An analysis does not suit this data. Workflows skip it and report the message."""
 

@@ -2,8 +2,14 @@
 
 import logging
 import re
+import warnings
 
 _ABOUT_ITS_FOLDER = re.compile("mkdir -p failed|temporary cache directory|not a writable directory")
+
+
+def quiet_readers() -> None:
+    """Their warnings can quote a signal's header, with the patient's name in it."""
+    warnings.filterwarnings("ignore", module="mef3io|pynwb|hdmf|pymatreader|bidsapp.inputs.signals")
 
 
 def quiet_matplotlib() -> None:

@@ -18,3 +18,10 @@ def split_number(name: str) -> tuple[str, int | None]:
     """Split ``B'03`` into ``("B'", 3)``. The number is None where the name ends in none."""
     match = _NUMBERED.fullmatch(name)
     return (match[1], int(match[2])) if match else (name, None)
+
+
+@lru_cache(4096)
+def lead_and_number(name: str) -> tuple[str, int | None]:
+    """``LA 1`` and ``LA10`` are on one lead."""
+    lead, number = split_number(name)
+    return lead.rstrip(" _-") or lead, number

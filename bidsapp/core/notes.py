@@ -1,4 +1,4 @@
-"""What a run inferred, skipped or doubts, kept for the summary and the report."""
+"""What a run inferred, skipped or warns of, kept for the summary and the report."""
 
 import re
 from collections import defaultdict

@@ -24,8 +24,7 @@ def staging(folder: Path, record: str, obsolete: Iterable[str]) -> Iterator[Path
     `obsolete` names the files of the earlier set that are to go.
     """
     finish_pending(folder)
-    for abandoned in folder.glob(f".{glob.escape(record)}.*.partial"):
-        shutil.rmtree(abandoned, ignore_errors=True)
+    discard_abandoned(folder, record)
     partial = folder / f".{record}.{uuid.uuid4().hex[:8]}.partial"
     partial.mkdir(parents=True)
     try:
@@ -35,6 +34,12 @@ def staging(folder: Path, record: str, obsolete: Iterable[str]) -> Iterator[Path
         _move_into_place(partial.rename(partial.with_suffix(".ready")))
     finally:
         shutil.rmtree(partial, ignore_errors=True)
+
+
+def discard_abandoned(folder: Path, record: str) -> None:
+    """Remove what a process that was killed had begun."""
+    for abandoned in folder.glob(f".{glob.escape(record)}.*.partial"):
+        shutil.rmtree(abandoned, ignore_errors=True)
 
 
 def finish_pending(folder: Path) -> None:

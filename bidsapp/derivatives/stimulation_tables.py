@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bidsapp.core.stimulation import EVENT, MIXED, Block, Stimulation
 from bidsapp.core.tables import Column, Table
+from bidsapp.preprocessing.trials.pulses import ArtifactExample
 
 _DESCRIBED = ["kind", "stim_site", "current_ma", "frequency_hz", "pulse_width_ms"]
 _EVENT_COLUMNS = {
@@ -23,14 +22,6 @@ _ARTIFACT_COLUMNS = {
     "before_uv": Column("The stored signal.", "uV"),
     "after_uv": Column("The same with the artifact removed.", "uV"),
 }
-
-
-@dataclass(frozen=True, eq=False)
-class ArtifactExample:
-    channel: str
-    times_s: np.ndarray
-    before_uv: np.ndarray
-    after_uv: np.ndarray
 
 
 def artifact_table(examples: Mapping[int, ArtifactExample]) -> Table:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bidsapp.derivatives.atomic import replacing
-from bidsapp.methods.base import Trace
+from bidsapp.methods.interface.method import Trace
 
 Traces = Mapping[tuple[str, str, int], Trace]
 """By montage, kind and block."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from bidsapp.core.errors import BadDataError
 from bidsapp.derivatives.atomic import replacing
 from bidsapp.derivatives.fif import FifAverage, read_evokeds, write_evokeds
-from bidsapp.methods.base import Waveforms
+from bidsapp.methods.interface.method import Waveforms
 
 _VOLTS_PER_MICROVOLT = 1e-6
 

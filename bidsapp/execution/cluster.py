@@ -4,7 +4,7 @@ import logging
 import shlex
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from importlib import import_module
@@ -15,9 +15,11 @@ from typing import Any
 from pydantic import Field
 
 from bidsapp import __version__
-from bidsapp.core.errors import ClusterError, UsageError
+from bidsapp.core.errors import ClusterError, UsageError, WorkerDiedError
 from bidsapp.core.parameters import Parameters
-from bidsapp.execution.workers import Crash, Errand, Work, prepare_worker
+from bidsapp.execution.executor import Work
+from bidsapp.execution.pool import prepare_worker
+from bidsapp.execution.resources import Resources, available_memory_bytes
 
 _QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
 _POLL_S = 0.05
@@ -54,12 +56,9 @@ class Cluster:
     def __init__(self, client: Any, wait_s: float) -> None:
         self._client, self._wait_s = client, wait_s
 
-    def threads_for_each(self, n_jobs: int) -> int:
-        return 1
-
     def run(
         self, work: Work, jobs: Sequence[Any], progress: Callable[[float], None]
-    ) -> Iterator[tuple[int, Any]]:
+    ) -> Generator[tuple[int, Any], None, None]:
         """The work of a worker that dies is given to another."""
         from distributed import KilledWorker
 
@@ -75,10 +74,7 @@ class Cluster:
             ((_, future),) = self._completed(task, [jobs[index]])
             killed = isinstance(future.exception(), KilledWorker)
             progress(next(done))
-            yield index, Crash("on several workers in turn") if killed else future.result()
-
-    def meanwhile(self, errand: Errand) -> None:
-        """Dask does not tell when a worker is idle."""
+            yield index, WorkerDiedError() if killed else future.result()
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         results = {
@@ -208,4 +204,4 @@ def _checked(version: str, function: Callable[[Any], Any], item: Any) -> Any:
 
 def _work(work: Work, job: Any) -> Any:
     prepare_worker()
-    return work(job, lambda share: None)
+    return work(job, Resources(1, available_memory_bytes()), lambda share: None)

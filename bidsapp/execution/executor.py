@@ -1,49 +1,55 @@
-"""What the levels hand their work to: this machine, or a cluster."""
+"""What the levels hand their jobs to: this machine, or a cluster."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Generator, MutableSequence, Sequence
+from dataclasses import dataclass
+from functools import partial
+from multiprocessing.sharedctypes import RawArray
 from typing import Any, Protocol
 
-from bidsapp.execution.workers import Crash, Done, Errand, Job, Work, run_isolated
+from bidsapp.core.errors import WorkerDiedError
+from bidsapp.execution.pool import Done, Item, Pool, may_start_processes
+from bidsapp.execution.resources import Resources
+
+Progress = Callable[[float], None]
+Work = Callable[[Item, Resources, Progress], Done]
+"""It tells the share of its job that it has done."""
+_JOB_BYTES = 1e9  # What a usual recording takes (benchmarks/speed.py).
+_worker: dict[str, MutableSequence[float]] = {}
 
 
 class Executor(Protocol):
-    def threads_for_each(self, n_jobs: int) -> int:
-        """How many threads a job may start, among this many."""
-        ...
-
     def run(
-        self, work: Work[Job, Done], jobs: Sequence[Job], progress: Callable[[float], None]
-    ) -> Iterator[tuple[int, Done | Crash]]:
+        self, work: Work[Item, Done], jobs: Sequence[Item], progress: Progress
+    ) -> Generator[tuple[int, Done | WorkerDiedError], None, None]:
         """Yield each job's index and result as it ends. A crash costs no other job."""
-        ...
-
-    def meanwhile(self, errand: Errand) -> None:
-        """Offer it to a core that would wait for the last jobs of the `run` under way."""
-        ...
-
-    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterable[Any]:
-        """For small computations, in order."""
         ...
 
 
 @dataclass(frozen=True)
 class ThisMachine:
-    n_cpus: int
-    _errands: deque[Errand] = field(default_factory=deque)
-
-    def threads_for_each(self, n_jobs: int) -> int:
-        return max(self.n_cpus // n_jobs, 1)
+    resources: Resources
 
     def run(
-        self, work: Work[Job, Done], jobs: Sequence[Job], progress: Callable[[float], None]
-    ) -> Iterator[tuple[int, Done | Crash]]:
-        self._errands.clear()
-        return run_isolated(work, jobs, self.n_cpus, progress, self._errands)
+        self, work: Work[Item, Done], jobs: Sequence[Item], progress: Progress
+    ) -> Generator[tuple[int, Done | WorkerDiedError], None, None]:
+        at_once = min(self.resources.fitting(_JOB_BYTES), len(jobs)) if may_start_processes() else 1
+        shares: Any = RawArray("d", len(jobs))
+        with Pool(at_once, isolates=True, setup=partial(_share_progress, shares)) as pool:
+            for index, result in pool.completed(
+                partial(_run, work, self.resources.part(max(at_once, 1))),
+                enumerate(jobs),
+                alone=partial(_run, work, self.resources),
+                meanwhile=lambda: progress(sum(shares)),
+            ):
+                shares[index] = 1
+                progress(sum(shares))
+                yield index, result
 
-    def meanwhile(self, errand: Errand) -> None:
-        self._errands.append(errand)
 
-    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterable[Any]:
-        return map(function, items)
+def _share_progress(shares: MutableSequence[float]) -> None:
+    _worker["shares"] = shares
+
+
+def _run(work: Work[Item, Done], resources: Resources, entry: tuple[int, Item]) -> Done:
+    shares: Any = _worker.get("shares", {})
+    return work(entry[1], resources, partial(shares.__setitem__, entry[0]))

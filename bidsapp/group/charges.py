@@ -8,7 +8,7 @@ from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import Responses
 from bidsapp.group.connections import Pairs
 from bidsapp.group.strata import Strata
-from bidsapp.methods.verdicts import for_both_verdicts, with_detected
+from bidsapp.methods.statistics.verdicts import for_both_verdicts, with_detected
 
 _BIN_MM = 5
 _COLUMNS = with_detected(

@@ -1,7 +1,7 @@
 """A cohort's responses, in a form that holds millions."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.tables import Column
-from bidsapp.methods.pooling import Pooling
-from bidsapp.methods.verdicts import N_SHAMS, on_detected, sham_bytes
+from bidsapp.methods.interface.pooling import Pooling
+from bidsapp.methods.statistics.verdicts import N_SHAMS, on_detected, sham_bytes
 
 Codes = Indices
 """A group's number for each response; negative for a response in none."""
@@ -48,13 +48,13 @@ class Responses:
     medians
         The measures that are pooled from the features, by name.
     swept
-        The arrays of `sweep.sweep_columns`, where the method has a sweep.
+        The arrays of `sweep.sweep_columns` in parts, where the method has a sweep.
     """
 
     rows: pd.DataFrame
     shams: NDArray[np.uint8]
     medians: Mapping[str, Median]
-    swept: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    swept: Mapping[str, Sequence[NDArray[Any]]] = field(default_factory=dict)
 
     @property
     def distance_column(self) -> str:

@@ -95,12 +95,12 @@ def say_pooled_conditions(blocks: pd.DataFrame, parameters: GroupParameters, not
         differ = blocks.groupby("subject")[entity].nunique() > 1
         labels = set(blocks[entity]) - {""}
         if differ.any() or (entity == "task" and len(labels) > 1):
-            is_unheeded = differ.any() and entity == "task" and entity not in named
+            is_unnamed = differ.any() and entity == "task" and entity not in named
             advice = (
                 f"If these are conditions, use --stratify-by {entity} or --contrast {entity} A B."
             )
             if entity in named:
                 advice = "Only the contrast and the strata keep them apart."
-            (notes.warning if is_unheeded else notes.inferred)(
+            (notes.warning if is_unnamed else notes.inferred)(
                 f"The connections pool the {entity}s {some(labels)}. {advice}"
             )

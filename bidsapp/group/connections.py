@@ -12,7 +12,7 @@ from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import Codes, Cohort, Gatherer, Responses, combined
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.pooling import pooled, pooled_columns
-from bidsapp.methods.verdicts import on_detected
+from bidsapp.methods.statistics.verdicts import on_detected
 
 PAIR = ["stim_parcel", "rec_parcel"]
 _SIDES = ("ipsilateral", "contralateral")

@@ -13,8 +13,8 @@ from bidsapp.group.cohort import SHARES, Cohort
 from bidsapp.group.conditions import column_of, condition_texts, has_value, mixed_advice
 from bidsapp.group.connections import Pairs
 from bidsapp.group.parameters import GroupParameters
-from bidsapp.methods.inference import difference_columns, mean_difference
-from bidsapp.methods.verdicts import q_values
+from bidsapp.methods.statistics.inference import difference_columns, mean_difference
+from bidsapp.methods.statistics.verdicts import q_values
 
 _ENDS = ["subject", "site", "channel"]
 _COLUMNS = {

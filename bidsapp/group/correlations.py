@@ -12,8 +12,8 @@ from bidsapp.group.cohort import Responses
 from bidsapp.group.connections import PAIR
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.weighted import SubjectCells
-from bidsapp.methods.inference import mean_difference
-from bidsapp.methods.verdicts import on_detected, with_detected
+from bidsapp.methods.statistics.inference import mean_difference
+from bidsapp.methods.statistics.verdicts import on_detected, with_detected
 
 _LEAST_PAIRS = 4
 _MEASURES = {
@@ -60,9 +60,9 @@ def correlation_table(cells: SubjectCells, connections: Table, sweep: Table | No
 
     rows = []
     for one, other in compared:
-        twin = correlated(one, on_detected(other)) if on_detected(other) in frame else {}
+        calibrated = correlated(one, on_detected(other)) if on_detected(other) in frame else {}
         rows.append({"measure": one, "other_measure": other, **correlated(one, other)})
-        rows[-1] |= {on_detected(name): value for name, value in twin.items()}
+        rows[-1] |= {on_detected(name): value for name, value in calibrated.items()}
     about = "Each measure against distance, and thresholds against each other."
     return Table(pd.DataFrame(rows, columns=list(_COLUMNS)), about, _COLUMNS)
 

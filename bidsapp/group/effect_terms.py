@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
-from bidsapp.inputs.effects import means_no_effect
+from bidsapp.inputs.events.effects import means_no_effect
 
 MULTIMODAL = "multimodal"
 _SENSES = ("auditory", "gustatory", "olfactory", "somatosensory", "vestibular", "visual", "pain")

@@ -14,9 +14,9 @@ from bidsapp.core.stimulation import AFTERDISCHARGE
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.effect_terms import effect_classes, in_one_spelling
 from bidsapp.group.parameters import GroupParameters
-from bidsapp.inputs.effects import means_no_effect
-from bidsapp.methods.inference import mean_difference
-from bidsapp.methods.verdicts import for_both_verdicts, with_detected
+from bidsapp.inputs.events.effects import means_no_effect
+from bidsapp.methods.statistics.inference import mean_difference
+from bidsapp.methods.statistics.verdicts import for_both_verdicts, with_detected
 
 _CLASS = ["level", "effect"]
 _SITE = [*_CLASS, "subject", "stim_site"]

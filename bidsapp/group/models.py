@@ -9,7 +9,7 @@ import pandas as pd
 from bidsapp.core.notes import Notes
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.reml import LEVELS, fit_reml
-from bidsapp.methods.inference import t_test
+from bidsapp.methods.statistics.inference import t_test
 
 _TISSUES = ("deep_white", "shallow_white", "white", "grey")
 _RECORDING_TERMS = ("rec_depth", "rec_contralateral")

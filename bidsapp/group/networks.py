@@ -1,16 +1,15 @@
 """Each patient's directed network: degrees, betweenness and reciprocity."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bidsapp.core.arrays import Map
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import Cohort
 
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-"""Like ``map``; it may run on other machines."""
 ZONES = ("seizure_onset", "resected")
 _CONNECTED_SHARE = 0.5
 _NETWORKS_AT_ONCE = 20
@@ -62,7 +61,7 @@ def edge_table(cohort: Cohort, conditions: pd.Series) -> pd.DataFrame:
 
 
 def node_table(
-    cohort: Cohort, edges: pd.DataFrame, conditions: pd.Series, mapper: Mapper = map
+    cohort: Cohort, edges: pd.DataFrame, conditions: pd.Series, mapper: Map = map
 ) -> Table:
     places = cohort.places
     contacts = places[["contact_1_identity", "contact_2_identity"]].to_numpy()

@@ -10,7 +10,7 @@ from bidsapp.core.arrays import Floats, Indices, Mask
 from bidsapp.core.tables import Column
 from bidsapp.group.cohort import DISTANCES, SHARES, Codes, Responses
 from bidsapp.group.grouping import Grouping
-from bidsapp.methods.verdicts import N_SHAMS, on_detected
+from bidsapp.methods.statistics.verdicts import N_SHAMS, on_detected
 
 _COLUMNS = {
     "n": Column("Responses measured: one for each block and channel.", kind="integer"),

@@ -13,8 +13,8 @@ from bidsapp.group.connections import Pairs
 from bidsapp.group.grouping import Grouping
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.pooling import pooled_columns, surrogate_p_values
-from bidsapp.methods.pooling import Sweep
-from bidsapp.methods.verdicts import N_SHAMS, sham_levels
+from bidsapp.methods.interface.pooling import Sweep
+from bidsapp.methods.statistics.verdicts import N_SHAMS, sham_levels
 
 _COLUMNS = {
     "z_threshold": Column("The size of z that is significant.", kind="integer"),
@@ -38,14 +38,17 @@ def sweep_columns(
 def sweep_table(
     responses: Responses, pairs: Pairs, sweep: Sweep, parameters: GroupParameters
 ) -> Table:
-    least, swept, frames = parameters.min_values, responses.swept, []
+    def swept(name: str) -> NDArray[Any]:
+        return np.concatenate([np.asarray(part) for part in responses.swept[name]])
+
+    least, frames = parameters.min_values, []
     groups, compared = Grouping(pairs.codes), responses.rows.has_sham_levels.to_numpy()
     n = groups.counts()
     for z in sweep.thresholds:
-        significant = ~np.isnan(swept[f"z{z}_{sweep.features[0]}"])
+        significant = ~np.isnan(swept(f"z{z}_{sweep.features[0]}"))
         n_significant, rows = groups.counts(significant), np.flatnonzero(significant)
-        medians = {name: groups.medians(swept[f"z{z}_{name}"], rows) for name in sweep.features}
-        shams = swept[f"z{z}_shams"]
+        medians = {name: groups.medians(swept(f"z{z}_{name}"), rows) for name in sweep.features}
+        shams = swept(f"z{z}_shams")
         shares = {
             "n": n,
             "n_significant": n_significant,

@@ -15,8 +15,8 @@ from bidsapp.group.conditions import TRAIT, condition_numbers, condition_texts
 from bidsapp.group.connections import Pairs
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.weighted import LEAST_SUBJECTS, SubjectCells
-from bidsapp.methods.inference import t_test
-from bidsapp.methods.verdicts import q_values
+from bidsapp.methods.statistics.inference import t_test
+from bidsapp.methods.statistics.verdicts import q_values
 
 Traits = Mapping[str, Floats]
 """Each subject's value, or NaN, by the trait's name."""

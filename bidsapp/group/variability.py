@@ -14,7 +14,7 @@ from bidsapp.core.notes import Notes
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import Cohort, combined
 from bidsapp.group.parameters import GroupParameters
-from bidsapp.methods.verdicts import for_both_verdicts, with_detected
+from bidsapp.methods.statistics.verdicts import for_both_verdicts, with_detected
 
 _SETTINGS = list(product(range(3, 8), (800, 200)))
 _ALL_SETTINGS = 2 ** len(_SETTINGS) - 1

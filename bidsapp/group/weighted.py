@@ -11,7 +11,7 @@ from bidsapp.group.cohort import SHARES, Codes, Cohort, combined
 from bidsapp.group.connections import Pairs
 from bidsapp.group.grouping import medians_by_number
 from bidsapp.group.parameters import GroupParameters
-from bidsapp.methods.inference import TAIL, critical_t
+from bidsapp.methods.statistics.inference import TAIL, critical_t
 
 Scale = Literal["share", "positive", "signed"]
 LEAST_SUBJECTS = 3

@@ -8,8 +8,8 @@ from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import Cohort
 from bidsapp.group.networks import ZONES
-from bidsapp.methods.inference import difference_columns, mean_difference
-from bidsapp.methods.pooling import EVERYONE, SUBJECT_COLUMN
+from bidsapp.methods.interface.pooling import EVERYONE, SUBJECT_COLUMN
+from bidsapp.methods.statistics.inference import difference_columns, mean_difference
 
 _KNOTS_MM = np.array([0, 5, 10, 15, 20, 30, 40, 55, 75, 100, 200.0])
 _MEASURES = {"indegree_normalised": "channel", "outdegree_normalised": "site"}

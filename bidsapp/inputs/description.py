@@ -3,54 +3,33 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
+from bidsapp.core.array_store import ArrayStore
+from bidsapp.core.description import Description
 from bidsapp.core.errors import BadDataError
-from bidsapp.core.implant import Channel, Implant
+from bidsapp.core.implant import Channel
+from bidsapp.core.names import lead_and_number
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.signals import Signal
-from bidsapp.core.stimulation import BadInterval, Gap, Stimulation
-from bidsapp.inputs.channels import BRAIN_TYPES, match_names, read_channels
-from bidsapp.inputs.electrode_files import electrode_names
-from bidsapp.inputs.electrodes import build_implant, with_contact_names
-from bidsapp.inputs.event_rows import bad_intervals
-from bidsapp.inputs.events import read_stimulations
-from bidsapp.inputs.exclusions import exclude_stimulations
-from bidsapp.inputs.layout import Recording
+from bidsapp.core.stimulation import BadInterval, Stimulation
+from bidsapp.inputs.channels.contact_names import ContactNames
+from bidsapp.inputs.channels.records import BRAIN_TYPES, match_names, read_channels
+from bidsapp.inputs.dataset.layout import Recording
+from bidsapp.inputs.dataset.sidecars import Sidecars, read_sidecars
+from bidsapp.inputs.electrodes.files import electrode_names
+from bidsapp.inputs.electrodes.implant import build_implant, with_contact_names
+from bidsapp.inputs.events.exclusions import exclude_stimulations
+from bidsapp.inputs.events.rows import bad_intervals
+from bidsapp.inputs.events.stimulations import read_stimulations
 from bidsapp.inputs.parameters import InputParameters
-from bidsapp.inputs.sidecars import Sidecars, read_sidecars
 from bidsapp.inputs.signals.opening import open_signal
 from bidsapp.inputs.signals.rates import Expected
 from bidsapp.inputs.signals.windows import MAX_RATE_HZ, WindowedSignal
-from bidsapp.inputs.sites import ContactNames
-from bidsapp.inputs.spellings import lead_and_number
 from bidsapp.inputs.tables import Row
 
 _RATE_TOLERANCE = 1e-5
-
-
-@dataclass(frozen=True)
-class Description:
-    """One recording, without its samples.
-
-    Attributes
-    ----------
-    stimulations
-        Every stimulation row, by onset, the excluded ones too.
-    gaps
-        Time that the signal leaves out, and that the onsets may or may not count.
-    why_unstimulated
-        Given where there are no stimulations.
-    """
-
-    channels: tuple[Channel, ...]
-    implant: Implant
-    stimulations: tuple[Stimulation, ...]
-    bad_intervals: tuple[BadInterval, ...]
-    mains_hz: float | None
-    gaps: tuple[Gap, ...] = ()
-    why_unstimulated: str | None = None
 
 
 def describe_recording(
@@ -65,13 +44,13 @@ def describe_recording(
 
 @contextmanager
 def open_recording(
-    recording: Recording, parameters: InputParameters, notes: Notes
-) -> Iterator[tuple[Description, Signal]]:
+    recording: Recording, parameters: InputParameters, notes: Notes, store: ArrayStore | None = None
+) -> Iterator[tuple[Description, WindowedSignal]]:
     sidecars = read_sidecars(recording, notes)
     listed = sidecars.channels.rows if sidecars.channels else ()
     rows = {name: row for row in listed if (name := row.text("name"))}
     units = {name: row.text("units") or "" for name, row in rows.items()}
-    expected = Expected(sidecars.metadata.sampling_rate_hz, partial(_intracranial, rows))
+    expected = Expected(sidecars.metadata.sampling_rate_hz, partial(_intracranial, rows), store)
     epoch_s = sidecars.metadata.epoch_s
     with closing(open_signal(recording.path, units, epoch_s, notes, expected)) as signal:
         yield describe(sidecars, parameters, notes, signal), signal

@@ -9,12 +9,12 @@ import numpy as np
 from bidsapp.core.implant import Channel, Implant
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Signal
-from bidsapp.inputs.channels import read_channels
+from bidsapp.inputs.channels.records import read_channels
+from bidsapp.inputs.dataset.metadata import RecordingMetadata
+from bidsapp.inputs.dataset.sidecars import Sidecars
 from bidsapp.inputs.description import Description, describe
-from bidsapp.inputs.electrode_files import ElectrodesFile
-from bidsapp.inputs.metadata import RecordingMetadata
+from bidsapp.inputs.electrodes.files import ElectrodesFile
 from bidsapp.inputs.parameters import InputParameters
-from bidsapp.inputs.sidecars import Sidecars
 from bidsapp.inputs.signals.mne_raw import raw_source
 from bidsapp.inputs.signals.windows import WindowedSignal
 from bidsapp.inputs.tables import TextTable, table_of

@@ -1,1 +1,1 @@
-"""One module per method: arrays and frozen parameters in, tables out."""
+"""One package for each method: arrays and frozen parameters in, tables out."""

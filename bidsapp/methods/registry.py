@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from bidsapp.core.errors import UsageError, unknown
 
 if TYPE_CHECKING:
-    from bidsapp.methods.base import AnyMethod
+    from bidsapp.methods.interface.method import AnyMethod
 
 BUILT_IN = ("ccep", "crp", "gamma", "ccsr", "hfs", "aftereffect")
 """Each is a package here, whose ``method`` module holds its ``METHOD``."""

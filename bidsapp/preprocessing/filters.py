@@ -7,7 +7,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from bidsapp.core import scratch
 from bidsapp.core.arrays import Floats, Samples, channel_major, is_time_major
 
 _MAINS_HARMONICS = 3
@@ -35,10 +34,8 @@ def decimate(data: Samples, factor: int, anchor: int = 0) -> tuple[Samples, int]
     if factor % 2 == 0:
         # An even bin is centred by counting half of the sample at each of its edges.
         weights[[0, -1]] /= 2
-    bins = scratch.empty((*data.shape[:-1], max(n_bins, 0)), data.dtype)
-    for trials in scratch.trial_pieces(data) if data.ndim > 2 else [slice(None)]:
-        part = data[trials, ..., first : first + n_bins * factor + 1]
-        _average_bins(part, factor, weights, bins[trials])
+    bins = np.empty((*data.shape[:-1], max(n_bins, 0)), data.dtype)
+    _average_bins(data[..., first : first + n_bins * factor + 1], factor, weights, bins)
     return bins, anchor_bin
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bidsapp.derivatives.group_reading import StoredGroup
-from bidsapp.methods.base import AnyMethod
-from bidsapp.methods.pooling import EVERYONE
+from bidsapp.methods.interface.method import AnyMethod
+from bidsapp.methods.interface.pooling import EVERYONE
 from bidsapp.methods.registry import methods
 from bidsapp.reports.page import Page, Picture
 from bidsapp.reports.style import BLUE, RED, panels

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bidsapp.methods.base import AnyMethod
+from bidsapp.methods.interface.method import AnyMethod
 from bidsapp.reports.layers import Layer, on_main_montage
 from bidsapp.reports.words import method_title, title_and_units
 

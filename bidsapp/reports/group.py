@@ -11,9 +11,9 @@ import pandas as pd
 from bidsapp.derivatives.group_reading import StoredGroup
 from bidsapp.derivatives.names import OWN_DESC
 from bidsapp.derivatives.records import GroupRecord
+from bidsapp.methods.interface.views import Section
 from bidsapp.methods.registry import methods
-from bidsapp.methods.verdicts import on_detected
-from bidsapp.methods.views import Section
+from bidsapp.methods.statistics.verdicts import on_detected
 from bidsapp.reports import account
 from bidsapp.reports import group_figures as figures
 from bidsapp.reports.comparisons import comparisons
@@ -128,10 +128,10 @@ def _models(group: StoredGroup) -> pd.DataFrame:
 
 
 def _detected_first(rows: pd.DataFrame) -> pd.DataFrame:
-    """Columns that have a twin on the calibrated verdict go last, and are named as the paper's."""
-    twinned = [name for name in rows if on_detected(name) in rows]
-    titles = {name: f"{in_words(name)} (paper's rule)" for name in twinned}
-    return rows[[*rows.columns.drop(twinned), *twinned]].rename(columns=titles)
+    """Columns that also exist for the calibrated verdict go last, named as the paper's."""
+    published = [name for name in rows if on_detected(name) in rows]
+    titles = {name: f"{in_words(name)} (paper's rule)" for name in published}
+    return rows[[*rows.columns.drop(published), *published]].rename(columns=titles)
 
 
 def _own_sections(page: Page, group: StoredGroup) -> list[tuple[Section, Picture | None]]:

@@ -9,9 +9,9 @@ import pandas as pd
 from bidsapp.derivatives.group_reading import StoredGroup
 from bidsapp.derivatives.names import group_desc_pattern
 from bidsapp.group.connections import PAIR
-from bidsapp.methods.base import AnyMethod
+from bidsapp.methods.interface.method import AnyMethod
 from bidsapp.methods.registry import methods
-from bidsapp.methods.verdicts import on_detected
+from bidsapp.methods.statistics.verdicts import on_detected
 from bidsapp.reports.maps import Parcellation
 from bidsapp.reports.matrix_figure import matrix_figure
 from bidsapp.reports.page import Json, Page, described

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.derivatives.reading import StoredRecording
-from bidsapp.methods.base import AnyMethod, Trace
+from bidsapp.methods.interface.method import AnyMethod, Trace
 from bidsapp.reports.page import Json, Page, described
 from bidsapp.reports.words import method_title
 

@@ -2,8 +2,9 @@
 
 import base64
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, replace
 from importlib.resources import files
 from pathlib import Path
@@ -17,17 +18,17 @@ from numpy.typing import DTypeLike, NDArray
 
 from bidsapp import __version__
 from bidsapp.anatomy.packaged import fsaverage5_arrays, fsaverage5_surface
+from bidsapp.core.arrays import Map
 from bidsapp.core.tables import Table
 from bidsapp.derivatives.atomic import replacing
 from bidsapp.derivatives.staging import staging
-from bidsapp.methods.base import AnyMethod
-from bidsapp.methods.views import Section
+from bidsapp.methods.interface.method import AnyMethod
+from bidsapp.methods.interface.views import Section
 from bidsapp.reports.style import save_svg, styled
 from bidsapp.reports.words import in_words, title_and_units
 
 Json = dict[str, object]
 """What a page's script is given."""
-Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 _MESH_STEPS_PER_MM = 100
 _SECTION_SIZE_IN = (8.8, 2.7)
 
@@ -61,17 +62,15 @@ class Page:
         self.n_characters += len(uri)
         return Picture(f"{self._href}/{name}.svg", uri)
 
-    def drawn(self, drawings: Mapping[str, Callable[[], Any]], each: Map) -> dict[str, Any]:
-        """What each gives. They may add pictures and nothing else, as they may run in a fork."""
-
-        def draw(name: str) -> tuple[Any, int]:
-            before = self.n_characters
-            return drawings[name](), self.n_characters - before
-
-        before = self.n_characters
-        contents, lengths = zip(*each(draw, list(drawings)), strict=True)
-        self.n_characters = before + sum(lengths)
+    def drawn(self, drawings: Mapping[str, Callable[["Page"], Any]], each: Map) -> dict[str, Any]:
+        """What each gives. They may add pictures and nothing else, as they get a copy of this."""
+        contents, lengths = zip(*each(self._draw, drawings.values()), strict=True)
+        self.n_characters += sum(lengths)
         return dict(zip(drawings, contents, strict=True))
+
+    def _draw(self, drawing: Callable[["Page"], Any]) -> tuple[Any, int]:
+        page = copy(self)
+        return drawing(page), page.n_characters - self.n_characters
 
     def sections(
         self, method: AnyMethod, tables: Mapping[str, pd.DataFrame]

@@ -1,8 +1,9 @@
 """``sub-X.html``."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import cast
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from bidsapp.anatomy.columns import MNI, OWN, PARCEL
 from bidsapp.anatomy.locations import parcel_columns, parcel_sources
+from bidsapp.core.arrays import Map
 from bidsapp.core.names import natural_key, split_number
 from bidsapp.core.notes import Note
 from bidsapp.core.parameters import StoredSettings
@@ -18,17 +20,17 @@ from bidsapp.core.stimulation import EVENT
 from bidsapp.derivatives.names import OWN_DESC
 from bidsapp.derivatives.reading import StoredRecording, montages_used
 from bidsapp.group.parameters import GroupParameters
-from bidsapp.methods.base import AnyMethod
-from bidsapp.methods.pooling import analysed_rows
+from bidsapp.methods.interface.method import AnyMethod
+from bidsapp.methods.interface.pooling import analysed_rows
+from bidsapp.methods.interface.views import Section
 from bidsapp.methods.registry import methods
-from bidsapp.methods.views import Section
 from bidsapp.reports import account
 from bidsapp.reports.effect_networks import effect_networks
 from bidsapp.reports.findings import findings, montage_counts
 from bidsapp.reports.layers import Layer, on_main_montage, pack_layers, pack_view, read_layers
 from bidsapp.reports.matrix_figure import matrix_figure
 from bidsapp.reports.note_lists import note_lists
-from bidsapp.reports.page import Json, Map, Page, Picture, records, writing_page
+from bidsapp.reports.page import Json, Page, Picture, records, writing_page
 from bidsapp.reports.participant_figures import artifact_figure, contacts_figure, marked_contacts
 from bidsapp.reports.slices import slices_figure
 
@@ -62,7 +64,7 @@ def write_participant_report(
     """
     subject = f"sub-{recordings[0].subject}"
     complete = [stored for stored in recordings if stored.status == "complete"]
-    applied = [m for m in methods().values() if any(m.name in s.methods for s in complete)]
+    applied = _applied(complete)
     locations = {stored.stem: stored.locations for stored in complete}
     with writing_page(output, subject) as page:
         channels = _joined(complete, "channels")
@@ -71,15 +73,11 @@ def write_participant_report(
         )
         blocks = _joined(complete, "blocks")
         examples = _joined(complete, "artifacts")
-        drawings = {
-            "own_sections": lambda: [s for m in applied for s in _own_sections(page, m, complete)],
-            "matrices": lambda: [
-                _saved_matrix(page, own) for m in applied if (own := _layers(complete, m))
-            ],
-            "contacts": lambda: _contacts(page, output, complete, locations, channels, blocks),
-            "artifacts": lambda: (
-                len(examples) and page.picture("artifacts", artifact_figure(examples.merge(blocks)))
-            ),
+        drawings: dict[str, Callable[[Page], object]] = {
+            "contacts": partial(_contacts, output, complete, locations, channels, blocks),
+            "own_sections": partial(_sections, complete),
+            "matrices": partial(_matrices, complete),
+            "artifacts": partial(_artifacts, examples, blocks),
         }
         content: dict[str, object] = {
             **page.drawn(drawings, each),
@@ -87,7 +85,6 @@ def write_participant_report(
                 columns=["recording", "name", "status", "status_description", "finding", "rms_uv"]
             ),
         }
-        # Read only now, or the forks that draw would hold them too.
         layers = [layer for method in applied for layer in _layers(complete, method)]
         on_template = any(frame[MNI].notna().any(axis=None) for frame in locations.values())
         data: Json = {
@@ -116,6 +113,23 @@ def write_participant_report(
     return page.path
 
 
+def _applied(recordings: Sequence[StoredRecording]) -> list[AnyMethod]:
+    return [m for m in methods().values() if any(m.name in s.methods for s in recordings)]
+
+
+def _sections(recordings: Sequence[StoredRecording], page: Page) -> list[object]:
+    return [s for method in _applied(recordings) for s in _own_sections(page, method, recordings)]
+
+
+def _matrices(recordings: Sequence[StoredRecording], page: Page) -> list[tuple[str, str]]:
+    layers = (_layers(recordings, method) for method in _applied(recordings))
+    return [_saved_matrix(page, own) for own in layers if own]
+
+
+def _artifacts(examples: pd.DataFrame, blocks: pd.DataFrame, page: Page) -> Picture | int:
+    return len(examples) and page.picture("artifacts", artifact_figure(examples.merge(blocks)))
+
+
 def _layers(recordings: Sequence[StoredRecording], method: AnyMethod) -> list[Layer]:
     having = (stored for stored in recordings if method.name in stored.methods)
     return [layer for stored in having for layer in read_layers(stored, method)]
@@ -137,12 +151,12 @@ def _notes(stored: StoredRecording) -> list[Note]:
 
 
 def _contacts(
-    page: Page,
     output: Path,
     recordings: Sequence[StoredRecording],
     locations: dict[str, pd.DataFrame],
     channels: pd.DataFrame,
     blocks: pd.DataFrame,
+    page: Page,
 ) -> list[_Implantation]:
     """One entry for each implantation, which sessions may share."""
     stems_by_layout = defaultdict(list)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from bidsapp.core.names import split_number
 from bidsapp.derivatives.waveforms import BlockAverage
-from bidsapp.methods.views import View
+from bidsapp.methods.interface.views import View
 from bidsapp.reports.style import BLUE, GREEN, GREY, PURPLE, RED, NewFigure, panels
 
 _MOST_ROWS = 32

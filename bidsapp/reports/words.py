@@ -3,7 +3,7 @@
 import re
 
 from bidsapp.anatomy.columns import PARCEL
-from bidsapp.methods.base import AnyMethod
+from bidsapp.methods.interface.method import AnyMethod
 
 _UNITS = {
     "m_per_s": "m/s",

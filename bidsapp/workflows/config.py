@@ -18,16 +18,16 @@ from bidsapp.core.errors import unknown
 from bidsapp.core.parameters import Parameters
 from bidsapp.execution.cluster import ClusterParameters
 from bidsapp.group.parameters import GroupParameters
-from bidsapp.inputs.layout import Filters
+from bidsapp.inputs.dataset.layout import Filters
 from bidsapp.inputs.parameters import InputParameters
 from bidsapp.methods import registry
-from bidsapp.methods.base import AnyMethod
+from bidsapp.methods.interface.method import AnyMethod
 from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
-from bidsapp.preprocessing.bad_channels import BadChannelParameters
-from bidsapp.preprocessing.blocks import BlockParameters
-from bidsapp.preprocessing.montages import MontageParameters
-from bidsapp.preprocessing.pulses import PulseParameters
-from bidsapp.preprocessing.spikes import SpikeParameters
+from bidsapp.preprocessing.channels.faults import BadChannelParameters
+from bidsapp.preprocessing.channels.spikes import SpikeParameters
+from bidsapp.preprocessing.montages.site import MontageParameters
+from bidsapp.preprocessing.timing.transients import PulseParameters
+from bidsapp.preprocessing.trials.blocks import BlockParameters
 
 MONTAGES = ("bipolar", "laplacian", "average", "ipsilateral", "carla", "common", "recorded")
 

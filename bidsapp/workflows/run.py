@@ -15,7 +15,8 @@ from bidsapp.derivatives.atomic import write_text
 from bidsapp.derivatives.dataset import check_outside_input, check_readable, prepare_output
 from bidsapp.execution.cluster import open_cluster
 from bidsapp.execution.executor import Executor, ThisMachine
-from bidsapp.execution.workers import available_cpus
+from bidsapp.execution.pool import may_start_processes
+from bidsapp.execution.resources import Resources, available_cpus, available_memory_bytes
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.configuring import as_toml
 from bidsapp.workflows.messages import Messages
@@ -77,6 +78,9 @@ class Run:
 
     def executor(self) -> AbstractContextManager[Executor]:
         if self.config.cluster.scheduler is None or self.messages.log_path is None:
-            return nullcontext(ThisMachine(self.granted_cpus))
+            if not may_start_processes():
+                self.messages.say("This process may start no others, so it works on one core.")
+                return nullcontext(ThisMachine(Resources(1, available_memory_bytes())))
+            return nullcontext(ThisMachine(Resources(self.granted_cpus, available_memory_bytes())))
         self.messages.say(f"Working on the scheduler {self.config.cluster.scheduler}.")
         return open_cluster(self.config.cluster, self.messages.log_path.parent)

@@ -19,7 +19,7 @@ from bidsapp.core.implant import Channel, Contact, Coordinates, Implant
 from bidsapp.core.notes import Notes
 from bidsapp.core.stimulation import Site
 from bidsapp.derivatives.tables import read_table
-from bidsapp.preprocessing.montages import ChannelLayout, MontageParameters, SiteMontages
+from bidsapp.preprocessing.montages.site import ChannelLayout, MontageParameters, SiteMontages
 from tests.running import run, table
 
 TO_NATIVE = nibabel.affines.from_matvec(

@@ -14,7 +14,7 @@ from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.cohort import simulate_cohort
 from bidsapp.simulate.patients import simulate_patients
 from tests.api.pages import code_of
-from tests.end_to_end.test_earlier_releases import SIMULATED_BY_0_1_0
+from tests.derivatives.test_earlier_releases import SIMULATED_BY_0_1_0
 from tests.running import run, small_scene, table
 
 QUICK = {"no_report": True, "skip_bids_validator": True}

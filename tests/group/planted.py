@@ -10,7 +10,7 @@ from bidsapp.derivatives.dataset import prepare_output
 from bidsapp.derivatives.records import MethodRecord, Provenance, Record
 from bidsapp.methods.ccep.method import METHOD
 from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS
-from bidsapp.methods.verdicts import sham_table, with_sham_levels
+from bidsapp.methods.statistics.verdicts import sham_table, with_sham_levels
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.participant.fingerprints import shared_parameters
 from bidsapp.workflows.participant.saving import Saving

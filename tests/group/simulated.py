@@ -15,7 +15,7 @@ from bidsapp.group.trends import Trends
 from bidsapp.group.weighted import SubjectCells
 from bidsapp.group.zones import zone_table
 from bidsapp.methods.ccep.broadband import PEAK_COLUMNS
-from bidsapp.methods.pooling import Pooling
+from bidsapp.methods.interface.pooling import Pooling
 
 FEATURES = {name: PEAK_COLUMNS[name] for name in ("n1_latency_ms", "n1_amplitude_uv")}
 MEASURES = ["probability_detected", *FEATURES]

@@ -10,7 +10,7 @@ from bidsapp.core.tables import Column, Table
 from bidsapp.derivatives.records import Provenance
 from bidsapp.derivatives.tables import read_table, write_table
 from bidsapp.group.connections import Connections, GroupParameters, matrices
-from bidsapp.methods.verdicts import sham_table
+from bidsapp.methods.statistics.verdicts import sham_table
 from tests.running import run
 
 

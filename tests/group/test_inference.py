@@ -9,7 +9,7 @@ from bidsapp.core.notes import Notes
 from bidsapp.group.contrasts import match_conditions
 from bidsapp.methods.ccsr.comparison import montage_tables
 from bidsapp.methods.gamma.trends import trend_tables
-from bidsapp.methods.inference import mean_difference
+from bidsapp.methods.statistics.inference import mean_difference
 from tests.group.simulated import MEASURES, PARAMETERS, cohort_of, inferences
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from bidsapp.core.notes import Notes
+from bidsapp.inputs.dataset.metadata import RecordingMetadata, column_definitions
+from bidsapp.inputs.dataset.sidecars import Sidecars
 from bidsapp.inputs.description import describe
-from bidsapp.inputs.electrode_files import ElectrodesFile
-from bidsapp.inputs.metadata import RecordingMetadata, column_definitions
+from bidsapp.inputs.electrodes.files import ElectrodesFile
 from bidsapp.inputs.parameters import InputParameters
-from bidsapp.inputs.sidecars import Sidecars
 from bidsapp.inputs.signals.windows import Source, WindowedSignal
 from bidsapp.inputs.tables import table_of
 

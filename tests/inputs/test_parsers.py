@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes
-from bidsapp.inputs.quantities import CURRENT, PULSE_WIDTH
-from bidsapp.inputs.sites import ContactNames
+from bidsapp.inputs.channels.contact_names import ContactNames
+from bidsapp.inputs.events.quantities import CURRENT, PULSE_WIDTH
 from bidsapp.inputs.tables import parse_table, read_text_table
 from bidsapp.inputs.text import read_json
 

@@ -6,12 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bidsapp.methods.matched_filters import autocovariances, matched_filters, window_shapes
-from bidsapp.methods.ranks import rank_among
-from bidsapp.methods.shams import end_to_end, window_starts, windows_at
+from bidsapp.core.arrays import row_medians
+from bidsapp.methods.statistics.matched_filters import (
+    autocovariances,
+    matched_filters,
+    window_shapes,
+)
+from bidsapp.methods.statistics.ranks import rank_among
+from bidsapp.methods.statistics.shams import end_to_end, window_starts, windows_at
 from bidsapp.preprocessing.filters import decimate
-from bidsapp.preprocessing.mixing import Mixing
-from bidsapp.preprocessing.reductions import row_medians
+from bidsapp.preprocessing.montages.mixing import Mixing
 from bidsapp.preprocessing.whitening import factorise, whiten
 
 

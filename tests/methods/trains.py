@@ -7,7 +7,7 @@ from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Train
 from bidsapp.core.stimulation import Site, Stimulation
 from bidsapp.methods.hfs import analysis as hfs
-from bidsapp.preprocessing.montages import ChannelLayout, MontageParameters, SiteMontages
+from bidsapp.preprocessing.montages.site import ChannelLayout, MontageParameters, SiteMontages
 from bidsapp.simulate.trains import Burst
 
 PEAK_UV = 40

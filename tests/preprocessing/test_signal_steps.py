@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 from bidsapp.core.stimulation import Site, Stimulation
-from bidsapp.preprocessing.blocks import BlockParameters, group_blocks
 from bidsapp.preprocessing.filters import band_pass, decimate
+from bidsapp.preprocessing.trials.blocks import BlockParameters, group_blocks
 
 
 def test_band_pass_is_butterworth_forward_and_backward():

@@ -1,8 +1,5 @@
 """A compressed signal, of which each chunk is decoded once though it is read several times."""
 
-import mmap
-import os
-import sys
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -10,12 +7,12 @@ from itertools import groupby
 
 import numpy as np
 
-from bidsapp.core import scratch
-from bidsapp.core.arrays import Samples
+from bidsapp.core.array_store import ArrayStore, StoredArray
+from bidsapp.core.arrays import Samples, batches
 
 _HELD_BYTES = 112 * 2**20
 _RUN_BYTES = 2**24
-_FILED_BYTES = 2**30
+_STORED_BYTES = 2**29
 _LEAST_CHUNK = 256
 
 
@@ -29,11 +26,15 @@ class Decoded:
     """`decode` gives all channels from one sample to another, and is fastest on long runs.
 
     What a thread `expect`s stays in its memory. Scattered reads, as of a first look at the
-    recording, wait in a file for the blocks that need them again.
+    recording, wait in the `store` for the blocks that need them again.
     """
 
     def __init__(
-        self, decode: Callable[[int, int], Samples], shape: tuple[int, int], stored_samples: int
+        self,
+        decode: Callable[[int, int], Samples],
+        shape: tuple[int, int],
+        stored_samples: int,
+        store: ArrayStore | None,
     ) -> None:
         self._decode, (self._n_channels, n_samples) = decode, shape
         most = max(_HELD_BYTES // (12 * self._n_channels), _LEAST_CHUNK)
@@ -41,16 +42,15 @@ class Decoded:
         self._chunk_bytes = 4 * self._size * self._n_channels
         self._n_chunks = max(-(-n_samples // self._size), 1)
         self._of_thread = _Held()
-        self._filed = _Filed((self._n_channels, self._size), self._n_chunks)
-        self.close = self._filed.close
+        self._store, self._n_kept = store, 0
 
     def read(self, start: int, stop: int, rows: list[int]) -> Samples:
         own, numbers = self._of_thread, self._numbers(start, stop)
         held = own.expected | own.recent
-        chunks = {n: held[n] if n in held else self._filed.get(n) for n in numbers}
+        chunks = {n: held[n] if n in held else self._stored(n) for n in numbers}
         for number, chunk in self._decoded(n for n in numbers if chunks[n] is None).items():
             chunks[number] = chunk
-            if not self._filed.put(number, chunk):
+            if not self._keep(number, chunk):
                 own.recent[number] = chunk
         own.recent = dict(list(own.recent.items())[-max(_RUN_BYTES // self._chunk_bytes, 2) :])
         chosen = slice(None) if rows == list(range(self._n_channels)) else rows
@@ -68,7 +68,7 @@ class Decoded:
             n: chunk for n, chunk in (own.expected | own.recent).items() if n in numbers
         }
         lacking = sorted(numbers - own.expected.keys())
-        own.expected |= self._decoded(n for n in lacking if n not in self._filed)
+        own.expected |= self._decoded(n for n in lacking if not self._stored(n))
 
     def _numbers(self, start: int, stop: int) -> range:
         return range(max(start // self._size, 0), min((stop - 1) // self._size + 1, self._n_chunks))
@@ -77,45 +77,21 @@ class Decoded:
         chunks: dict[int, Samples] = {}
         for _, placed in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
             following = [number for _, number in placed]
-            for some in scratch.pieces(len(following), self._chunk_bytes, _RUN_BYTES):
+            for some in batches(len(following), max(_RUN_BYTES // self._chunk_bytes, 1)):
                 run = following[some]
                 values = self._decode(run[0] * self._size, (run[-1] + 1) * self._size)
                 chunks |= zip(run, np.split(values, len(run), axis=1), strict=True)
         return chunks
 
+    def _stored(self, number: int) -> StoredArray | None:
+        if self._store and (path := self._store.folder / f"chunk-{number}").exists():
+            return StoredArray(path, 0, (self._n_channels, self._size), np.dtype(np.float32))
+        return None
 
-class _Filed:
-    """Chunks in a file that forked processes share. Only Linux forks, and only there is it kept."""
-
-    def __init__(self, shape: tuple[int, int], n_chunks: int) -> None:
-        is_kept = sys.platform == "linux" and scratch.is_spilling()
-        self._file, self._shape = scratch.temporary_file() if is_kept else None, shape
-        self._ends = np.frombuffer(mmap.mmap(-1, 8 * n_chunks), np.int64)
-
-    def __contains__(self, number: int) -> bool:
-        return bool(self._ends[number])
-
-    def get(self, number: int) -> Samples | None:
-        if not (self._file and number in self):
-            return None
-        n_bytes = 4 * self._shape[0] * self._shape[1]
-        content = os.pread(self._file.fileno(), n_bytes, int(self._ends[number]) - n_bytes)
-        return np.frombuffer(content, np.float32).reshape(self._shape)
-
-    def put(self, number: int, chunk: Samples) -> bool:
+    def _keep(self, number: int, chunk: Samples) -> bool:
         """Whether there was room for it."""
-        if self._file:
-            # Forks share the position, so moving it claims a place.
-            end = os.lseek(self._file.fileno(), chunk.nbytes, os.SEEK_CUR)
+        if self._store and self._n_kept * self._chunk_bytes < _STORED_BYTES:
+            self._n_kept += 1
             with suppress(OSError):
-                content, start = np.ascontiguousarray(chunk).data, end - chunk.nbytes
-                if (
-                    end <= _FILED_BYTES
-                    and os.pwrite(self._file.fileno(), content, start) == end - start
-                ):
-                    self._ends[number] = end
-        return number in self
-
-    def close(self) -> None:
-        if self._file:
-            self._file.close()
+                return bool(self._store.put({number: chunk}, f"chunk-{number}"))
+        return False

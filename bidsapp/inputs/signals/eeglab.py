@@ -54,6 +54,7 @@ def open_source(path: Path, expected: Expected, notes: Notes) -> Source:
                 n_samples=n_samples,
                 read=lambda start, stop, rows: samples[rows, start:stop],
                 close=lambda: None,
+                is_in_memory=True,
             )
         data = BinaryFile(companion(path, stored, ".fdt", notes), "<f4")
     if data.n_values < n_samples * len(names):

@@ -44,12 +44,10 @@ def open_source(path: Path, expected: Expected, notes: Notes) -> Source:
                 f"{path.name} is damaged near {start / rate_hz:g} s ({cause})."
             ) from None
 
-    def close() -> None:
-        decoded.close()
-        reader.close()
-
     # Decoding is slow, and goes by whole blocks.
     stored = max((entry["number_of_samples"] for entry in reader.toc(names[0])), default=0)
-    decoded = Decoded(decode, (len(names), n_samples), stored)
+    decoded = Decoded(decode, (len(names), n_samples), stored, expected.store)
     units = [str(infos[name]["units_description"]) for name in names]
-    return Source(names, units, rate_hz, n_samples, decoded.read, close, expect=decoded.expect)
+    return Source(
+        names, units, rate_hz, n_samples, decoded.read, reader.close, expect=decoded.expect
+    )

@@ -3,6 +3,7 @@
 import importlib
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from bidsapp.core.errors import BadDataError, StimconnError
@@ -44,10 +45,13 @@ def open_signal(
     try:
         if not source.named:
             source = _named_by_table(source, path, list(declared_units), notes)
-        return WindowedSignal(source, path.name, declared_units, epoch_s, notes)
+        signal = WindowedSignal(source, path.name, declared_units, epoch_s, notes)
     except StimconnError:
         source.close()
         raise
+    if not source.is_in_memory:
+        signal.reopen = partial(open_signal, path, declared_units, epoch_s, Notes(), expected)
+    return signal
 
 
 def _named_by_table(source: Source, path: Path, listed: list[str], notes: Notes) -> Source:

@@ -4,15 +4,24 @@ from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
+from bidsapp.core.array_store import ArrayStore
 from bidsapp.core.notes import Notes, some
+
+
+def _none(names: Sequence[str]) -> Collection[str]:
+    return ()
 
 
 @dataclass(frozen=True)
 class Expected:
-    """What the sidecars say of a signal. `intracranial` picks those among a header's names."""
+    """What the sidecars say of a signal. `intracranial` picks those among a header's names.
+
+    A compressed signal keeps in `store` what it is likely to be asked for again.
+    """
 
     rate_hz: float | None = None
-    intracranial: Callable[[Sequence[str]], Collection[str]] = lambda names: ()
+    intracranial: Callable[[Sequence[str]], Collection[str]] = _none
+    store: ArrayStore | None = None
 
 
 def at_contacts_rate(

@@ -1,6 +1,5 @@
 """What all formats share: units, the ends of the recording, and breaks within it."""
 
-import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from bidsapp.core.arrays import Floats, Samples
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.stimulation import Gap
-from bidsapp.inputs.sites import ContactNames
+from bidsapp.inputs.channels.contact_names import ContactNames
 from bidsapp.inputs.tables import plain
 from bidsapp.inputs.text import require_file
 
@@ -53,6 +52,8 @@ class Source:
         The breaks whose length is known.
     expect
         Hears which ranges are about to be read, where that saves time.
+    is_in_memory
+        Whether opening the file has read all of it.
     """
 
     names: Sequence[str]
@@ -68,15 +69,16 @@ class Source:
     references: Sequence[str] = ()
     gaps: Sequence[Gap] = ()
     expect: Callable[[Sequence[tuple[int, int]]], None] = lambda spans: None
+    is_in_memory: bool = False
 
 
 class BinaryFile:
-    """Reads that threads and forks can share, and that leave nothing mapped in memory."""
+    """Reads that threads can share, and that leave nothing mapped in memory."""
 
     def __init__(self, path: Path, dtype: DTypeLike, offset_bytes: int = 0) -> None:
         require_file(path)
         self._path, self._lock = path, threading.Lock()
-        self._file, self._process = path.open("rb", buffering=0), os.getpid()
+        self._file = path.open("rb", buffering=0)
         self._dtype = np.dtype(dtype)
         self._offset_bytes = offset_bytes
         self.n_values = max(path.stat().st_size - offset_bytes, 0) // self._dtype.itemsize
@@ -88,10 +90,6 @@ class BinaryFile:
         values = np.empty(count, self._dtype)
         remaining = values.data.cast("B")
         with self._lock:
-            # A fork shares its parent's position in the file.
-            if self._process != os.getpid():
-                self._file.close()
-                self._file, self._process = self._path.open("rb", buffering=0), os.getpid()
             self._file.seek(self._offset_bytes + first * values.itemsize)
             while remaining:
                 if not (n_bytes := self._file.readinto(remaining)):
@@ -106,7 +104,9 @@ class BinaryFile:
 
 
 class WindowedSignal:
-    """A `core.signals.Signal` over any source."""
+    """A `core.signals.Signal` over any source. Where `reopen` is set, it can be pickled."""
+
+    reopen: "Callable[[], WindowedSignal] | None" = None
 
     def __init__(
         self,
@@ -146,6 +146,9 @@ class WindowedSignal:
                 f"The recording has {len(breaks)} breaks, where it was paused or cut. Trials that "
                 "span one are not used."
             )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.reopen, ()
 
     def read(self, start: int, stop: int, channels: Sequence[str]) -> Samples:
         rows = [self._row[name] for name in channels]

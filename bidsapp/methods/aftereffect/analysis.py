@@ -16,9 +16,14 @@ from bidsapp.methods.aftereffect.calibration import (
 )
 from bidsapp.methods.aftereffect.parameters import AftereffectParameters
 from bidsapp.methods.aftereffect.power import BANDS_HZ, band_power
-from bidsapp.methods.base import Result
-from bidsapp.methods.verdicts import N_SHAMS, WHY_NO_VERDICT, calibrated_columns, sham_table
-from bidsapp.preprocessing.montages import Montage, SiteMontages
+from bidsapp.methods.interface.method import Result
+from bidsapp.methods.statistics.verdicts import (
+    N_SHAMS,
+    WHY_NO_VERDICT,
+    calibrated_columns,
+    sham_table,
+)
+from bidsapp.preprocessing.montages.site import Montage, SiteMontages
 
 _SHORTEST_S = 0.5
 COLUMNS = {

@@ -3,9 +3,9 @@
 from bidsapp.methods.aftereffect.analysis import COLUMNS, analyse
 from bidsapp.methods.aftereffect.parameters import AftereffectParameters
 from bidsapp.methods.aftereffect.sections import band_sections, band_tables
-from bidsapp.methods.base import Method
-from bidsapp.methods.pooling import Pooling
-from bidsapp.methods.views import View
+from bidsapp.methods.interface.method import Method
+from bidsapp.methods.interface.pooling import Pooling
+from bidsapp.methods.interface.views import View
 
 METHOD = Method(
     name="aftereffect",

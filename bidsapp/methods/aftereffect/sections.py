@@ -8,8 +8,8 @@ import pandas as pd
 
 from bidsapp.core.tables import Column, Table
 from bidsapp.methods.aftereffect.analysis import COLUMNS as BANDS
-from bidsapp.methods.inference import difference_columns, mean_difference
-from bidsapp.methods.views import Section
+from bidsapp.methods.interface.views import Section
+from bidsapp.methods.statistics.inference import difference_columns, mean_difference
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

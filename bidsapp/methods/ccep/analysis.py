@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from bidsapp.core.arrays import Floats, Mask
+from bidsapp.core.arrays import Floats, Mask, between
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
-from bidsapp.methods.base import Result, Trace, Waveforms
-from bidsapp.methods.calibration import response_p_values
 from bidsapp.methods.ccep.averaging import (
     SAVED_MS,
     Average,
@@ -26,15 +24,13 @@ from bidsapp.methods.ccep.display import trial_image, uncleaned_average
 from bidsapp.methods.ccep.features import first_component, peak_time_ms
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS, Z_THRESHOLDS, threshold_table
-from bidsapp.methods.evoked import (
-    Referenced,
-    between,
-    on_each_montage,
-)
-from bidsapp.methods.rates import decimated
-from bidsapp.methods.shams import LEAST_REST_S
-from bidsapp.methods.verdicts import calibrated_columns, sham_table, with_sham_levels
-from bidsapp.preprocessing.montages import SiteMontages
+from bidsapp.methods.interface.method import Result, Trace, Waveforms
+from bidsapp.methods.statistics.calibration import response_p_values
+from bidsapp.methods.statistics.shams import LEAST_REST_S
+from bidsapp.methods.statistics.verdicts import calibrated_columns, sham_table, with_sham_levels
+from bidsapp.methods.steps.evoked import Referenced, on_each_montage
+from bidsapp.methods.steps.rates import decimated
+from bidsapp.preprocessing.montages.site import SiteMontages
 
 _SAMPLES_PER_CYCLE = 11
 _TEST_RATE_HZ = 250.0

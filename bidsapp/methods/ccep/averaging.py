@@ -5,17 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from bidsapp.core.arrays import Floats, Indices, Mask, Samples
-from bidsapp.core.scratch import CACHE_BYTES, by_channels, pieces
+from bidsapp.core.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Samples,
+    batches,
+    between,
+    in_batches,
+    row_medians,
+)
 from bidsapp.core.signals import Trials
-from bidsapp.methods.base import Trace
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.ccep.side_lobes import own_waves
-from bidsapp.methods.evoked import between, joined_traces, trial_mean, trial_spread
-from bidsapp.methods.shams import LEAST_REST_S, end_to_end, window_starts, windows_at
-from bidsapp.methods.verdicts import N_SHAMS
+from bidsapp.methods.interface.method import Trace
+from bidsapp.methods.statistics.shams import LEAST_REST_S, end_to_end, window_starts, windows_at
+from bidsapp.methods.statistics.verdicts import N_SHAMS
+from bidsapp.methods.steps.evoked import joined_traces, trial_mean, trial_spread
 from bidsapp.preprocessing.filters import band_pass, decimation_factor, smoothed
-from bidsapp.preprocessing.reductions import row_medians
 
 SAVED_MS = (-400, 800)
 _SHAM_STEP_S = 0.05
@@ -52,7 +59,7 @@ def robust_average(trials: Trials, parameters: CcepParameters) -> Average:
         spreads.append(trial_spread((), data_uv[..., saved], kept, times_s[saved]))
         return trial_mean(data_uv, kept), trial_mean(plain_uv, kept), kept.T
 
-    mean_uv, plain_uv, kept = by_channels(means, trials.data_uv, 2 * CACHE_BYTES)
+    mean_uv, plain_uv, kept = in_batches(means, trials.valid.shape[1], 32)
     plain_uv = smoothed(plain_uv, rate_hz, _SMOOTHING_CYCLES / parameters.low_pass_hz)
     baseline = between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
     plain_uv -= plain_uv[:, baseline].mean(axis=1, keepdims=True)
@@ -90,7 +97,7 @@ def sham_largest_z(trials: Trials, parameters: CcepParameters) -> Floats | None:
     filtered = (_filtered(part, trials.sampling_rate_hz, parameters) for part in parts)
     rest_uv = end_to_end((part[:, ::thinning] for part in filtered), lengths, n_channels)
     largest_z = np.empty((n_channels, N_SHAMS), np.float32)
-    for channels in pieces(n_channels, 4 * n_windows * times_s.size, 2 * CACHE_BYTES):
+    for channels in batches(n_channels):
         pool_uv = windows_at(rest_uv[channels], starts, times_s.size)
         valid = trials.valid[:, channels]
         largest_z[channels] = _largest_z(pool_uv, draws, valid, times_s, parameters)

@@ -7,14 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from bidsapp.core.arrays import Floats, Mask, Samples
-from bidsapp.core.scratch import CACHE_BYTES, by_trials, pieces, trial_pieces
+from bidsapp.core.arrays import Floats, Mask, Samples, between
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column, Table
-from bidsapp.methods.base import Trace
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.ccep.peaks import Broadband, Peak, choose_peaks, measure_peak, onset_ms
-from bidsapp.methods.evoked import between, trial_mean, trial_rows
+from bidsapp.methods.interface.method import Trace
+from bidsapp.methods.steps.evoked import trial_mean, trial_rows
 from bidsapp.preprocessing.filters import decimate, decimation_factor
 from bidsapp.preprocessing.mains import mains_of
 
@@ -80,9 +79,7 @@ def measure_broadband(
     before = slice(trials.onset_index)
     noises_uv = _standard_errors(data_uv[..., before], mean_uv[:, before], averaged).tolist()
     clear = known.argmax(axis=1).tolist()
-    runs = pieces(len(channels), data_uv[:, 0].nbytes)
-    for row in (row for run in runs for row in range(run.start, run.stop)):
-        channel = channels[row]
+    for row, channel in enumerate(channels):
         own_uv, used = data_uv[:, channel], averaged[:, channel]
         wave = Broadband(
             times_ms, mean_uv[channel], smooth_uv[row], noises_uv[channel], clear[channel]
@@ -114,7 +111,7 @@ def _from_baseline(trials: Trials) -> Samples:
         trials.onset_index + int(np.floor(np.median(trials.artifacts.start_s) * rate_hz)), 1
     )
     first = max(min(until - round(_BASELINE_MS * rate_hz / 1000), until - 5), 0)
-    for own_uv in (data_uv[these] for these in trial_pieces(data_uv, CACHE_BYTES)):
+    for own_uv in data_uv:
         own_uv -= mains_of(own_uv, until, rate_hz, trials.mains_hz)
         own_uv -= own_uv[..., first:until].mean(axis=-1, keepdims=True)
     return data_uv
@@ -132,14 +129,11 @@ def _smoothing(rate_hz: float, onset: int, n_times: int) -> Samples:
 
 def _standard_errors(before_uv: Samples, mean_uv: Samples, used: Mask) -> Floats:
     """Of each channel's average before the pulse."""
-
-    def deviations(own_uv: Samples) -> Samples:
-        apart_uv = own_uv - mean_uv
-        apart_uv -= apart_uv.mean(axis=-1, keepdims=True)
-        return np.sqrt(np.vecdot(apart_uv, apart_uv) / apart_uv.shape[-1])
-
+    apart_uv = before_uv - mean_uv
+    apart_uv -= apart_uv.mean(axis=-1, keepdims=True)
+    deviations_uv = np.sqrt(np.vecdot(apart_uv, apart_uv) / apart_uv.shape[-1])
     count = used.sum(axis=0)
-    typical_uv = (by_trials(deviations, before_uv) * used).sum(axis=0) / count
+    typical_uv = (deviations_uv * used).sum(axis=0) / count
     return np.where(count > 1, typical_uv / np.sqrt(np.maximum(count - 1, 1)), mean_uv.std(axis=1))
 
 

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from bidsapp.core.arrays import Mask
-from bidsapp.core.scratch import by_trials
+from bidsapp.core.arrays import Mask, between
 from bidsapp.core.signals import Trials, Uncleaned
-from bidsapp.methods.base import Trace
-from bidsapp.methods.evoked import Referenced, between, trial_mean
+from bidsapp.methods.interface.method import Trace
+from bidsapp.methods.steps.evoked import Referenced, trial_mean
 from bidsapp.preprocessing.filters import decimate, decimation_factor
 
 _TRIALS_MS, _TRIALS_RATE_HZ, _MOST_ROWS = (-40, 360), 250.0, 30
@@ -17,7 +16,7 @@ def trial_image(trials: Trials, averaged: Mask, channels: Mask) -> Trace:
     """A row for each trial, or each run of a few in a long block; NaN for those not averaged."""
     span = between(trials.times_s, *_TRIALS_MS)
     factor = decimation_factor(trials.sampling_rate_hz, _TRIALS_RATE_HZ)
-    shown_uv = by_trials(lambda own_uv: own_uv[:, channels], trials.data_uv[..., span])
+    shown_uv = trials.data_uv[:, channels, span]
     data_uv, onset = decimate(shown_uv, factor, trials.onset_index - span.start)
     in_row = -(-len(data_uv) // _MOST_ROWS)
     starts, used = np.arange(0, len(data_uv), in_row), averaged[:, channels, None]

@@ -1,12 +1,12 @@
 """What the rest of stimconn knows of evoked potentials."""
 
-from bidsapp.methods.base import Method
 from bidsapp.methods.ccep.analysis import COLUMNS, analyse
 from bidsapp.methods.ccep.broadband import PEAK_COLUMNS, RMS_COLUMNS
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS, Z_THRESHOLDS, sweep_arrays
-from bidsapp.methods.pooling import Pooling, Sweep
-from bidsapp.methods.views import Mark, View
+from bidsapp.methods.interface.method import Method
+from bidsapp.methods.interface.pooling import Pooling, Sweep
+from bidsapp.methods.interface.views import Mark, View
 
 METHOD = Method(
     name="ccep",

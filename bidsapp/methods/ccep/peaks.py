@@ -106,14 +106,14 @@ def _first_prominent(
     largest_uv = max(hump.height_uv for hump in inside)
     least_uv = parameters.n1_least_share * largest_uv
     # A little of the artifact may be left just where it ends.
-    doubted_ms = wave.times_ms[wave.clear] + _BESIDE_ARTIFACT_MS
+    beside_ms = wave.times_ms[wave.clear] + _BESIDE_ARTIFACT_MS
     clear = [
         hump
         for hump in inside
         if hump.height_uv >= max(least_uv, _HEIGHT_SE * wave.noise_uv)
         and hump.prominence_uv >= least_uv / 2
         and (
-            wave.times_ms[hump.at] > doubted_ms
+            wave.times_ms[hump.at] > beside_ms
             or hump.height_uv >= _LEAST_SHARE_BESIDE_IT * largest_uv
         )
     ]

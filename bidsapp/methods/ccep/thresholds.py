@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bidsapp.core.arrays import Floats
+from bidsapp.core.arrays import Floats, between
 from bidsapp.core.parameters import StoredSection
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column, Table
 from bidsapp.methods.ccep.averaging import Average, z_score
 from bidsapp.methods.ccep.features import first_component, first_peak_ms
 from bidsapp.methods.ccep.parameters import CcepParameters
-from bidsapp.methods.evoked import between
 
 Z_THRESHOLDS = range(1, 8)
 _WINDOWS_MS = (200, 800)

@@ -7,39 +7,37 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from bidsapp.core.arrays import Floats, Samples
+from bidsapp.core.arrays import Floats, Samples, between
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
-from bidsapp.core.scratch import by_trials
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column, Table
-from bidsapp.methods.base import Result, Waveforms
-from bidsapp.methods.calibration import LOOK_BEYOND, response_p_values
 from bidsapp.methods.ccsr.contacts import Contacts, by_contact
 from bidsapp.methods.ccsr.display import SAVED_MS, early_waveforms, spectral_map
 from bidsapp.methods.ccsr.parameters import CcsrParameters
 from bidsapp.methods.ccsr.spectra import amplitudes, root_mean_power, transform
-from bidsapp.methods.evoked import (
+from bidsapp.methods.interface.method import Result, Waveforms
+from bidsapp.methods.statistics.calibration import LOOK_BEYOND, response_p_values
+from bidsapp.methods.statistics.verdicts import WHY_NO_VERDICT, calibrated_columns, sham_table
+from bidsapp.methods.steps.evoked import (
     TOO_LITTLE,
     Referenced,
-    between,
     cropped,
     on_each_montage,
     referenced,
     require_window,
 )
-from bidsapp.methods.induced import (
+from bidsapp.methods.steps.induced import (
     BEYOND_WINDOW_MS,
     FILTER_SPREAD_S,
     Analytic,
     analytic_band,
     induced_p_values,
 )
-from bidsapp.methods.own_signal import OwnSignal, activity
-from bidsapp.methods.rates import decimated
-from bidsapp.methods.verdicts import WHY_NO_VERDICT, calibrated_columns, sham_table
+from bidsapp.methods.steps.own_signal import OwnSignal, activity
+from bidsapp.methods.steps.rates import decimated
 from bidsapp.preprocessing.filters import band_pass
-from bidsapp.preprocessing.montages import SiteMontages
+from bidsapp.preprocessing.montages.site import SiteMontages
 
 _BASELINE_S = np.linspace(-0.2, -0.05, 11)
 _N_RESPONSE_TIMES = 8
@@ -73,8 +71,8 @@ class _Shared:
         frequencies_hz = np.arange(parameters.low_hz, parameters.high_hz + 1e-9, parameters.step_hz)
         at_s = np.append(_BASELINE_S, response_s)
         saved, rate_hz = between(trials.times_s, *SAVED_MS), trials.sampling_rate_hz
-        filtered_uv = by_trials(
-            lambda data_uv: band_passed(data_uv, rate_hz, parameters)[..., saved], trials.data_uv
+        filtered_uv = np.array(
+            [band_passed(trial_uv, rate_hz, parameters)[:, saved] for trial_uv in trials.data_uv]
         )
         band_hz, last_ms = (_INDUCED_LOW_HZ, parameters.high_hz), parameters.stop_ms
         return cls(
@@ -185,12 +183,8 @@ def _activity(trials: Trials, parameters: CcsrParameters) -> Floats:
     span = between(trials.times_s, _NEAR_FROM_MS, parameters.stop_ms + _NEAR_BEYOND_MS)
     data_uv, times_s = trials.data_uv[..., span], trials.times_s[span]
     before, window_ms = between(times_s, -120, -20), (parameters.start_ms, parameters.stop_ms)
-    slow = activity(
-        by_trials(lambda own: own - own[..., before].mean(axis=-1, keepdims=True), data_uv),
-        times_s,
-        window_ms,
-    )
-    return slow + activity(by_trials(np.diff, data_uv), times_s[1:], window_ms)
+    slow = activity(data_uv - data_uv[..., before].mean(axis=-1, keepdims=True), times_s, window_ms)
+    return slow + activity(np.diff(data_uv), times_s[1:], window_ms)
 
 
 def _p_values(
@@ -224,7 +218,7 @@ def _measure(
     ).astype(np.float32)
     amplitudes_uv = amplitudes(block, shared.morlet)
     root_uv = root_mean_power(amplitudes_uv, block.trials.valid)
-    rises_uv = by_trials(lambda own_uv: np.tensordot(own_uv, rise, 1), amplitudes_uv)
+    rises_uv = np.tensordot(amplitudes_uv, rise, 1)
     baseline_uv = np.maximum(root_uv[..., :n_before].mean(axis=-1, keepdims=True), 1e-12)
     values = {
         "ccep_rms_uv": early_rms_uv(average.mean_uv, average.times_s, parameters),

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.core.tables import Column, Table
-from bidsapp.methods.inference import critical_t, difference_columns, mean_difference
-from bidsapp.methods.pooling import EVERYONE, SUBJECT_COLUMN, with_everyone
+from bidsapp.methods.interface.pooling import EVERYONE, SUBJECT_COLUMN, with_everyone
+from bidsapp.methods.statistics.inference import critical_t, difference_columns, mean_difference
 
 AMPLITUDES = ("ccep_rms_uv", "ccsr_uv")
 _SAME_UV = 1e-3

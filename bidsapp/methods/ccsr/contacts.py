@@ -7,14 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from bidsapp.core.arrays import Floats, Indices, Mask, Samples
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples, batches
 from bidsapp.core.names import natural_key
-from bidsapp.core.scratch import pieces
 from bidsapp.methods.ccsr.clusters import cluster_p_values
 from bidsapp.methods.ccsr.parameters import CcsrParameters
-from bidsapp.methods.evoked import Referenced
-from bidsapp.methods.verdicts import N_SHAMS
-from bidsapp.preprocessing.montages import SiteMontages
+from bidsapp.methods.statistics.verdicts import N_SHAMS
+from bidsapp.methods.steps.evoked import Referenced
+from bidsapp.preprocessing.montages.site import SiteMontages
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,7 @@ def by_contact(
     for pattern in {own.tobytes() for own in valid.T[kept]}:
         used = np.frombuffer(pattern, bool)
         alike = np.flatnonzero(kept & (used == valid.T).all(axis=1))
-        for rows in (alike[some] for some in pieces(alike.size, rises_uv[:, 0].nbytes)):
+        for rows in (alike[some] for some in batches(alike.size, 64)):
             needed = uses[rows].any(axis=0)
             shares = csr_array((uses[rows][:, needed] / counts[rows, None]).astype(np.float32))
             own_uv = rises_uv.swapaxes(0, 1)[np.ix_(needed, used)]

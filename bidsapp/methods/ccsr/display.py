@@ -3,10 +3,10 @@
 import numpy as np
 
 from bidsapp.core.signals import Trials
-from bidsapp.methods.base import Trace, Waveforms
 from bidsapp.methods.ccsr.parameters import CcsrParameters
 from bidsapp.methods.ccsr.spectra import amplitudes, root_mean_power, transform
-from bidsapp.methods.evoked import Referenced, trial_mean, trial_spread
+from bidsapp.methods.interface.method import Trace, Waveforms
+from bidsapp.methods.steps.evoked import Referenced, trial_mean, trial_spread
 
 SAVED_MS = (-200, 300)
 _MAP_STEP_MS, _MAP_BASELINE_END_MS = 20.0, -50

@@ -1,12 +1,12 @@
 """What the rest of stimconn knows of early spectral responses."""
 
-from bidsapp.methods.base import Method
 from bidsapp.methods.ccsr.analysis import COLUMNS, analyse
 from bidsapp.methods.ccsr.comparison import AMPLITUDES, montage_tables
 from bidsapp.methods.ccsr.parameters import CcsrParameters
-from bidsapp.methods.ccsr.sections import montage_sections
-from bidsapp.methods.pooling import Pooling
-from bidsapp.methods.views import View
+from bidsapp.methods.ccsr.sections import TITLES, montage_sections
+from bidsapp.methods.interface.method import Method
+from bidsapp.methods.interface.pooling import Pooling
+from bidsapp.methods.interface.views import View
 
 METHOD = Method(
     name="ccsr",
@@ -34,8 +34,7 @@ METHOD = Method(
     view=View(
         title="Early spectral responses",
         titles={
-            "ccep_rms_uv": "Evoked amplitude (RMS)",
-            "ccsr_uv": "Spectral amplitude",
+            **TITLES,
             "ccsr_percent": "Spectral rise",
             "cluster_p": "Paper's cluster p-value",
             "ratio_to_average": "Ratio to the ipsilateral average",

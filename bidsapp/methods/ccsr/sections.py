@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bidsapp.methods.pooling import EVERYONE
-from bidsapp.methods.views import Section
+from bidsapp.methods.interface.pooling import EVERYONE
+from bidsapp.methods.interface.views import Section
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MARKERS = "osD^vP"
-_TITLES = {"ccep_rms_uv": "Evoked amplitude", "ccsr_uv": "Spectral amplitude"}
+TITLES = {"ccep_rms_uv": "Evoked amplitude (RMS)", "ccsr_uv": "Spectral amplitude"}
 
 
 def montage_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
@@ -49,7 +49,7 @@ def _draw(ratios: pd.DataFrame, figure: "Figure") -> None:
         axis.axhline(1, color="lightgrey", zorder=0)
         axis.set_xticks(range(len(tissues)), [tissue.replace("_", " ") for tissue in tissues])
         axis.set(
-            title=_TITLES[measure],
+            title=TITLES[measure],
             xlabel="Tissue of the recording contact",
             ylabel="Ratio to ipsilateral average",
             xlim=(-0.5, len(tissues) - 0.5),

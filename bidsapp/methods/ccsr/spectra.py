@@ -5,11 +5,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from bidsapp.core import scratch
-from bidsapp.core.arrays import Floats, Mask, Samples
+from bidsapp.core.arrays import Floats, Mask, Samples, trial_sum
 from bidsapp.core.signals import Trials
-from bidsapp.methods.evoked import Referenced, cropped
-from bidsapp.preprocessing.reductions import trial_sum
+from bidsapp.methods.steps.evoked import Referenced, cropped
 
 _SPAN_MS = (-750, 750)
 _NEGLIGIBLE = 1e-8
@@ -54,7 +52,7 @@ def transform(
     """``(trials, channels, frequencies, times)``."""
     trials = cropped(trials, *_SPAN_MS)
     morlet = _morlet(tuple(trials.times_s), tuple(at_s), tuple(frequencies_hz), n_cycles)
-    return scratch.by_trials(morlet.of, trials.data_uv)
+    return morlet.of(trials.data_uv)
 
 
 @lru_cache(8)
@@ -64,14 +62,11 @@ def _morlet(times_s: tuple, at_s: tuple, frequencies_hz: tuple, n_cycles: float)
 
 def amplitudes(block: Referenced, stored: NDArray[np.complex64]) -> Samples:
     """Those of a `transform` of the stored channels, on the block's montage."""
-    sizes_uv = scratch.empty((*block.trials.valid.shape, *stored.shape[2:]))
-    for trials in scratch.trial_pieces(stored, scratch.CACHE_BYTES):
-        np.abs(block.mixed(stored[trials]), out=sizes_uv[trials])
-    return sizes_uv
+    return np.abs(block.mixed(stored))
 
 
 def root_mean_power(amplitudes_uv: Samples, valid: Mask) -> Samples:
     """Over the valid ones of ``(trials, channels, frequencies, times)``."""
     flat_uv, shares = amplitudes_uv.reshape(*valid.shape, -1), valid / valid.sum(axis=0)
-    power = sum(trial_sum(shares[k], np.square(flat_uv[k])) for k in scratch.trial_pieces(flat_uv))
+    power = trial_sum(shares, np.square(flat_uv))
     return np.sqrt(power).reshape(amplitudes_uv.shape[1:])

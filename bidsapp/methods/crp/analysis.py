@@ -5,14 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bidsapp.core.arrays import Mask
+from bidsapp.core.arrays import Mask, batches, between
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
-from bidsapp.core.scratch import CACHE_BYTES, pieces, trial_pieces
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
-from bidsapp.methods.base import Result, Waveforms
-from bidsapp.methods.calibration import LOOK_BEYOND, response_p_values
 from bidsapp.methods.crp.details import detail_tables
 from bidsapp.methods.crp.parameters import CrpParameters
 from bidsapp.methods.crp.projections import (
@@ -21,21 +18,23 @@ from bidsapp.methods.crp.projections import (
     flipped_verdicts,
     parameterize,
 )
-from bidsapp.methods.evoked import (
+from bidsapp.methods.interface.method import Result, Waveforms
+from bidsapp.methods.statistics.calibration import LOOK_BEYOND, response_p_values
+from bidsapp.methods.statistics.verdicts import N_SHAMS, calibrated_columns, sham_table
+from bidsapp.methods.steps.evoked import (
     Referenced,
-    between,
     cropped,
     on_each_montage,
     trial_mean,
     trial_spread,
 )
-from bidsapp.methods.rates import decimated
-from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
-from bidsapp.preprocessing.montages import SiteMontages
+from bidsapp.methods.steps.rates import decimated
+from bidsapp.preprocessing.montages.site import SiteMontages
 
 _COARSE_RATE_HZ = 125.0
 _SAVED_RATE_HZ = 500.0
 _MARGIN_MS = 20.0
+_TRIALS_AT_ONCE = 400  # Over all channels of a batch, as their products grow with the square.
 COLUMNS = {
     "duration_ms": Column("Time from the pulse at which the trials agree most.", "ms"),
     "amplitude_uv": Column("Mean weight of the canonical shape, as an RMS.", "uV"),
@@ -63,7 +62,7 @@ def _fit(
     trials: Trials, windows: Sequence[slice], parameters: CrpParameters
 ) -> tuple[list[Canonical], Mask]:
     """Each channel's fit, and its sham verdicts. Channels with the same samples go together."""
-    n_trials, bytes_each = len(trials.valid), trials.data_uv[:, 0].nbytes
+    n_trials = len(trials.valid)
     signs = np.random.default_rng(trials.seed).choice([-1.0, 1.0], (N_SHAMS, n_trials))
     alike = defaultdict(list)
     for channel, (valid, window) in enumerate(zip(trials.valid.T, windows, strict=True)):
@@ -72,7 +71,7 @@ def _fit(
     shams = np.zeros((len(windows), N_SHAMS), bool)
     for members in alike.values():
         valid, window = trials.valid[:, members[0]], windows[members[0]]
-        for some in pieces(len(members), bytes_each, 2 * CACHE_BYTES):
+        for some in batches(len(members), max(_TRIALS_AT_ONCE // n_trials, 1)):
             channels = members[some]
             trials_uv = trials.data_uv[np.flatnonzero(valid), np.array(channels)[:, None], window]
             fits |= zip(channels, parameterize(trials_uv), strict=True)
@@ -90,8 +89,7 @@ def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Resu
         raise NotApplicableError("the trials hold too little of the window or of the baseline")
     if stop_ms < parameters.stop_ms:
         notes.inferred("CRP's window was cut short where the next pulse or a gap falls in it.")
-    for own_uv in (trials.data_uv[these] for these in trial_pieces(trials.data_uv)):
-        own_uv -= own_uv[..., baseline].mean(axis=-1, keepdims=True)
+    trials.data_uv[:] -= trials.data_uv[..., baseline].mean(axis=-1, keepdims=True)
     fits, shams = _fit(trials, windows, parameters)
     evidence = block.evidence(_COARSE_RATE_HZ)
     start_s = parameters.start_ms / 1000

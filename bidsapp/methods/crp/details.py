@@ -8,7 +8,7 @@ import pandas as pd
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column, Table
 from bidsapp.methods.crp.projections import Canonical
-from bidsapp.methods.evoked import trial_rows
+from bidsapp.methods.steps.evoked import trial_rows
 
 _SHAPE_STEP_S = 0.004
 SHAPE_COLUMNS = {

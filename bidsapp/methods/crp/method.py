@@ -1,11 +1,11 @@
 """What the rest of stimconn knows of canonical responses."""
 
-from bidsapp.methods.base import Method
 from bidsapp.methods.crp.analysis import COLUMNS, analyse
 from bidsapp.methods.crp.parameters import CrpParameters
 from bidsapp.methods.crp.profiles import profile_tables
-from bidsapp.methods.pooling import Pooling
-from bidsapp.methods.views import Mark, View
+from bidsapp.methods.interface.method import Method
+from bidsapp.methods.interface.pooling import Pooling
+from bidsapp.methods.interface.views import Mark, View
 
 METHOD = Method(
     name="crp",

@@ -10,9 +10,9 @@ from scipy import special
 from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.notes import Notes
 from bidsapp.core.tables import Column, Table
-from bidsapp.methods.base import BlockResults
 from bidsapp.methods.crp.parameters import CrpParameters
 from bidsapp.methods.crp.projections import t_statistic
+from bidsapp.methods.interface.method import BlockResults
 
 _LEAST_BLOCKS = 3
 _MOST_CURVES = 9

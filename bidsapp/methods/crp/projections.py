@@ -6,8 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from bidsapp.core.arrays import Floats, Indices, Mask
-from bidsapp.core.scratch import CACHE_BYTES, pieces
+from bidsapp.core.arrays import Floats, Indices, Mask, batches
 
 SHORTEST_SAMPLES = 10
 _STEP_SAMPLES = 5
@@ -108,7 +107,7 @@ def flipped_verdicts(trials_uv: Floats, signs: Floats, alpha: float) -> Mask:
     both_ways = tested + shared * scales.take(columns, axis=-1)
     flips = signs.T.astype(np.float32, order="C")
     profiles, sums = np.zeros((2, len(grams), len(signs), lengths.size), np.float32)
-    for pairs in pieces(rows.size, flips[0].nbytes, CACHE_BYTES):
+    for pairs in batches(rows.size, 2500):
         products = (flips[rows[pairs]] * flips[columns[pairs]]).T
         profiles += products @ both_ways[..., pairs].mT
         sums += products @ tested[..., pairs].mT

@@ -7,25 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from bidsapp.core.arrays import Floats, Indices, Mask, Samples
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples, between, in_batches
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
-from bidsapp.core.scratch import PIECE_BYTES, by_channels, by_trials
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column
-from bidsapp.methods.base import Result, Trace, Waveforms
-from bidsapp.methods.evoked import (
+from bidsapp.methods.gamma.parameters import GammaParameters
+from bidsapp.methods.gamma.snr import shifted_snr
+from bidsapp.methods.interface.method import Result, Trace, Waveforms
+from bidsapp.methods.statistics.verdicts import N_SHAMS, calibrated_columns, sham_table
+from bidsapp.methods.steps.evoked import (
     Referenced,
-    between,
     cropped,
     joined_traces,
     on_each_montage,
     require_window,
     trial_spread,
 )
-from bidsapp.methods.gamma.parameters import GammaParameters
-from bidsapp.methods.gamma.snr import shifted_snr
-from bidsapp.methods.induced import (
+from bidsapp.methods.steps.induced import (
     ENVELOPE_RATE_HZ,
     FILTER_SPREAD_S,
     REACH_S,
@@ -35,11 +34,10 @@ from bidsapp.methods.induced import (
     why_untested,
     without_evoked,
 )
-from bidsapp.methods.own_signal import OwnSignal, activity
-from bidsapp.methods.rates import decimated
-from bidsapp.methods.verdicts import N_SHAMS, calibrated_columns, sham_table
+from bidsapp.methods.steps.own_signal import OwnSignal, activity
+from bidsapp.methods.steps.rates import decimated
 from bidsapp.preprocessing.artifacts.fill import fill_spans, splice
-from bidsapp.preprocessing.montages import SiteMontages
+from bidsapp.preprocessing.montages.site import SiteMontages
 
 _ORDER = 8
 _LEAST_SAMPLES_PER_CYCLE = 2.3
@@ -101,7 +99,7 @@ def _band(trials: Trials, parameters: GammaParameters) -> tuple[Trials, Analytic
     trials = decimated(trials, 6 * parameters.high_hz)
     near = cropped(trials, -_BASELINE_MS, _stop_ms(parameters))
     band = analytic_band(trials, (parameters.low_hz, parameters.high_hz), _ORDER)
-    return replace(near, data_uv=by_trials(np.copy, near.data_uv)), *band
+    return replace(near, data_uv=np.copy(near.data_uv)), *band
 
 
 def _p_values(
@@ -124,7 +122,7 @@ def _spliced(trials: Trials, parameters: GammaParameters) -> Trials:
     )
     spliced = replace(
         trials,
-        data_uv=by_trials(np.copy, trials.data_uv),
+        data_uv=np.copy(trials.data_uv),
         measured=replace(artifacts, stop_s=stop_s),
     )
     fill_spans(spliced, starts, lasts + 1, splice)
@@ -183,7 +181,7 @@ class _Envelopes:
             null = np.log(shifted_snr(sizes_uv[..., ::-1], valid, shifts, *bins))
             return snr, null.T, sizes_uv.sum(axis=0) / np.maximum(n_trials, 1)[:, None], n_trials
 
-        snr, null, mean_uv, n_trials = by_channels(of_some, analytic, 2 * PIECE_BYTES)
+        snr, null, mean_uv, n_trials = in_batches(of_some, analytic.shape[1], 64)
         return cls(snr, null.T, mean_uv, n_trials, joined_traces(trials.channel_names, spreads))
 
 

@@ -1,11 +1,11 @@
 """What the rest of stimconn knows of induced gamma."""
 
-from bidsapp.methods.base import Method
 from bidsapp.methods.gamma.analysis import COLUMNS, analyse
 from bidsapp.methods.gamma.parameters import GammaParameters
 from bidsapp.methods.gamma.trends import trend_tables
-from bidsapp.methods.pooling import Pooling
-from bidsapp.methods.views import Mark, View
+from bidsapp.methods.interface.method import Method
+from bidsapp.methods.interface.pooling import Pooling
+from bidsapp.methods.interface.views import Mark, View
 
 METHOD = Method(
     name="gamma",

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.core.tables import Column, Table
-from bidsapp.methods.inference import difference_columns, mean_difference
-from bidsapp.methods.pooling import EVERYONE, SUBJECT_COLUMN, with_everyone
-from bidsapp.methods.verdicts import for_both_verdicts, on_detected, with_detected
+from bidsapp.methods.interface.pooling import EVERYONE, SUBJECT_COLUMN, with_everyone
+from bidsapp.methods.statistics.inference import difference_columns, mean_difference
+from bidsapp.methods.statistics.verdicts import for_both_verdicts, on_detected, with_detected
 
 _BIN_MM = 15
 # The paper's groups are 4 to 6, 8 to 10 and 15 mA.

@@ -12,7 +12,6 @@ from bidsapp.core.notes import Notes, some
 from bidsapp.core.signals import Train
 from bidsapp.core.stimulation import AFTERDISCHARGE
 from bidsapp.core.tables import Column, Table
-from bidsapp.methods.base import Result, Waveforms
 from bidsapp.methods.hfs.between_pulses import pulse_average
 from bidsapp.methods.hfs.calibration import GapMean, gap_mean
 from bidsapp.methods.hfs.comb import (
@@ -23,9 +22,10 @@ from bidsapp.methods.hfs.comb import (
     spectra,
 )
 from bidsapp.methods.hfs.parameters import HfsParameters
-from bidsapp.methods.hfs.repeats import carried
+from bidsapp.methods.hfs.pooled_trains import carried
 from bidsapp.methods.hfs.timing import Rhythm, measure_rhythm
-from bidsapp.methods.verdicts import (
+from bidsapp.methods.interface.method import Result, Waveforms
+from bidsapp.methods.statistics.verdicts import (
     N_SHAMS,
     WHY_NO_VERDICT,
     calibrated_columns,
@@ -33,7 +33,7 @@ from bidsapp.methods.verdicts import (
     sham_table,
     with_detected,
 )
-from bidsapp.preprocessing.montages import Montage, SiteMontages
+from bidsapp.preprocessing.montages.site import Montage, SiteMontages
 
 _MOST_UNCONFIRMED = 0.25
 _HIDDEN = "artifact or noise between the pulses could hide even a large response"

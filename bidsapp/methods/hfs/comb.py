@@ -5,9 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from bidsapp.core.arrays import Floats, Samples
-from bidsapp.methods.base import Trace
 from bidsapp.methods.hfs.parameters import HfsParameters
 from bidsapp.methods.hfs.timing import Rhythm
+from bidsapp.methods.interface.method import Trace
 
 SHORTEST_WINDOW_S = 0.7
 _LEAST_TAPER_S = 0.1

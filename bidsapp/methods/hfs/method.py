@@ -1,11 +1,11 @@
 """What the rest of stimconn knows of responses during trains."""
 
-from bidsapp.methods.base import Method
 from bidsapp.methods.hfs.analysis import COLUMNS, analyse
 from bidsapp.methods.hfs.parameters import HfsParameters
-from bidsapp.methods.hfs.repeats import repeat_tables
-from bidsapp.methods.pooling import Pooling
-from bidsapp.methods.views import View
+from bidsapp.methods.hfs.pooled_trains import repeat_tables
+from bidsapp.methods.interface.method import Method
+from bidsapp.methods.interface.pooling import Pooling
+from bidsapp.methods.interface.views import View
 
 METHOD = Method(
     name="hfs",

@@ -8,8 +8,8 @@ from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Train
-from bidsapp.preprocessing.polarity import wave_signs
-from bidsapp.preprocessing.train_extent import artifact_run, sharpness
+from bidsapp.preprocessing.timing.train_extent import artifact_run, sharpness
+from bidsapp.preprocessing.trials.polarity import wave_signs
 
 _LOWEST_HZ = 3.0
 _FASTEST_BURSTS_HZ = 12.0

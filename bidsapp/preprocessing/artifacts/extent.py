@@ -5,16 +5,14 @@ error is judged trial by trial, so the extent does not depend on how many trials
 """
 
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from bidsapp.core.arrays import Floats, Indices, Mask, Samples
-from bidsapp.core.scratch import by_channels, by_trials
-from bidsapp.preprocessing.reductions import row_medians
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples, row_medians
 
 _PREDICTION_S = 0.004
 _SHARPEST_WAVE_S = 0.0013
@@ -68,14 +66,10 @@ def measure_reach(
     outward_uv: Samples, valid: Mask, background: Background, rate_hz: float, most: int
 ) -> Reach:
     """`outward_uv` is ``(trials, channels, times)``, and runs away from the pulse, either way."""
-
-    def sizes(channels: slice) -> tuple[Floats, ...]:
-        data_uv, used = _times_first(outward_uv[:, channels]), valid[:, channels]
-        errors_uv = _prediction_errors(data_uv, rate_hz)
-        mean_uv = np.einsum("kc,tkc->tc", _shares(used), errors_uv).T
-        return _over_trials(errors_uv, used), mean_uv, _wave_sizes(data_uv, used, rate_hz)
-
-    whole_uv, mean_uv, waves_uv = by_channels(sizes, outward_uv)
+    data_uv = _times_first(outward_uv)
+    errors_uv = _prediction_errors(data_uv, rate_hz)
+    mean_uv = np.einsum("kc,tkc->tc", _shares(valid), errors_uv).T
+    whole_uv, waves_uv = _over_trials(errors_uv, valid), _wave_sizes(data_uv, valid, rate_hz)
     most = max(min(most, whole_uv.shape[1] - _samples(_WAVE_S, rate_hz) - 2), 0)
     known = slice(min(whole_uv.shape[1], waves_uv.shape[1]))
     whole_uv, mean_uv = whole_uv[:, known], mean_uv[:, known]
@@ -181,7 +175,7 @@ def saturated(response_uv: Samples, rate_hz: float, least_s: float) -> Mask:
     least = max(round(least_s * rate_hz), 4)
     flagged = np.zeros(response_uv.shape[:2], dtype=bool)
     for extreme in (np.max, np.min):
-        extremes = by_trials(partial(extreme, axis=-1), response_uv)
+        extremes = extreme(response_uv, axis=-1)
         rails = extreme(extremes, axis=0)
         trials, channels = np.nonzero((extremes == rails) & (np.abs(rails) >= _LEAST_RAIL_UV))
         at_rail = response_uv[trials, channels] == rails[channels, None]

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bidsapp.core.arrays import Floats, Indices, Samples, channel_major
-from bidsapp.core.scratch import by_trials, channel_pieces, trial_pieces
 from bidsapp.core.signals import Trials
 from bidsapp.preprocessing.mains import mains_of
 
@@ -71,17 +70,10 @@ def fill_spans(
     first = max(trials.onset_index - round(_HISTORY_S * rate_hz), 0)
     end = min(int((2 * stops - starts).max()) + _ORDER, trials.data_uv.shape[-1])
     window_uv, gaps = trials.data_uv[..., first:end], np.column_stack([starts, stops]) - first
-    history_uv, covered = by_trials(channel_major, window_uv), slice(gaps.min(), gaps.max())
-    filled_uv = by_trials(np.copy, history_uv[..., covered])
-    for channels in channel_pieces(history_uv):
-        near_uv, own_gaps = history_uv[:, channels], gaps[channels]
-        mains_uv = mains_of(near_uv, int(covered.start), rate_hz, trials.mains_hz, _HARMONICS)
-        near_uv = near_uv - mains_uv
-        for start, stop in set(map(tuple, own_gaps.tolist())):
-            alike = np.flatnonzero((own_gaps == (start, stop)).all(axis=1))
-            fill(part_uv := near_uv[:, alike], start, stop)
-            filled_uv[:, channels.start + alike, start - covered.start : stop - covered.start] = (
-                part_uv[..., start:stop] + mains_uv[:, alike, start:stop]
-            )
-    for these in trial_pieces(window_uv):
-        window_uv[these, :, covered] = filled_uv[these]
+    near_uv = channel_major(window_uv)
+    mains_uv = mains_of(near_uv, int(gaps.min()), rate_hz, trials.mains_hz, _HARMONICS)
+    near_uv = near_uv - mains_uv
+    for start, stop in set(map(tuple, gaps.tolist())):
+        alike = np.flatnonzero((gaps == (start, stop)).all(axis=1))
+        fill(part_uv := near_uv[:, alike], start, stop)
+        window_uv[:, alike, start:stop] = part_uv[..., start:stop] + mains_uv[:, alike, start:stop]

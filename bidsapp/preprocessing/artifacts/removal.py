@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidsapp.core.arrays import Floats
+from bidsapp.core.arrays import Floats, batches
 from bidsapp.core.notes import Notes, some
-from bidsapp.core.scratch import by_trials, trial_pieces
 from bidsapp.core.signals import Artifacts, Trials, Uncleaned
 from bidsapp.preprocessing.artifacts.fill import fill_spans, interpolate, splice
 from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
@@ -38,7 +37,7 @@ def clean_trials(
     width_s, rate_hz = (pulse_width_ms or _ASSUMED_WIDTH_MS) / 1000, trials.sampling_rate_hz
     late_samples = np.zeros(len(trials.valid)) if late_samples is None else late_samples
     near = slice(*np.searchsorted(trials.times_s, _UNCLEANED_S))
-    uncleaned = Uncleaned(by_trials(np.copy, trials.data_uv[..., near]), trials.times_s[near])
+    uncleaned = Uncleaned(np.copy(trials.data_uv[..., near]), trials.times_s[near])
     removes = parameters.method != "none"
     spans, fill = Spans(trials, width_s, parameters), _FILLS.get(parameters.method)
     if fill:
@@ -52,7 +51,7 @@ def clean_trials(
         spans.measure_again(tailed)
         fill_spans(trials, spans.starts, spans.stops, fill)
     if rate_hz < _ALIGNED_BELOW_HZ and late_samples.any():
-        for these in trial_pieces(trials.data_uv):
+        for these in batches(len(late_samples)):
             trials.data_uv[these] = advanced(trials.data_uv[these], late_samples[these])
     valid = trials.valid
     if removes and (endless := spans.is_endless & valid.any(axis=0)).any():

@@ -3,12 +3,11 @@
 import numpy as np
 
 from bidsapp.core.arrays import Indices, Mask, Samples
-from bidsapp.core.scratch import trial_pieces
 from bidsapp.core.signals import Trials
 from bidsapp.preprocessing.artifacts.extent import Background, Reach, measure_reach
 from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
 from bidsapp.preprocessing.artifacts.ringing import ringing_of, share_left
-from bidsapp.preprocessing.pulses import LEAST_RATE_HZ, sharpness
+from bidsapp.preprocessing.timing.transients import LEAST_RATE_HZ, sharpness
 
 _MARGIN_S = 0.001
 _SEARCH_S = 0.003
@@ -101,13 +100,9 @@ class Spans:
 
     def _window(self, start: int, stop: int, channels: Mask) -> Samples:
         """Less its last sample, and laid out as `measure_reach` works."""
-        stored_uv = self._trials.data_uv[..., start:stop]
-        window_uv = np.empty((stored_uv.shape[2], len(stored_uv), channels.sum()), np.float32)
-        for these in trial_pieces(stored_uv):
-            part_uv = stored_uv[these].transpose(2, 0, 1)
-            part_uv = part_uv if channels.all() else part_uv.compress(channels, axis=2)
-            np.subtract(part_uv, part_uv[-1], out=window_uv[:, these])
-        return window_uv.transpose(1, 2, 0)
+        stored_uv = self._trials.data_uv[..., start:stop].transpose(2, 0, 1)
+        stored_uv = stored_uv if channels.all() else stored_uv.compress(channels, axis=2)
+        return np.subtract(stored_uv, stored_uv[-1], order="C").transpose(1, 2, 0)
 
     def _reach(self, after_uv: Samples, channels: Mask, background: Background) -> Reach:
         valid, rate_hz = self._trials.valid[:, channels], self._trials.sampling_rate_hz

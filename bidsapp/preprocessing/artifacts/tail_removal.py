@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from bidsapp.core.arrays import Floats, Mask, Samples
-from bidsapp.core.scratch import by_trials, trial_numbers
+from bidsapp.core.arrays import Floats, Mask, Samples, trial_sum
 from bidsapp.core.signals import Trials
 from bidsapp.preprocessing.artifacts.spans import Spans
 from bidsapp.preprocessing.artifacts.tails import DECAYS_S, Bins, decay_shapes, fit_tails, tail_bins
 from bidsapp.preprocessing.mains import mains_of
-from bidsapp.preprocessing.pulses import LEAST_RATE_HZ
-from bidsapp.preprocessing.reductions import trial_sum
+from bidsapp.preprocessing.timing.transients import LEAST_RATE_HZ
 
 _NOISE_S = (-0.3, -0.03)
 _LASTING_S = 0.04
@@ -42,7 +40,7 @@ def take_tails(
         shapes = decay_shapes(np.arange(1, n_times - onset) / rate_hz).astype(np.float32)
         sizes_uv *= np.exp(late_samples[:, None, None] / (rate_hz * DECAYS_S))
         sizes_uv *= trials.valid[..., None]
-        for trial in trial_numbers(trials.data_uv):
+        for trial in range(len(trials.data_uv)):
             # Readers give time-major arrays.
             trials.data_uv[trial].T[onset + 1 :] -= shapes.T @ sizes_uv[trial].T.astype(np.float32)
     return whole_uv, tailed
@@ -103,5 +101,5 @@ def _noise(trials: Trials, quiet: slice) -> tuple[Floats, Floats]:
         return np.stack([np.einsum("kct,kct->kc", of, of) / count for of, count in parts], axis=2)
 
     weights = trials.valid / np.maximum(trials.valid.sum(axis=0), 1)
-    white_uv2, slow_uv2 = trial_sum(weights, by_trials(variances, trials.data_uv[..., quiet])).T
+    white_uv2, slow_uv2 = trial_sum(weights, variances(trials.data_uv[..., quiet])).T
     return white_uv2.astype(float), slow_uv2.astype(float)

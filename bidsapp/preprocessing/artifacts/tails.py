@@ -10,8 +10,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from bidsapp.core.arrays import Floats, Indices, Mask, Samples
-from bidsapp.core.scratch import CACHE_BYTES, pieces
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples, batches
 from bidsapp.preprocessing.whitening import beside, diagonals, factorise, whiten
 
 DECAYS_S = np.geomspace(0.002, 2.0, 13)
@@ -24,7 +23,7 @@ _EVEN_BUMPS_S, _EVEN_WIDTH = (0.0095, 0.011, 0.013), 0.21
 _BUMP_SPACING = 0.8
 _SLOW_NOISE_S = 0.04
 _LEAST_STEP_SD = 2.5
-_FIRST_BIN_DOUBT = 0.3
+_FIRST_BIN_ERROR = 0.3
 _MISFIT_ALONE, _MISFIT = 0.03, 0.1
 _TIMES_STEP_ALONE, _MOST_TIMES_STEP = 6.0, 4.0
 _SAME_SIGN_ALONE, _SAME_SIGN = 0.5, 0.85
@@ -120,7 +119,7 @@ def fit_tails(
     mean_uv = np.where(known, mean_uv, 0)
     step_uv = np.maximum(step_uv, np.abs(mean_uv[rows, first]))
     # The last of the pulse may be in the first bin, and nothing is known of those before.
-    noise[rows, first, first] += np.square(_FIRST_BIN_DOUBT * np.diff(mean_uv)[rows, first])
+    noise[rows, first, first] += np.square(_FIRST_BIN_ERROR * np.diff(mean_uv)[rows, first])
     noise[:, diagonal, diagonal] += ~known * (
         1e8 * np.square(mean_uv).max(axis=1, keepdims=True) + 1e4
     )
@@ -128,7 +127,7 @@ def fit_tails(
     sizes_uv[tailed], surprise = _tail_alone(mean_uv[tailed], noise[tailed], step_uv[tailed], bins)
     whole_uv[tailed], n_known = step_uv[tailed], known[tailed].sum(axis=1)
     responding = tailed[surprise > n_known + 2 * np.sqrt(2 * n_known)]
-    for some in pieces(responding.size, noise[0].nbytes, CACHE_BYTES // 2):
+    for some in batches(responding.size, 64):
         more = responding[some]
         sizes_uv[more] = _tail_and_bumps(mean_uv[more], noise[more], step_uv[more], bins)
     return sizes_uv, whole_uv

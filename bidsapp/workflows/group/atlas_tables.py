@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.anatomy.locations import parcel_columns
+from bidsapp.core.arrays import Map
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.tables import Table
@@ -20,7 +21,7 @@ from bidsapp.group.connections import Pairs, connection_table, symmetric_table
 from bidsapp.group.contrasts import Contrast, match_conditions
 from bidsapp.group.correlations import correlation_table, pair_distance_table
 from bidsapp.group.currents import current_tables
-from bidsapp.group.networks import Mapper, edge_table, node_table
+from bidsapp.group.networks import edge_table, node_table
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.reference import reference_tables
 from bidsapp.group.strata import Strata, distance_table, find_strata, strata_table
@@ -30,7 +31,7 @@ from bidsapp.group.trends import Traits, Trends
 from bidsapp.group.variability import variability_tables
 from bidsapp.group.weighted import SubjectCells, weighted_table
 from bidsapp.group.zones import zone_table
-from bidsapp.methods.base import AnyMethod
+from bidsapp.methods.interface.method import AnyMethod
 
 Named = Iterator[tuple[str, Table]]
 
@@ -46,7 +47,7 @@ class Request:
     reference: tuple[pd.DataFrame, str] | None
     conditions: pd.Series
     traits: Traits
-    mapper: Mapper
+    mapper: Map
     notes: Notes
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 from bidsapp.anatomy.tracts import Tractogram
 from bidsapp.core.errors import UsageError
 from bidsapp.core.notes import Notes, some
-from bidsapp.inputs.reference import measure_of, read_reference
-from bidsapp.inputs.reviews import Reviews, read_reviews
+from bidsapp.inputs.extras.reference import measure_of, read_reference
+from bidsapp.inputs.extras.reviews import Reviews, read_reviews
 from bidsapp.methods.registry import methods
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.group.selection import Selection

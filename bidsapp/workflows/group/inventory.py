@@ -88,15 +88,15 @@ def first_stored(blocks: pd.DataFrame, forms_are_conditions: bool, notes: Notes)
     first, keys = np.arange(len(blocks)), ["subject", "source", "stim_site"]
     several = blocks[blocks.groupby(keys[:2]).recording.transform("nunique") > 1]
     several = several.reindex(columns=[*keys, "recording", "first_onset_s"]).reset_index()
-    twins = several.merge(several, on=keys, suffixes=("", "_before"))
-    twins = twins[
-        (twins["index"] > twins.index_before)
-        & (twins.recording != twins.recording_before)
-        & ((twins.first_onset_s - twins.first_onset_s_before).abs() < _SAME_TIME_S)
+    copies = several.merge(several, on=keys, suffixes=("", "_before"))
+    copies = copies[
+        (copies["index"] > copies.index_before)
+        & (copies.recording != copies.recording_before)
+        & ((copies.first_onset_s - copies.first_onset_s_before).abs() < _SAME_TIME_S)
     ]
-    if twins.empty:
+    if copies.empty:
         return first
-    names = some({*twins.recording, *twins.recording_before}, most=4)
+    names = some({*copies.recording, *copies.recording_before}, most=4)
     if forms_are_conditions:
         notes.warning(
             f"{names} have the same stimulations at the same times. They count as separate, since "
@@ -107,5 +107,5 @@ def first_stored(blocks: pd.DataFrame, forms_are_conditions: bool, notes: Notes)
         f"{names} hold the same stimulations at the same times. A response that several of them "
         "have counts once."
     )
-    np.minimum.at(first, twins["index"], twins.index_before)
+    np.minimum.at(first, copies["index"], copies.index_before)
     return first

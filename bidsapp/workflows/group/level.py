@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from threadpoolctl import threadpool_limits
 
 from bidsapp.core.errors import MissingInputError, UsageError
-from bidsapp.execution.pools import processes
+from bidsapp.execution.pool import Pool
 from bidsapp.reports.outdated import remove_pages
 from bidsapp.workflows.group.extras import read_extras
 from bidsapp.workflows.group.members import label_members
@@ -35,13 +35,14 @@ def run_group_level(run: Run) -> None:
 
 def _pool(selection: Selection, run: Run) -> list[str]:
     n_processes = min(run.granted_cpus, len(selection.recordings) // _RECORDINGS_A_PROCESS)
-    with processes(min(n_processes, _MOST_PROCESSES)) as local_map:
+    with Pool(min(n_processes, _MOST_PROCESSES)) as pool:
+        pool.start()
         extras = read_extras(selection, run.config, run.notes)
         members = label_members(
             selection.recordings, run.bids, run.config, run.notes, run.granted_cpus
         )
         with run.executor() as executor, threadpool_limits(run.granted_cpus):
-            return write_group_tables(selection, members, extras, run, executor, local_map)
+            return write_group_tables(selection, members, extras, run, executor, pool.map)
 
 
 def _check_request(run: Run) -> None:

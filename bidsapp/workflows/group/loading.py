@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -14,21 +14,20 @@ from numpy.typing import NDArray
 
 from bidsapp.anatomy.columns import MNI
 from bidsapp.anatomy.tracts import Tractogram
-from bidsapp.core.arrays import Floats, Indices
+from bidsapp.core.array_store import ArrayStore, temporary_store
+from bidsapp.core.arrays import Floats, Indices, Map
 from bidsapp.core.notes import Notes
 from bidsapp.derivatives.reading import StoredRecording
-from bidsapp.execution.pools import Map
 from bidsapp.group.cohort import Cohort, Gatherer
 from bidsapp.group.conditions import named_conditions
 from bidsapp.group.sweep import sweep_columns
 from bidsapp.group.variability import repeat_verdicts
-from bidsapp.methods.base import AnyMethod
+from bidsapp.methods.interface.method import AnyMethod
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.group.extras import Extras
 from bidsapp.workflows.group.inventory import blocks_of, first_stored, places_of, with_identities
 from bidsapp.workflows.group.members import Member
 from bidsapp.workflows.group.reviewing import with_reviews
-from bidsapp.workflows.group.shelf import Shelf
 
 _KEYS = ["block", "montage", "channel"]
 
@@ -76,18 +75,13 @@ class CohortLoader:
         self, method: AnyMethod, folder: Path, progress: Callable[[float], None]
     ) -> Iterator[Loaded]:
         """`folder` takes what waits on disk."""
-        with ExitStack() as files:
-            shelves: dict[str, Shelf] = defaultdict(
-                lambda: files.enter_context(closing(Shelf(folder)))
-            )
-            yield self._load(method, shelves, progress)
+        with temporary_store(folder) as store:
+            yield self._load(method, store, progress)
 
     def _load(
-        self,
-        method: AnyMethod,
-        shelves: dict[str, Shelf],
-        progress: Callable[[float], None],
+        self, method: AnyMethod, store: ArrayStore, progress: Callable[[float], None]
     ) -> Loaded:
+        swept: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
         gatherers: dict[str, Gatherer] = defaultdict(
             lambda: Gatherer(method.columns, method.pooling)
         )
@@ -114,7 +108,9 @@ class CohortLoader:
                 more = self._indices(rows, index)
                 if pooling.sweep:
                     settings = member.stored.parameters[method.name]
-                    shelves[str(montage)].append(sweep_columns(rows, pooling.sweep, settings))
+                    columns = store.put(sweep_columns(rows, pooling.sweep, settings))
+                    for name, part in columns.items():
+                        swept[str(montage)][name].append(part)
                 if pooling.repeats:
                     more["repeat_verdicts"] = repeat_verdicts(rows)
                 if tractogram := self._extras.tractogram:
@@ -128,7 +124,7 @@ class CohortLoader:
             )
         cohorts = {}
         for montage, gatherer in sorted(gatherers.items()):
-            gathered = replace(gatherer.responses(), swept=shelves.get(montage, {}))
+            gathered = replace(gatherer.responses(), swept=swept.get(montage, {}))
             cohorts[montage] = Cohort(gathered, self.subjects, self.blocks, self.places)
         return Loaded(cohorts, tables)
 

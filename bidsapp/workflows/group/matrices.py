@@ -48,9 +48,9 @@ def write_matrices(
     of_parcels = lobes[entities[0].removeprefix("atlas-")]
     if ending == "symmetric":
         of_parcels = {split_hemisphere(parcel)[1]: lobe for parcel, lobe in of_parcels.items()}
-    # The twins that rest on the calibrated verdict would double the files.
-    twins = [n for n in frame if n.endswith("_detected") and n != "probability_detected"]
-    for measure, matrix in as_matrices(frame.drop(columns=twins)).items():
+    # The columns that rest on the calibrated verdict would double the files.
+    calibrated = [n for n in frame if n.endswith("_detected") and n != "probability_detected"]
+    for measure, matrix in as_matrices(frame.drop(columns=calibrated)).items():
         first, *rest = measure.split("_")
         label = first + "".join(word.capitalize() for word in rest)
         about: dict[str, JsonValue] = {

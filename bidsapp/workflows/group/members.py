@@ -20,8 +20,8 @@ from bidsapp.core.errors import BadDataError
 from bidsapp.core.implant import is_template
 from bidsapp.core.notes import Notes, some
 from bidsapp.derivatives.reading import StoredRecording
-from bidsapp.execution.pools import on_threads
-from bidsapp.inputs.participants import Participants
+from bidsapp.execution.pool import Pool
+from bidsapp.inputs.dataset.participants import Participants
 from bidsapp.workflows.config import Config
 
 
@@ -42,7 +42,8 @@ def label_members(
     """The input's tables of traits go before what the participant level stored of them."""
     participants = _participants(bids, config, notes)
     members = []
-    labelled = on_threads(partial(_locations, config=config), recordings, n_threads)
+    with Pool(n_threads, threads=True) as pool:
+        labelled = list(pool.map(partial(_locations, config=config), recordings))
     for stored, (locations, own_notes) in zip(recordings, labelled, strict=True):
         notes.extend(own_notes)
         newer = (

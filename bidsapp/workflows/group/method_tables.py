@@ -10,8 +10,8 @@ from bidsapp.core.tables import Table
 from bidsapp.group.effects import by_effect, effect_maps, effect_tables, overall_maps
 from bidsapp.group.models import model_table, predictors
 from bidsapp.group.parameters import GroupParameters
-from bidsapp.methods.base import AnyMethod
-from bidsapp.methods.pooling import analysed_rows
+from bidsapp.methods.interface.method import AnyMethod
+from bidsapp.methods.interface.pooling import analysed_rows
 from bidsapp.workflows.group.members import Member
 
 MemberTables = Sequence[tuple[Member, pd.DataFrame]]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.core.notes import Notes
-from bidsapp.inputs.reviews import CellReviews
-from bidsapp.methods.base import AnyMethod
+from bidsapp.inputs.extras.reviews import CellReviews
+from bidsapp.methods.interface.method import AnyMethod
 
 _UNUSED = {
     "outdated": "were made on results that have since changed, and are not used. Review these "

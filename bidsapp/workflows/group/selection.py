@@ -11,7 +11,7 @@ from bidsapp.core.errors import BadDataError, MissingInputError
 from bidsapp.core.notes import Notes, some
 from bidsapp.derivatives.dataset import check_readable
 from bidsapp.derivatives.reading import StoredRecording, list_recordings
-from bidsapp.inputs.layout import Filters, find_recordings
+from bidsapp.inputs.dataset.layout import Filters, find_recordings
 from bidsapp.methods.registry import methods
 from bidsapp.workflows.config import Config
 
@@ -67,16 +67,16 @@ def _complete_and_distinct(found: Sequence[StoredRecording], notes: Notes) -> li
             notes.warning(
                 f"{stored.name} has earlier results; its last run failed: {stored.later_failure}"
             )
-        twins = by_content[stored.content_digest()]
-        if twin := next((t for t in twins if t.entities["sub"] == stored.entities["sub"]), None):
-            notes.warning(f"{stored.name} duplicates {twin.name}, and is left out.")
+        copies = by_content[stored.content_digest()]
+        if copy := next((t for t in copies if t.entities["sub"] == stored.entities["sub"]), None):
+            notes.warning(f"{stored.name} duplicates {copy.name}, and is left out.")
             continue
-        if twins:
+        if copies:
             notes.warning(
-                f"{stored.name} duplicates {twins[0].name} under another subject's label. Both are "
-                "pooled: remove the wrong one."
+                f"{stored.name} duplicates {copies[0].name} under another subject's label. Both "
+                "are pooled: remove the wrong one."
             )
-        twins.append(stored)
+        copies.append(stored)
         usable.append(stored)
     return usable
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bidsapp import __version__
 from bidsapp.anatomy.locations import how_to_get_parcels, parcel_columns, parcel_sources
+from bidsapp.core.arrays import Map
 from bidsapp.core.errors import BadDataError, NotApplicableError
 from bidsapp.core.notes import some
 from bidsapp.core.parameters import StoredSettings
@@ -17,13 +18,14 @@ from bidsapp.derivatives.reading import montages_used
 from bidsapp.derivatives.records import GroupRecord, Provenance
 from bidsapp.derivatives.staging import staging
 from bidsapp.derivatives.tables import write_table
+from bidsapp.execution.cluster import Cluster
 from bidsapp.execution.executor import Executor
-from bidsapp.execution.pools import Map, on_threads
+from bidsapp.execution.pool import Pool
 from bidsapp.group.conditions import condition_labels
 from bidsapp.group.subjects import coverage_table
 from bidsapp.group.trends import find_traits
 from bidsapp.methods import registry
-from bidsapp.methods.base import AnyMethod
+from bidsapp.methods.interface.method import AnyMethod
 from bidsapp.workflows.group.atlas_tables import CohortTables, Request
 from bidsapp.workflows.group.extras import Extras
 from bidsapp.workflows.group.guide import guide
@@ -58,13 +60,14 @@ def write_group_tables(
         extras.reference,
         condition_labels(loader.blocks, parameters),
         find_traits(loader.blocks, loader.subjects, parameters, run.notes),
-        executor.map if run.config.cluster.scheduler else local_map,
+        executor.map if isinstance(executor, Cluster) else local_map,
         run.notes,
     )
     lobes = lobes_by_atlas(loader.places, _atlases(selection, run))
     with (
         staging(folder, GROUP_RECORD, _replaced(folder, selected)) as staged,
         run.messages.progress("Pooling", 1) as progress,
+        Pool(min(run.granted_cpus, 2), threads=True) as pool,
     ):
 
         def write(output: _Output) -> str:
@@ -76,7 +79,7 @@ def write_group_tables(
 
         # One table is written while the next is computed.
         outputs = _outputs(selected, members, loader, request, run, progress)
-        written = list(on_threads(write, outputs, min(run.granted_cpus, 2)))
+        written = list(pool.map(write, outputs))
         if not any(name.endswith("_connections.tsv") for name in written):
             lacking = (m.locations for m in members if not parcel_columns(m.locations))
             advice = dict.fromkeys(map(how_to_get_parcels, lacking))

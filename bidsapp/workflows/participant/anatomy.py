@@ -19,9 +19,9 @@ from bidsapp.core.implant import Implant, is_template
 from bidsapp.core.notes import Notes
 from bidsapp.derivatives.atomic import replacing, write_json
 from bidsapp.execution.freshness import digest, stamps
-from bidsapp.inputs.images import find_t1w, freesurfer_folders
-from bidsapp.inputs.layout import Recording
-from bidsapp.inputs.sidecars import read_sidecars
+from bidsapp.inputs.dataset.images import find_t1w, freesurfer_folders
+from bidsapp.inputs.dataset.layout import Recording
+from bidsapp.inputs.dataset.sidecars import read_sidecars
 from bidsapp.workflows.config import Config
 
 LEAST_LIKENESS = 0.35
@@ -76,7 +76,7 @@ def describe_plan(plan: AnatomyPlan, implant: Implant) -> str:
     return f"no parcels{cause}. {implant.why_unplaced or HOW_TO_GET_PARCELS}"
 
 
-def carry_out(plan: AnatomyPlan, output: Path, notes: Notes) -> NativeSources:
+def carry_out(plan: AnatomyPlan, output: Path, notes: Notes, n_cpus: int = 1) -> NativeSources:
     """Register the image, unless that has been done. A poor fit is never used."""
     if plan.why_no_t1w:
         notes.skipped(f"No image was registered to MNI152, as {plan.why_no_t1w}.")
@@ -90,7 +90,7 @@ def carry_out(plan: AnatomyPlan, output: Path, notes: Notes) -> NativeSources:
     brain = folder / f"{stem}_desc-brain_T1w.nii.gz"
     try:
         with _alone_in(folder):
-            likeness = _registered(plan.t1w, transform, brain)
+            likeness = _registered(plan.t1w, transform, brain, n_cpus)
     except BadDataError as error:
         notes.warning(f"No image was registered to MNI152: {error}")
         return plan.sources
@@ -134,7 +134,7 @@ def _alone_in(folder: Path) -> Iterator[None]:
         yield
 
 
-def _registered(t1w: Path, transform: Path, brain: Path) -> float:
+def _registered(t1w: Path, transform: Path, brain: Path, n_cpus: int) -> float:
     sidecar, fingerprint = transform.with_suffix(".json"), digest(__version__, stamps([t1w]))
     with suppress(OSError, ValueError, KeyError):
         earlier = json.loads(sidecar.read_text(encoding="utf-8"))
@@ -145,6 +145,7 @@ def _registered(t1w: Path, transform: Path, brain: Path) -> float:
 
     from bidsapp.anatomy.registration import register
 
+    sitk.ProcessObject.SetGlobalDefaultNumberOfThreads(n_cpus)
     found, brain_sidecar = register(t1w), brain.with_name(brain.name.replace(".nii.gz", ".json"))
     if found.likeness >= LEAST_LIKENESS:
         with replacing(transform) as partial:

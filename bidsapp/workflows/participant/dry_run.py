@@ -9,11 +9,11 @@ from bidsapp.core.stimulation import Stimulation
 from bidsapp.derivatives.records import Provenance
 from bidsapp.derivatives.stimulation_tables import stimulation_table
 from bidsapp.derivatives.tables import write_table
+from bidsapp.inputs.dataset.layout import Recording
 from bidsapp.inputs.description import describe_recording
-from bidsapp.inputs.layout import Recording
 from bidsapp.methods.registry import method_named
-from bidsapp.preprocessing.blocks import group_blocks
-from bidsapp.preprocessing.joining import join_trains
+from bidsapp.preprocessing.timing.joining import join_trains
+from bidsapp.preprocessing.trials.blocks import group_blocks
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.participant.anatomy import describe_plan, plan_anatomy
 from bidsapp.workflows.participant.tally import Tally

@@ -5,9 +5,9 @@ from bidsapp.anatomy.catalogue import files_of_atlas
 from bidsapp.anatomy.native import given_sources
 from bidsapp.core.parameters import StoredSettings
 from bidsapp.execution.freshness import contents, digest, stamps
-from bidsapp.inputs.layout import Recording
+from bidsapp.inputs.dataset.layout import Recording
 from bidsapp.inputs.signals.opening import signal_files
-from bidsapp.methods.base import AnyMethod
+from bidsapp.methods.interface.method import AnyMethod
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.participant.anatomy import candidate_files
 

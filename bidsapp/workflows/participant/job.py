@@ -1,29 +1,36 @@
 """One recording on a worker: analyse what is out of date, and publish it as one."""
 
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from bidsapp import __version__
-from bidsapp.core.errors import ExitCode, explain
+from bidsapp.core.array_store import temporary_store
+from bidsapp.core.errors import ExitCode, WorkerDiedError, explain
+from bidsapp.core.libraries import quiet_readers
 from bidsapp.core.notes import Note, Notes, some
 from bidsapp.derivatives import names
 from bidsapp.derivatives.atomic import write_json
 from bidsapp.derivatives.reading import load_recording
 from bidsapp.derivatives.records import MethodRecord, Provenance, Record, Status
 from bidsapp.derivatives.staging import finish_pending, staging
+from bidsapp.execution.executor import Progress
+from bidsapp.execution.pool import Pool
+from bidsapp.execution.resources import Resources
+from bidsapp.inputs.dataset.layout import Recording
 from bidsapp.inputs.description import describe_recording, open_recording
-from bidsapp.inputs.layout import Recording
-from bidsapp.methods.base import AnyMethod
+from bidsapp.methods.interface.method import AnyMethod
 from bidsapp.methods.registry import method_named
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.participant import fingerprints
 from bidsapp.workflows.participant.anatomy import carry_out, plan_anatomy
-from bidsapp.workflows.participant.recording import Analysis, analyse_recording
+from bidsapp.workflows.participant.recording import Analysis, Workplace, analyse_recording
 from bidsapp.workflows.participant.saving import Saving
-from bidsapp.workflows.participant.spool import Spool, open_spool
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,6 @@ class Job:
     output: Path
     config: Config
     overwrite: bool
-    n_threads: int
     traits: Mapping[str, str]
     notes: Sequence[Note]
 
@@ -72,18 +78,21 @@ class _Standing:
     due: list[AnyMethod]
 
 
-def attempt(job: Job, progress: Callable[[float], None]) -> Outcome:
+def attempt(job: Job, resources: Resources, progress: Progress) -> Outcome:
     notes = Notes()
     try:
-        with open_spool(job.output) as spool:
-            return _process(job, progress, notes, spool)
+        with warnings.catch_warnings(), threadpool_limits(1):
+            quiet_readers()
+            return _process(job, resources, progress, notes)
     except Exception as error:
+        if resources.is_shared and isinstance(error, MemoryError | WorkerDiedError):
+            raise MemoryError from error
         reason, exit_code = explain(error)
         record = job.record("failed", reason).model_copy(update={"notes": tuple(notes)})
         return Outcome(record, exit_code, details=traceback.format_exc())
 
 
-def _process(job: Job, progress: Callable[[float], None], notes: Notes, spool: Spool) -> Outcome:
+def _process(job: Job, resources: Resources, progress: Progress, notes: Notes) -> Outcome:
     recording, config, standing = job.recording, job.config, _standing(job, notes)
     if not standing.due:
         (job.folder / names.failure_name(recording.stem)).unlink(missing_ok=True)
@@ -94,21 +103,23 @@ def _process(job: Job, progress: Callable[[float], None], notes: Notes, spool: S
         with _replacing(job, standing) as staged:
             write_json(staged / names.record_name(recording.stem), record.as_json())
         return Outcome(record)
-    with open_recording(recording, config.inputs, notes) as (description, signal):
-        sources = carry_out(plan_anatomy(recording, description.implant, config), job.output, notes)
+    with (
+        _replacing(job, standing) as staged,
+        temporary_store(staged) as store,
+        open_recording(recording, config.inputs, notes, store) as (description, signal),
+        Pool(resources.n_cpus, threads=not signal.reopen, setup=quiet_readers) as pool,
+    ):
+        plan = plan_anatomy(recording, description.implant, config)
+        sources = carry_out(plan, job.output, notes, resources.n_cpus)
+        workplace = Workplace(pool, resources, store, progress)
         analysis = analyse_recording(
-            signal,
-            description,
-            config,
-            standing.due,
-            job.n_threads,
-            progress,
-            notes,
-            sources,
-            spool,
+            signal, description, config, standing.due, workplace, notes, sources
         )
-    notes.extend(job.notes)
-    return Outcome(_publish(job, standing, analysis, sources.brain, notes))
+        notes.extend(job.notes)
+        saving = Saving(staged, recording.stem, pool.map)
+        record = _save(job, standing, analysis, sources.brain, notes, saving)
+        write_json(staged / names.record_name(recording.stem), record.as_json())
+    return Outcome(record)
 
 
 def _standing(job: Job, notes: Notes) -> _Standing:
@@ -135,42 +146,43 @@ def _replacing(job: Job, standing: _Standing) -> AbstractContextManager[Path]:
     return staging(job.folder, names.record_name(job.recording.stem), obsolete)
 
 
-def _publish(
-    job: Job, standing: _Standing, analysis: Analysis, brain: Path | None, notes: Notes
+def _save(
+    job: Job,
+    standing: _Standing,
+    analysis: Analysis,
+    brain: Path | None,
+    notes: Notes,
+    saving: Saving,
 ) -> Record:
-    recording, stem, parts = job.recording, job.recording.stem, dict(standing.kept)
+    recording, parts = job.recording, dict(standing.kept)
     paths = (recording.path, *recording.source_files())
     provenance = Provenance(
         sources=tuple(f"bids:raw:{path.relative_to(recording.root).as_posix()}" for path in paths),
         parameters=fingerprints.shared_parameters(job.config),
     )
-    with _replacing(job, standing) as staged:
-        saving = Saving(staged, stem)
-        files = saving.add_tables(names.OWN_DESC, analysis.tables, provenance)
-        for method in standing.due:
-            outcome = analysis.methods[method.name]
-            part = saving.add_method(outcome, provenance, analysis.subdural)
-            fingerprint = fingerprints.method_fingerprint(method, job.config)
-            parts[method.name] = part.model_copy(update={"fingerprint": fingerprint})
-        saving.write(job.n_threads)
-        reasons = dict.fromkeys(part.reason for part in parts.values())
-        reason = None if None in reasons else "; ".join(map(str, reasons))
-        record = job.record("skipped" if reason else "complete", reason).model_copy(
-            update={
-                "reason": reason or _why_all_excluded(analysis),
-                "fingerprint": standing.fingerprint,
-                "sources": provenance.sources,
-                "sampling_rate_hz": analysis.sampling_rate_hz,
-                "parameters": provenance.parameters,
-                "participant": dict(job.traits),
-                "notes": tuple(notes),
-                "files": tuple(files),
-                "methods": parts,
-                "brain_image": brain.relative_to(job.output).as_posix() if brain else None,
-            }
-        )
-        write_json(staged / names.record_name(stem), record.as_json())
-    return record
+    files = saving.add_tables(names.OWN_DESC, analysis.tables, provenance)
+    for method in standing.due:
+        outcome = analysis.methods[method.name]
+        part = saving.add_method(outcome, provenance, analysis.subdural)
+        fingerprint = fingerprints.method_fingerprint(method, job.config)
+        parts[method.name] = part.model_copy(update={"fingerprint": fingerprint})
+    saving.write()
+    reasons = dict.fromkeys(part.reason for part in parts.values())
+    reason = None if None in reasons else "; ".join(map(str, reasons))
+    return job.record("skipped" if reason else "complete", reason).model_copy(
+        update={
+            "reason": reason or _why_all_excluded(analysis),
+            "fingerprint": standing.fingerprint,
+            "sources": provenance.sources,
+            "sampling_rate_hz": analysis.sampling_rate_hz,
+            "parameters": provenance.parameters,
+            "participant": dict(job.traits),
+            "notes": tuple(notes),
+            "files": tuple(files),
+            "methods": parts,
+            "brain_image": brain.relative_to(job.output).as_posix() if brain else None,
+        }
+    )
 
 
 def _why_all_excluded(analysis: Analysis) -> str | None:

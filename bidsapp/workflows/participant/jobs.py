@@ -1,32 +1,32 @@
 """Hand each recording to a worker, and say what became of it."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from bidsapp.core.errors import BadDataError, ExitCode
+from bidsapp.core.errors import BadDataError, ExitCode, WorkerDiedError
 from bidsapp.core.notes import Note, Notes, some
 from bidsapp.derivatives import names
 from bidsapp.derivatives.atomic import write_json
 from bidsapp.derivatives.records import MethodRecord, Record
-from bidsapp.execution.executor import Executor
-from bidsapp.execution.workers import Crash
-from bidsapp.inputs.layout import Recording
-from bidsapp.inputs.participants import Participants, shareable
+from bidsapp.derivatives.staging import discard_abandoned
+from bidsapp.execution.executor import Executor, ThisMachine
+from bidsapp.inputs.dataset.layout import Recording
+from bidsapp.inputs.dataset.participants import Participants, shareable
 from bidsapp.workflows.participant.job import Job, Outcome, attempt
 from bidsapp.workflows.participant.tally import Tally
 from bidsapp.workflows.run import Run
 
 
-def analyse_recordings(
-    recordings: Sequence[Recording], run: Run, executor: Executor, done: Callable[[Recording], None]
-) -> Tally:
-    jobs, outcomes = _jobs(recordings, run, executor), []
-    with run.messages.progress("Analysing", len(jobs)) as progress:
-        for index, outcome in executor.run(attempt, jobs, progress):
-            if isinstance(outcome, Crash):
-                reason = f"The worker died ({outcome.cause}): a reader crashed, or memory ran out."
-                outcome = Outcome(jobs[index].record("failed", reason), ExitCode.FAILURE)
+def analyse_recordings(recordings: Sequence[Recording], run: Run, executor: Executor) -> Tally:
+    jobs, outcomes = _jobs(recordings, run), []
+    with run.messages.progress("Analysing", len(jobs)) as progress, ExitStack() as stack:
+        # A worker that is killed leaves its arrays behind. A cluster's may still be at work.
+        for job in jobs if isinstance(executor, ThisMachine) else ():
+            stack.callback(discard_abandoned, job.folder, names.record_name(job.recording.stem))
+        for index, outcome in stack.enter_context(closing(executor.run(attempt, jobs, progress))):
+            if isinstance(outcome, WorkerDiedError):
+                outcome = Outcome(jobs[index].record("failed", str(outcome)), ExitCode.FAILURE)
             if outcome.record.status == "failed":
                 # The disk may be full; the summary and the exit code still tell of the failure.
                 with suppress(OSError):
@@ -34,13 +34,12 @@ def analyse_recordings(
                     write_json(path, outcome.record.as_json())
             _tell(outcome, run)
             outcomes.append(outcome)
-            done(recordings[index])
     outcomes.sort(key=lambda outcome: outcome.record.stem)
     run.messages.notes_of({outcome.record.stem: _notes(outcome, run) for outcome in outcomes})
     return _sum_up(outcomes, run)
 
 
-def _jobs(recordings: Sequence[Recording], run: Run, executor: Executor) -> list[Job]:
+def _jobs(recordings: Sequence[Recording], run: Run) -> list[Job]:
     notes = Notes()
     participants = _participants(run.bids, notes)
     # A cluster's workers have their own working directory.
@@ -50,7 +49,6 @@ def _jobs(recordings: Sequence[Recording], run: Run, executor: Executor) -> list
             run.output.absolute(),
             run.config,
             run.overwrite,
-            executor.threads_for_each(len(recordings)),
             shareable(participants.traits(recording.entities, recording.stem))
             if participants
             else {},

@@ -2,9 +2,9 @@
 
 from bidsapp.workflows.participant.dry_run import plan_recordings
 from bidsapp.workflows.participant.jobs import analyse_recordings
-from bidsapp.workflows.participant.reports import Reports, rebuild_reports
+from bidsapp.workflows.participant.reports import rebuild_reports, update_reports
 from bidsapp.workflows.participant.selection import select_recordings
-from bidsapp.workflows.participant.validation import Validation, heeding
+from bidsapp.workflows.participant.validation import Validation, reporting_errors
 from bidsapp.workflows.run import Run
 
 
@@ -17,12 +17,11 @@ def run_participant_level(run: Run, validation: Validation | None) -> None:
     recordings = select_recordings(run.bids, run.config, run.notes)
     run.start("participant")
     run.messages.notes(run.notes)
-    with heeding(validation, run.strict_validation, run.messages):
+    with reporting_errors(validation, run.strict_validation, run.messages):
         if run.dry_run:
             tally = plan_recordings(recordings, run)
         else:
             with run.executor() as executor:
-                reports = Reports(recordings, run, executor)
-                tally = analyse_recordings(recordings, run, executor, reports.note_done)
-                tally.failures |= reports.update()
+                tally = analyse_recordings(recordings, run, executor)
+                tally.failures |= update_reports(recordings, run, executor)
     tally.raise_unless_complete()

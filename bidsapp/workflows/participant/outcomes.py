@@ -14,8 +14,8 @@ from bidsapp.core.tables import Table
 from bidsapp.derivatives.records import MethodRecord
 from bidsapp.derivatives.traces import Traces
 from bidsapp.derivatives.waveforms import BlockAverage
-from bidsapp.methods.base import AnyMethod, BlockResults, Result
-from bidsapp.methods.verdicts import WHY_NO_VERDICT
+from bidsapp.methods.interface.method import AnyMethod, BlockResults, Result
+from bidsapp.methods.statistics.verdicts import WHY_NO_VERDICT
 
 
 @dataclass(frozen=True)

@@ -1,43 +1,38 @@
-"""Analyse one open recording: every block, by every method."""
+"""The steps for one open recording."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from bidsapp.anatomy.locations import location_table
 from bidsapp.anatomy.native import NativeSources, with_outside
-from bidsapp.core.errors import BadDataError, NotApplicableError
+from bidsapp.core.array_store import ArrayStore
+from bidsapp.core.arrays import Map
+from bidsapp.core.description import Description
 from bidsapp.core.notes import Notes
-from bidsapp.core.signals import Repeats, Signal, Train, Trials
+from bidsapp.core.signals import Signal
 from bidsapp.core.stimulation import Block, Stimulation
 from bidsapp.core.tables import Table
-from bidsapp.derivatives.stimulation_tables import (
-    ArtifactExample,
-    artifact_table,
-    block_table,
-    event_table,
-)
-from bidsapp.execution.forks import side_by_side
-from bidsapp.execution.workers import release_freed_memory
-from bidsapp.inputs.description import Description
-from bidsapp.methods.base import AnyMethod
-from bidsapp.preprocessing.blocks import group_blocks, repeated_trains
-from bidsapp.preprocessing.montages import ChannelLayout, SiteMontages
-from bidsapp.preprocessing.rest import rest_spans
+from bidsapp.derivatives.stimulation_tables import artifact_table, block_table, event_table
+from bidsapp.execution.executor import Progress
+from bidsapp.execution.pool import Pool
+from bidsapp.execution.resources import Resources
+from bidsapp.inputs.text import read_json
+from bidsapp.methods.interface.method import AnyMethod
+from bidsapp.preprocessing.channels.screening import require_usable_channels, screen_channels
+from bidsapp.preprocessing.channels.spikes import with_spike_rates
+from bidsapp.preprocessing.montages.site import ChannelLayout
+from bidsapp.preprocessing.timing.rest import Span, rest_spans
+from bidsapp.preprocessing.timing.settling import settle_timing
+from bidsapp.preprocessing.trials.blocks import group_blocks
 from bidsapp.workflows.config import Config
-from bidsapp.workflows.participant.outcomes import Attempt, MethodOutcome, gather
-from bidsapp.workflows.participant.preparation.repeats import RepeatsReader
-from bidsapp.workflows.participant.preparation.screening import (
-    require_usable_channels,
-    screen_channels,
-)
-from bidsapp.workflows.participant.preparation.spikes import with_spike_rates
-from bidsapp.workflows.participant.preparation.timing import settle_timing
-from bidsapp.workflows.participant.preparation.trains import read_train, settle_trains
-from bidsapp.workflows.participant.preparation.trials import BlockSignal, TrialReader
-from bidsapp.workflows.participant.spool import Spool
+from bidsapp.workflows.participant.blocks import BlockAnalyser, BlockOutcome
+from bidsapp.workflows.participant.outcomes import MethodOutcome, gather
+
+# Long blocks take turns, rather than each core holding one: many shared machines set no limit.
+_MOST_BYTES_A_CORE = 1.5e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,20 +45,20 @@ class Analysis:
     sampling_rate_hz: float
 
 
-@dataclass
-class _BlockOutcome:
-    block: Block
-    stimulations: Sequence[Stimulation]
-    excluded: str | None
-    example: ArtifactExample | None
-    notes: Notes
-    artifact_s: tuple[float, float] | None = None
-    attempts: dict[str, Attempt] = field(default_factory=dict)
+@dataclass(frozen=True)
+class Workplace:
+    """Where a recording's blocks run, and where their waveforms wait."""
 
-    def set_aside(self, spool: Spool) -> None:
-        for name, attempt in self.attempts.items():
-            results = {montage: spool.set_aside(r) for montage, r in attempt.results.items()}
-            self.attempts[name] = replace(attempt, results=results)
+    pool: Pool
+    resources: Resources
+    store: ArrayStore | None = None
+    progress: Progress = lambda share: None
+
+    def at_once(self, bytes_each: float) -> int:
+        if self.resources.is_shared and bytes_each > self.resources.memory_bytes:
+            raise MemoryError  # The recording is then tried alone.
+        most = int(_MOST_BYTES_A_CORE * self.resources.n_cpus / bytes_each)
+        return max(min(self.resources.fitting(bytes_each), most), 1)
 
 
 def analyse_recording(
@@ -71,132 +66,100 @@ def analyse_recording(
     description: Description,
     config: Config,
     methods: Sequence[AnyMethod],
-    n_threads: int,
-    progress: Callable[[float], None],
+    workplace: Workplace,
     notes: Notes,
     sources: NativeSources | None = None,
-    spool: Spool | None = None,
 ) -> Analysis:
-    """With a `spool`, waveforms and traces are left on it, for ``np.asarray`` to read."""
     require_usable_channels(description.channels)
-    description = settle_timing(signal, description, config.pulses, notes, config.inputs, n_threads)
-    description = settle_trains(signal, description, notes)
+    description = _timed(signal, description, config, notes, workplace.pool.map)
     duration_s = signal.n_samples / signal.sampling_rate_hz
     rest = rest_spans(description.stimulations, description.bad_intervals, duration_s)
-    channels, channel_table = screen_channels(
-        signal, description, rest, config.bad_channels, notes, n_threads
-    )
-    if not any(channel.is_usable for channel in channels):
-        raise BadDataError("Every channel was found bad. Check the signal's unit.")
-    description = replace(description, channels=channels)
-    implant = description.implant
-    implant = with_outside(implant, sources, config.anatomy) if sources else implant
-    layout = ChannelLayout(channels, implant, config.montage, notes)
+    description, channels = _screened(signal, description, rest, config, notes, workplace.pool.map)
+    layout = _layout(description, sources, config, notes)
     blocks = group_blocks(description.stimulations, config.blocks, config.inputs.condition_columns)
     places = layout.locations() | {block.site.name: block.site.contacts for block in blocks}
-    subdural = {c.label for c in channels if c.type == "ECOG"}
-    repeats, sets = RepeatsReader(signal, description), _sets(blocks, methods, config, notes)
-    reader = TrialReader(signal, description, rest, config)
-
-    def analyse(block: Block) -> _BlockOutcome:
-        own_notes = Notes()
-        if block.first.kind == "train":
-            read = BlockSignal(read_train(signal, description, block.first), None, [block.first])
-        else:
-            read = reader.read(block, own_notes)
-        outcome = _BlockOutcome(block, read.stimulations, read.excluded, read.artifact, own_notes)
-        if isinstance(read.trials, Trials):
-            outcome.artifact_s = read.trials.artifact_s
-        if read.trials is not None:
-            outcome.attempts |= attempts(block, read.trials, block.first.kind)
-        if trains := sets.get(block.number):
-            outcome.attempts |= attempts(block, repeats.read(trains), "repeats")
-        return outcome
-
-    def attempts(block: Block, data: Trials | Train | Repeats, kind: str) -> dict[str, Attempt]:
-        suited = (method for method in methods if method.applies_to == kind)
-        return {m.name: _attempt(m, block, data, layout, config) for m in suited}
-
-    def locate() -> tuple[Table, Notes]:
-        place_notes = Notes()
-        on_cortex = {name for c in channels if c.label in subdural for name in c.contacts}
-        table = location_table(
-            description.implant, places, config.anatomy, place_notes, sources, on_cortex
-        )
-        table = with_spike_rates(table, signal, description, rest, config.spikes, place_notes)
-        return table, place_notes
-
-    n_threads = reader.fitting_side_by_side(blocks, n_threads)
-    (locations, place_notes), outcomes = _side_by_side(
-        locate, analyse, blocks, n_threads, progress, spool
+    locate = partial(_locate, signal, description, rest, places, sources, config)
+    analyser = BlockAnalyser(
+        signal, description, rest, layout, blocks, methods, config, workplace.store, notes
     )
-    for more in (*(outcome.notes for outcome in outcomes), place_notes):
-        notes.extend(more)
+    locations, outcomes = _side_by_side(locate, analyser, blocks, workplace, notes)
     tables = _stimulation_tables(description, outcomes, notes)
+    subdural = {channel.label for channel in description.channels if channel.type == "ECOG"}
     return Analysis(
-        {"channels": channel_table, **tables, "locations": locations},
+        {"channels": channels, **tables, "locations": locations},
         {method.name: _gather(method, config, description, outcomes) for method in methods},
         {name for name, contacts in places.items() if subdural & {name, *contacts}},
         signal.sampling_rate_hz,
     )
 
 
+def _timed(
+    signal: Signal, description: Description, config: Config, notes: Notes, each: Map
+) -> Description:
+    inputs = config.inputs
+    rules = inputs.train_frequency_hz, inputs.duplicate_ms / 1000, inputs.onsets_count_gaps
+    return settle_timing(signal, description, config.pulses, notes, *rules, each)
+
+
+def _screened(
+    signal: Signal,
+    description: Description,
+    rest: Sequence[Span],
+    config: Config,
+    notes: Notes,
+    each: Map,
+) -> tuple[Description, Table]:
+    parameters, path = config.bad_channels, config.bad_channels.classifier
+    classifier = read_json(path, notes) if path and parameters.detect else None
+    return screen_channels(signal, description, rest, parameters, notes, classifier, each)
+
+
+def _layout(
+    description: Description, sources: NativeSources | None, config: Config, notes: Notes
+) -> ChannelLayout:
+    implant = description.implant
+    implant = with_outside(implant, sources, config.anatomy) if sources else implant
+    return ChannelLayout(description.channels, implant, config.montage, notes)
+
+
+def _locate(
+    signal: Signal,
+    description: Description,
+    rest: Sequence[Span],
+    places: dict[str, tuple[str, ...]],
+    sources: NativeSources | None,
+    config: Config,
+) -> tuple[Table, Notes]:
+    notes = Notes()
+    on_cortex = {name for c in description.channels if c.type == "ECOG" for name in c.contacts}
+    table = location_table(description.implant, places, config.anatomy, notes, sources, on_cortex)
+    return with_spike_rates(table, signal, description, rest, config.spikes, notes), notes
+
+
 def _side_by_side(
     locate: Callable[[], tuple[Table, Notes]],
-    analyse: Callable[[Block], _BlockOutcome],
+    analyser: BlockAnalyser,
     blocks: Sequence[Block],
-    n_cores: int,
-    progress: Callable[[float], None],
-    spool: Spool | None,
-) -> tuple[tuple[Table, Notes], list[_BlockOutcome]]:
-    # Locating stays in this process, whose atlases and ITK threads it may use.
-    tasks: list[Callable[[], Any]] = [locate, *(partial(analyse, block) for block in blocks)]
-    done: dict[int, Any] = {}
-    for index, result in side_by_side(lambda task: task(), tasks, n_cores):
-        if spool and isinstance(result, _BlockOutcome):
-            result.set_aside(spool)
-        done[index] = result
-        progress((max(done) + 1) / len(tasks))
-    release_freed_memory()
-    return done.pop(0), [done[index] for index in sorted(done)]
+    workplace: Workplace,
+    notes: Notes,
+) -> tuple[Table, list[BlockOutcome]]:
+    at_once = workplace.at_once(max(map(analyser.memory_bytes, blocks), default=1))
+    done = workplace.pool.map(partial(_task, locate, analyser), [None, *blocks], at_once)
+    (locations, place_notes), outcomes = next(done), []
+    for outcome in done:
+        outcomes.append(outcome)
+        notes.extend(outcome.notes)
+        workplace.progress(len(outcomes) / len(blocks))
+    notes.extend(place_notes)
+    return locations, outcomes
 
 
-def _sets(
-    blocks: Sequence[Block], methods: Sequence[AnyMethod], config: Config, notes: Notes
-) -> dict[int, list[Stimulation]]:
-    """The trains of each site and setting, by the block of the first."""
-    if not any(method.applies_to == "repeats" for method in methods):
-        return {}
-    if any(block.first.kind == "train" and not block.first.duration_s for block in blocks):
-        notes.skipped(
-            "No after-effect is measured for trains whose end is unknown: the events give no "
-            "duration, and no artifact shows it."
-        )
-    usable = [
-        block for block in blocks if block.first.duration_s and not block.first.afterdischarge
-    ]
-    sets = repeated_trains(usable, config.inputs.condition_columns)
-    return {members[0].number: [block.first for block in members] for members in sets}
-
-
-def _attempt(
-    method: AnyMethod,
-    block: Block,
-    data: Trials | Train | Repeats,
-    layout: ChannelLayout,
-    config: Config,
-) -> Attempt:
-    notes, wanted = Notes(), config.montages or method.default_montages
-    try:
-        montages = SiteMontages(layout, block.site, wanted, notes, data)
-        results = method.analyse(data, montages, config.of(method), notes)
-    except NotApplicableError as error:
-        return Attempt(reason=str(error), notes=notes)
-    return Attempt(results, notes=notes)
+def _task(locate: Callable[[], Any], analyser: BlockAnalyser, block: Block | None) -> Any:
+    return analyser.analyse(block) if block else locate()
 
 
 def _stimulation_tables(
-    description: Description, outcomes: Sequence[_BlockOutcome], notes: Notes
+    description: Description, outcomes: Sequence[BlockOutcome], notes: Notes
 ) -> dict[str, Table]:
     events: list[tuple[int | None, Stimulation]] = [
         (None, s) for s in description.stimulations if s.excluded
@@ -214,7 +177,7 @@ def _stimulation_tables(
 
 
 def _gather(
-    method: AnyMethod, config: Config, description: Description, outcomes: Sequence[_BlockOutcome]
+    method: AnyMethod, config: Config, description: Description, outcomes: Sequence[BlockOutcome]
 ) -> MethodOutcome:
     suited = [o for o in outcomes if o.block.first.kind == method.kind]
     attempts = [(o.block, o.attempts[method.name]) for o in suited if method.name in o.attempts]

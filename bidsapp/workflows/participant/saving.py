@@ -2,25 +2,24 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from operator import call
 from pathlib import Path
 
+from bidsapp.core.arrays import Map
 from bidsapp.core.tables import Table
 from bidsapp.derivatives import names
 from bidsapp.derivatives.records import MethodRecord, Provenance
 from bidsapp.derivatives.tables import write_table
 from bidsapp.derivatives.traces import write_traces
 from bidsapp.derivatives.waveforms import write_waveforms
-from bidsapp.execution.forks import in_order
 from bidsapp.workflows.participant.outcomes import MethodOutcome
-
-_MOST_ROWS_FORKED = 1_000_000
 
 
 class Saving:
     """Names a recording's files as they are added, and then writes them side by side."""
 
-    def __init__(self, folder: Path, stem: str) -> None:
-        self._folder, self._stem = folder, stem
+    def __init__(self, folder: Path, stem: str, each: Map = map) -> None:
+        self._folder, self._stem, self._each = folder, stem, each
         self._tables: list[tuple[Path, Table, Provenance]] = []
         self._writes: list[Callable[[], None]] = []
 
@@ -51,9 +50,7 @@ class Saving:
             self._writes.append(partial(write_traces, self._folder / files[-1], outcome.traces))
         return outcome.record(files)
 
-    def write(self, n_cores: int = 1) -> None:
-        """A fork comes to copy much of the tables, so large ones are written by one process."""
+    def write(self) -> None:
         largest_first = sorted(self._tables, key=lambda entry: -entry[1].frame.size)
         writes: list[Callable[[], None]] = [partial(write_table, *e) for e in largest_first]
-        is_small = sum(len(table.frame) for _, table, _ in self._tables) <= _MOST_ROWS_FORKED
-        in_order(lambda write: write(), writes + self._writes, n_cores if is_small else 1)
+        list(self._each(call, writes + self._writes))

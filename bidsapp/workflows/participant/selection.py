@@ -5,8 +5,8 @@ from pathlib import Path
 
 from bidsapp.core.errors import InvalidDatasetError, MissingInputError, NothingSelectedError
 from bidsapp.core.notes import Notes, some
-from bidsapp.inputs.layout import Filters, Recording, find_recordings
-from bidsapp.inputs.unread import redundant_recordings, unread_recordings
+from bidsapp.inputs.dataset.layout import Filters, Recording, find_recordings
+from bidsapp.inputs.dataset.unread import redundant_recordings, unread_recordings
 from bidsapp.workflows.config import Config
 
 

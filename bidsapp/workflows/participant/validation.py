@@ -73,8 +73,10 @@ def validating(dataset: Path, wanted: bool) -> AbstractContextManager[Validation
 
 
 @contextmanager
-def heeding(validation: Validation | None, strict: bool, messages: Messages) -> Iterator[None]:
-    """Hear the validator after the work, or before it where errors are to stop the run."""
+def reporting_errors(
+    validation: Validation | None, strict: bool, messages: Messages
+) -> Iterator[None]:
+    """Tell what it found after the work, or before it where errors are to stop the run."""
     if validation and strict and (errors := validation.errors()):
         raise InvalidDatasetError(_summary(errors))
     yield

@@ -1,0 +1,1 @@
+"""channels.tsv to channels, and the names of their contacts."""

@@ -1,0 +1,1 @@
+"""A dataset's recordings, with the sidecars and images that belong to each."""

@@ -1,0 +1,1 @@
+"""electrodes.tsv to an implant."""

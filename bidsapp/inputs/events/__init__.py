@@ -1,0 +1,1 @@
+"""events.tsv to stimulations and bad intervals."""

@@ -1,0 +1,1 @@
+"""Files that users bring to the group level."""

@@ -1,0 +1,153 @@
+"""A test for an evoked response whose null is the channel's own unstimulated signal.
+
+Each trial is scored by matched filters for bumps of many latencies and widths. The filters are
+whitened for the channel, and blind to offsets, mains and a decaying artifact tail. Scores are
+ranked among those of sham onsets, so that no spike counts for more than one clear trial.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples, in_batches, row_medians
+from bidsapp.core.notes import Notes
+from bidsapp.methods.statistics.matched_filters import (
+    autocovariances,
+    matched_filters,
+    window_shapes,
+)
+from bidsapp.methods.statistics.ranks import Ranks, rank_among, rank_z
+from bidsapp.methods.statistics.shams import LEAST_REST_S, end_to_end, window_starts, windows_at
+
+LOOK_BEYOND = 1.25
+"""The test takes in this many times its window, where the latest bumps fade."""
+_SHAM_STEP_S = 0.04
+_TAIL_MODEL_ERROR = 0.03
+_TAIL_LEFT = 1.0
+_NEGLIGIBLE_SD = 0.2
+_LEAST_SAMPLES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Unfiltered signals on one montage: ``(trials, channels, times)``, and stretches of rest.
+
+    Each channel is unknown until `unknown_until_s`, and had a tail of `tail_uv` taken from it.
+    """
+
+    trials_uv: Samples
+    valid: Mask
+    times_s: Floats
+    rest_uv: Sequence[Samples]
+    rate_hz: float
+    mains_hz: float | None
+    unknown_until_s: Floats
+    tail_uv: Floats
+
+
+def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: Notes) -> Floats:
+    """For each channel, the p-value of no response that peaks between the two times."""
+    start_s = max(start_s, evidence.unknown_until_s.min() + 1e-6)
+    inside = slice(
+        (evidence.times_s < start_s).sum(), (evidence.times_s <= LOOK_BEYOND * stop_s).sum()
+    )
+    times_s, valid = evidence.times_s[inside], evidence.valid
+    p_values = np.full(valid.shape[1], np.nan)
+    tested = valid.sum(axis=0) >= 2
+    if times_s.size < _LEAST_SAMPLES or not tested.any():
+        notes.skipped(
+            "Some blocks have no detected verdict: the calibrated test needs two usable trials, "
+            "with at least eight samples in the response window."
+        )
+        return p_values
+    n_steps = times_s.size - 1
+    rest = [part for part in evidence.rest_uv if part.shape[1] > n_steps + 1]
+    if sum(part.shape[1] - 1 - n_steps for part in rest) < LEAST_REST_S * evidence.rate_hz:
+        notes.inferred(
+            f"Some blocks have less than {LEAST_REST_S:g} s of unstimulated signal to compare "
+            "responses with. There, a response is detected by how consistent it is from trial to "
+            "trial."
+        )
+        rest = []
+    p_values[tested] = _p_values(evidence, np.flatnonzero(tested), inside, stop_s, rest)
+    return p_values
+
+
+def _p_values(
+    evidence: Evidence, channels: Indices, inside: slice, stop_s: float, rest: Sequence[Samples]
+) -> Floats:
+    times_s, rate_hz = evidence.times_s[inside], evidence.rate_hz
+    valid, tail_uv = evidence.valid.T[channels], _TAIL_LEFT * evidence.tail_uv[channels]
+    n_trials, shapes = valid.sum(axis=1), window_shapes(tuple(times_s), stop_s, rate_hz)
+    # Differences within the window know nothing of an offset that the pulse left behind.
+    steps = np.diff(evidence.trials_uv.swapaxes(0, 1)[channels, :, inside])
+    mean_steps = _mean(steps, valid)
+    residuals = steps - mean_steps[:, None]
+    if lengths := [part.shape[1] - 1 for part in rest]:
+        background = end_to_end((np.diff(part[channels]) for part in rest), lengths, len(valid))
+    else:
+        background = (residuals * valid[..., None]).reshape(len(valid), -1)
+    lagged = autocovariances(background, steps.shape[-1], rate_hz, evidence.mains_hz)
+    # The filters look past what the tail's subtraction may have left, and past the unknown.
+    unknown = times_s[:-1] <= evidence.unknown_until_s[channels, None]
+    filters = matched_filters(shapes, lagged, n_trials * tail_uv**2, unknown, mean_steps)
+    scores = steps @ filters.weights
+    # No tail is exactly exponential, so a share of a large one is not counted as response.
+    allowance = _TAIL_MODEL_ERROR * filters.tail_size[:, None]
+    allowance = allowance + tail_uv[:, None] * np.linalg.norm(
+        shapes.tails.T @ filters.weights, axis=1
+    )
+    # Nor is a wave far smaller than the background: distant sources leave those everywhere.
+    background_uv = row_medians(residuals.cumsum(axis=-1).std(axis=-1), valid)[:, None]
+    allowance = (allowance + _NEGLIGIBLE_SD * background_uv * filters.per_uv).astype(np.float32)
+    scores -= np.clip(_mean(scores, valid), -allowance, allowance)[:, None]
+    if lengths:
+        starts = window_starts(lengths, steps.shape[-1], max(round(_SHAM_STEP_S * rate_hz), 1))
+        z = rank_z(_ranks(scores, filters.weights, background, starts), starts.size, valid)
+    else:
+        z = _student_z(scores, valid)
+    return _p_of_maximum(np.abs(z).max(axis=1), filters.correlations)
+
+
+def _ranks(scores: Samples, weights: Samples, rest: Samples, starts: Indices) -> Ranks:
+    def of(these: slice) -> tuple[Indices, Floats, Mask]:
+        shams = windows_at(rest[these], starts, weights.shape[1]) @ weights[these]
+        return rank_among(scores[these], shams)
+
+    return Ranks(*in_batches(of, len(weights)))
+
+
+def increase_p_values(
+    scores: Floats, sham_scores: Floats, valid: Mask, inflation: Floats
+) -> Floats:
+    """Whether any feature of ``(channels, trials, features)`` ranks high among the shams'.
+
+    `inflation` is each channel's variance of the trials' mean, over that of independent trials.
+    """
+    centre = row_medians(sham_scores.mT)[:, None]
+    ranks = rank_among(*((of - centre).astype(np.float32) for of in (scores, sham_scores)))
+    z = rank_z(Ranks(*ranks), sham_scores.shape[1], valid)
+    return np.minimum(z.shape[1] * special.ndtr(-z.max(axis=1) / np.sqrt(inflation)), 1)
+
+
+def _mean(values: Samples, valid: Mask) -> Samples:
+    """Over the valid ones of ``(channels, trials, any)``."""
+    shares = (valid / valid.sum(axis=1, keepdims=True)).astype(np.float32)
+    return (shares[:, None] @ values)[:, 0]
+
+
+def _student_z(scores: Samples, valid: Mask) -> Floats:
+    """The z with the tail of Student's t, which is what flipping signs at random tends to."""
+    n_trials = valid.sum(axis=1, keepdims=True)
+    spread = scores.std(axis=1, ddof=1, where=valid[..., None], dtype=float)
+    t = np.abs(_mean(scores, valid)) * np.sqrt(n_trials) / np.maximum(spread, 1e-12)
+    return -special.ndtri(np.maximum(special.stdtr(n_trials - 1, -t), 1e-300))
+
+
+def _p_of_maximum(z: Floats, correlations: Floats) -> Floats:
+    """Hunter's bound on the chance that any of some correlated normal values exceeds ``|z|``."""
+    closest = np.abs(np.tril(correlations, -1)).max(axis=2)[:, 1:].clip(max=1)
+    crossings = special.owens_t(z[:, None], np.sqrt((1 - closest) / (1 + closest))).sum(axis=1)
+    return np.minimum(2 * special.ndtr(-z) + 4 * crossings, 1.0)

@@ -1,0 +1,1 @@
+"""The steps on signals that methods share."""

@@ -1,0 +1,1 @@
+"""Which channels are bad, and how much each one spikes."""

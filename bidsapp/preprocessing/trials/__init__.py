@@ -1,0 +1,1 @@
+"""Blocks of stimulations, cut out of a recording."""

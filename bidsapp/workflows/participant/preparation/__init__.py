@@ -1,1 +1,0 @@
-"""From an open recording to blocks of clean trials."""
