@@ -12,7 +12,7 @@ from bidsapp.core.tables import Column
 PARCEL, SOURCE = "parcel_", "source_"
 OWN = [f"{axis}_mm" for axis in "xyz"]
 MNI = [f"mni_{axis}_mm" for axis in "xyz"]
-_MIDLINE_MM = 8.0
+_MIDLINE_MM = 8.0  # Nearer to it, a warp can put a contact on the wrong side.
 _COLUMNS = {
     "name": Column("A contact, a bipolar channel or a site.", kind="text"),
     **{name: Column("Its midpoint, in the space used for distances.", "mm") for name in OWN},

@@ -19,7 +19,7 @@ from bidsapp.core.entities import filled
 from bidsapp.core.implant import Implant, is_template
 from bidsapp.core.notes import Notes
 
-_MOST_CROSSED = 0.25
+_MOST_CROSSED_SHARE = 0.25  # A few contacts do cross the midline; a mirrored implant has all.
 
 
 @dataclass(frozen=True)
@@ -135,4 +135,4 @@ def _fault(in_mni_mm: Floats, places: Places) -> str | None:
     if known.mean() < 0.5 or not template_tissue().fits(in_mni_mm[known]):
         return "outside the brain"
     crossed = crosses_midline(in_mni_mm[:, 0], places.sides)
-    return "in the wrong hemisphere" if crossed.mean() > _MOST_CROSSED else None
+    return "in the wrong hemisphere" if crossed.mean() > _MOST_CROSSED_SHARE else None

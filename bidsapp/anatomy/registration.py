@@ -2,6 +2,7 @@
 
 The template is a bare brain, and is compared with the image only in and just around it. So a skull,
 a neck or a missing face plays no part.
+The settings are ours, chosen on one head (benchmarks/registration.py).
 """
 
 from dataclasses import dataclass
@@ -19,9 +20,9 @@ from bidsapp.core.errors import BadDataError
 
 _IMAGE_MM, _TEMPLATE_MM, _SAVED_FIELD_MM = 1.5, 2.0, 4.0
 _TEMPLATE_CENTRE_MM = np.array([0.0, 18.0, 18.0])
-_CAP_MM, _BELOW_TOP_MM = 90.0, 72.0
-_USUAL_SCALE = 0.92
-_SHADING_MM = 10.0
+_CAP_MM, _BELOW_TOP_MM = 90.0, 72.0  # The head's top, and the brain's centre below it.
+_USUAL_SCALE = 0.92  # MNI152 is larger than most heads.
+_SHADING_MM = 10.0  # Wider than the cortex, and narrower than a coil's field.
 _DEMONS_ROUNDS = {8.0: 30, 4.0: 40, 2.0: 15}
 _FIELD_SMOOTHING_VOXELS = 1.5
 

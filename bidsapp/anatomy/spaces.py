@@ -20,7 +20,7 @@ MNI305_TO_MNI152 = np.array(
         [0.0, 0.0, 0.0, 1.0],
     ]
 )
-_WRONG_SIDE_MM = 10.0
+_WRONG_SIDE_MM = 10.0  # Beyond a warp's error, and a lead that just crosses the midline.
 RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 

@@ -12,9 +12,9 @@ from bidsapp.anatomy.parameters import AnatomyParameters
 from bidsapp.anatomy.volumes import VolumeAtlas, read_volume
 from bidsapp.core.arrays import Floats
 
-_FIRST_CORTICAL_LABEL = 1000
-_NEAR_BRAIN_MM = 10.0
-_LEAST_SHARE_NEAR_BRAIN = 0.75
+_FIRST_CORTICAL_LABEL = 1000  # In FreeSurfer's table.
+_NEAR_BRAIN_MM = 10.0  # A subdural contact with brain shift lies within it.
+_LEAST_SHARE_NEAR_BRAIN = 0.75  # A depth lead's outer contacts may be outside.
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from bidsapp.core.arrays import Floats, Indices
 from bidsapp.core.errors import BadDataError
 from bidsapp.inputs.text import require_file
 
-_STEP_MM = 2.0
+_STEP_MM = 2.0  # Under a contact's spacing.
 
 
 class Tractogram:

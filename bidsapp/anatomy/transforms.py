@@ -14,7 +14,7 @@ from bidsapp.core.errors import BadDataError
 
 _ANTS_PART = re.compile(r"(.*)(0GenericAffine\.mat|1(Inverse)?Warp\.nii(\.gz)?)")
 _IN_MNI305 = re.compile("mni305|RB_all|talairach|fsaverage", re.IGNORECASE)
-_ROUNDS, _EXACT_MM = 60, 0.5
+_ROUNDS, _EXACT_MM = 60, 0.5  # For inverting a warp, to under a voxel.
 _Map = Callable[[Floats], Floats]
 
 

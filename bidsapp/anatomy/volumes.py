@@ -19,8 +19,8 @@ from bidsapp.core.notes import Notes, some
 from bidsapp.inputs.tables import read_text_table
 
 _FILE_NAME = "atlas-<label>_space-<space>_dseg.nii.gz"
-_MOST_CROSSED = 0.2
-_WIDENING_MM = 2.0
+_MOST_CROSSED_SHARE = 0.2  # Midline parcels may cross; in a mirrored atlas all do.
+_WIDENING_MM = 2.0  # A voxel or two.
 _VOXELS_AT_ONCE = 500_000
 
 
@@ -147,7 +147,7 @@ def _load(path: Path, _changed_ns: tuple[int, ...]) -> VolumeAtlas:
         remarks.append(f"{table.name} counts from 0 and its volume from 1: 1 was added to index.")
     parcels = {index: name for index, name in names.items() if index > 0 and is_parcel(name)}
     atlas = VolumeAtlas(atlas_label(entities), values, to_template @ affine, parcels, (*remarks,))
-    if len(crossed := on_wrong_side(atlas)) > _MOST_CROSSED * len(parcels):
+    if len(crossed := on_wrong_side(atlas)) > _MOST_CROSSED_SHARE * len(parcels):
         raise BadDataError(
             f"In {path.name}, these lie in the other hemisphere than their names say: "
             f"{some(crossed, most=4)}. Check the index column of {table.name}."

@@ -76,6 +76,9 @@ class Cluster:
             progress(next(done))
             yield index, WorkerDiedError() if killed else future.result()
 
+    def when_idle(self, work: Work, job: Any) -> None:
+        """Dask does not tell when a worker is idle."""
+
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         results = {
             index: future.result() for index, future in self._completed(function, list(items))

@@ -9,6 +9,7 @@ import platform
 import signal
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from functools import cache, lru_cache, partial
@@ -29,7 +30,11 @@ _MALLOC_BYTES = {-1: 2**27, -2: 2**26, -3: 2**25}
 
 
 def may_start_processes() -> bool:
-    """The workers of ``multiprocessing.Pool`` and of Dask may not."""
+    """The workers of ``multiprocessing.Pool`` and of Dask may not, nor one without /dev/shm."""
+    try:
+        multiprocessing.get_context(START_METHOD).Lock()
+    except (ImportError, OSError):
+        return False
     return not multiprocessing.current_process().daemon
 
 
@@ -55,7 +60,7 @@ class Pool:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._stop()
+        self.stop()
 
     def start(self) -> None:
         """Start the workers now, while there is little memory for a fork to copy."""
@@ -85,21 +90,22 @@ class Pool:
         """Each item's index and result, as it ends.
 
         What ran out of memory, or was under way when a worker died, is tried again at the end with
-        nothing beside it, by `alone` if that is given.
+        nothing beside it, by `alone` if that is given. A deque of items may grow meanwhile.
         """
+        entries = enumerate(_Draining(items) if isinstance(items, deque) else items)
         if self._is_serial:
-            yield from enumerate(map(work, items))
+            yield from ((index, work(item)) for index, item in entries)
             return
         # An item that waits in the queue keeps a worker from waiting for this process.
         most = at_once if at_once and at_once < self._size else self._size + (self._size > 1)
         lost = []
-        for entry, future in self._finished(work, enumerate(items), most, meanwhile):
+        for entry, future in self._finished(work, entries, most, meanwhile):
             if isinstance(future.exception(), futures.BrokenExecutor | MemoryError):
                 lost.append(entry)
             else:
                 yield entry[0], future.result()
         if lost:
-            self._stop()
+            self.stop()
         for (index, _), future in self._finished(alone or work, iter(lost), 1, meanwhile):
             died = isinstance(future.exception(), futures.BrokenExecutor)
             yield index, WorkerDiedError() if died else future.result()
@@ -129,7 +135,7 @@ class Pool:
             if self._executor:
                 return self._executor.submit(task, item)
         except futures.BrokenExecutor:
-            self._stop()
+            self.stop()
         context = multiprocessing.get_context(START_METHOD)
         self._executor = (
             futures.ThreadPoolExecutor(self._size)
@@ -149,11 +155,24 @@ class Pool:
             # The executor would wait for ever for the rest of a result that was cut short.
             self._executor._result_queue._writer.close()
 
-    def _stop(self) -> None:
+    def stop(self) -> None:
+        """Another task starts new workers."""
         if self._executor:
             self._kill()
             self._executor.shutdown(cancel_futures=True)
             self._executor = None
+
+
+class _Draining(Iterator[Item]):
+    """Unlike a generator, it goes on after it has run dry."""
+
+    def __init__(self, items: deque[Item]) -> None:
+        self._items = items
+
+    def __next__(self) -> Item:
+        if not self._items:
+            raise StopIteration
+        return self._items.popleft()
 
 
 def _call(pickled_work: bytes, item: Any) -> Any:

@@ -10,7 +10,7 @@ from bidsapp.group.connections import Pairs
 from bidsapp.group.strata import Strata
 from bidsapp.methods.statistics.verdicts import for_both_verdicts, with_detected
 
-_BIN_MM = 5
+_BIN_MM = 5  # As for the other curves of distance.
 _COLUMNS = with_detected(
     {
         "pairs": Column(

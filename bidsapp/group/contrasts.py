@@ -1,4 +1,4 @@
-"""Two conditions compared on the same sites and channels, with the patient as the unit."""
+"""Two conditions compared on the same sites and channels, with the patient as the unit. Ours."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

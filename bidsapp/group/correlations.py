@@ -15,7 +15,7 @@ from bidsapp.group.weighted import SubjectCells
 from bidsapp.methods.statistics.inference import mean_difference
 from bidsapp.methods.statistics.verdicts import on_detected, with_detected
 
-_LEAST_PAIRS = 4
+_LEAST_PAIRS = 4  # Fewer give a rank correlation almost no values to take.
 _MEASURES = {
     "n_pairs": Column("Parcel pairs that have both.", kind="integer"),
     "rho": Column("Spearman correlation over those pairs."),

@@ -1,4 +1,4 @@
-"""How each site's response on each channel grows with the current."""
+"""How each site's response on each channel grows with the current. Our own."""
 
 import numpy as np
 import pandas as pd

@@ -20,7 +20,7 @@ from bidsapp.methods.statistics.verdicts import for_both_verdicts, with_detected
 
 _CLASS = ["level", "effect"]
 _SITE = [*_CLASS, "subject", "stim_site"]
-_BIN_MM = 10
+_BIN_MM = 10  # Our choice.
 _PUBLISHED = {
     "level": Column("1 to 3 from broad to narrow; 0 for a term kept as typed.", kind="integer"),
     "effect": Column("The class of clinical effect.", kind="text"),

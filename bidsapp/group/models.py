@@ -13,8 +13,8 @@ from bidsapp.methods.statistics.inference import t_test
 
 _TISSUES = ("deep_white", "shallow_white", "white", "grey")
 _RECORDING_TERMS = ("rec_depth", "rec_contralateral")
-_LEAST_SUBJECTS = 3
-_LEAST_RESPONSES = 30
+_LEAST_SUBJECTS = 3  # Fewer give no variance between subjects.
+_LEAST_RESPONSES = 30  # About five for each term.
 _COLUMNS = {
     "model": Column(
         "tissue, or electrode for depth against subdural stimulation of grey matter. With _paper, "

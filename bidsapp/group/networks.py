@@ -1,4 +1,4 @@
-"""Each patient's directed network: degrees, betweenness and reciprocity."""
+"""Each patient's directed network: degrees, betweenness and reciprocity. Textbook measures."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,7 +11,7 @@ from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import Cohort
 
 ZONES = ("seizure_onset", "resected")
-_CONNECTED_SHARE = 0.5
+_CONNECTED_SHARE = 0.5  # Of a pair's repeats.
 _NETWORKS_AT_ONCE = 20
 _DEGREES = {
     "indegree": Column("Sites from which it was detected.", kind="integer"),

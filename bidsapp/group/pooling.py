@@ -1,4 +1,4 @@
-"""Counts, probabilities, medians and surrogate p-values for groups of responses."""
+"""Counts, probabilities, medians and surrogate p-values of responses (Trebaul et al. 2018)."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Responses split by charge, stimulated tissue or a condition, and by distance."""
+"""Responses split by charge, tissue or a condition, and by distance (Trebaul et al. 2018)."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -24,8 +24,8 @@ from bidsapp.group.pooling import pooled, pooled_columns
 
 Strata = Mapping[str, tuple[Codes, Sequence[str]]]
 """For each way to split: every response's stratum, and the strata's names."""
-_CHARGES_UC, _CHARGE_TOLERANCE_UC = (1, 2, 3, 4), 0.25
-_MOST_CATEGORIES = 4
+_CHARGES_UC, _CHARGE_TOLERANCE_UC = (1, 2, 3, 4), 0.25  # The paper's levels; the tolerance is ours.
+_MOST_CATEGORIES = 4  # A numeric trait with more values is binned.
 _COLUMNS = {
     "by": Column(
         "What splits the responses: charge_uc, stim_tissue or a --stratify-by column.", kind="text"

@@ -9,8 +9,8 @@ from bidsapp.group.cohort import SHARES, Cohort, distance_bins
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.pooling import pooled, pooled_columns
 
-_OUTLYING_Z = 3.5
-_LEAST_SUBJECTS = 5
+_OUTLYING_Z = 3.5  # The customary limit of the modified z.
+_LEAST_SUBJECTS = 5  # Fewer give no robust spread.
 _COLUMNS = {
     "subject": Column(
         "Participant label, after its dataset's name if pooled from another.", kind="text"

@@ -1,4 +1,4 @@
-"""Measures against a trait of the subjects, such as their age."""
+"""Measures against a trait of the subjects, such as their age. Our own."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property

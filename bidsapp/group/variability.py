@@ -21,8 +21,8 @@ _ALL_SETTINGS = 2 ** len(_SETTINGS) - 1
 _PULSE = ["current_ma", "frequency_hz", "pulse_width_ms", "waveform"]
 _SAME = ["subject", "condition", "stim_site", "polarity", *_PULSE]
 _OUTCOMES = ("p_bb", "p_ab", "p_aa")
-_SPIKE_BIN_SD = 0.5
-_FOLDS_OF_ALL = 10
+_SPIKE_BIN_SD = 0.5  # Our choice.
+_FOLDS_OF_ALL = 10  # Where there is one bin, and no smaller one sets the folds' size.
 _KEY_COLUMNS = {
     "z_threshold": Column("The size of z that is significant.", kind="integer"),
     "window_ms": Column(

@@ -1,4 +1,4 @@
-"""Estimates in which each subject counts once, with intervals over subjects."""
+"""Estimates in which each subject counts once, with intervals over subjects. Our own."""
 
 from typing import Literal
 
@@ -14,7 +14,7 @@ from bidsapp.group.parameters import GroupParameters
 from bidsapp.methods.statistics.inference import TAIL, critical_t
 
 Scale = Literal["share", "positive", "signed"]
-LEAST_SUBJECTS = 3
+LEAST_SUBJECTS = 3  # Two give an interval of 13 standard errors.
 
 
 class SubjectCells:

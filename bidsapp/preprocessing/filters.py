@@ -1,4 +1,4 @@
-"""Decimation and zero-phase filtering."""
+"""Decimation and zero-phase filtering, by textbook gains in the frequency domain."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -9,11 +9,11 @@ from scipy import fft
 
 from bidsapp.core.arrays import Floats, Samples, channel_major, is_time_major
 
-_MAINS_HARMONICS = 3
-_BRIDGE_SAMPLES = 16
+_MAINS_HARMONICS = 3  # Those that reach gamma's band.
+_BRIDGE_SAMPLES = 16  # Long enough not to ring.
 # Products of tiny numbers are subnormal, and those are slow.
 _NEGLIGIBLE_GAIN = 1e-15
-_NOTCH_HALF_WIDTH_HZ = 2.0
+_NOTCH_HALF_WIDTH_HZ = 2.0  # A window of 2 s smears a line over about 1 Hz.
 
 
 def decimation_factor(rate_hz: float, least_rate_hz: float) -> int:

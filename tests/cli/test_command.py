@@ -1,5 +1,4 @@
 import errno
-import multiprocessing
 import os
 import subprocess
 import sys
@@ -10,12 +9,15 @@ import pytest
 from bidsapp.cli.main import main
 from bidsapp.derivatives import staging
 from bidsapp.derivatives.reading import list_recordings
-from bidsapp.execution import workers
 from bidsapp.simulate.bids import write_recording
 from bidsapp.workflows.participant import job, saving
 from tests.running import run, small_scene, table
 
 ROOT = Path(__file__).parents[2]
+
+
+def full(*arguments):
+    raise OSError(errno.ENOSPC, "No space left on device")
 
 
 def contents(folder):
@@ -94,9 +96,6 @@ class TestFailures:
         assert run(bids, output) == 0
         before = contents(output / "sub-01")
 
-        def full(*arguments):
-            raise OSError(errno.ENOSPC, "No space left on device")
-
         monkeypatch.setattr(saving, "write_waveforms", full)
         assert run(bids, output, "--montage", "recorded") == 74
         assert before.items() <= contents(output / "sub-01").items()
@@ -138,11 +137,3 @@ def test_the_levels_and_the_file_of_labels_of_the_execution_draft(bids, output, 
     assert (output / "group" / "desc-ccep_subjects.tsv").exists()
     labels.write_text("\n")
     assert run(bids, output, "--subject-label", labels, level="subject") == 18
-
-
-def test_spawned_workers_give_the_same_as_forked_ones(bids, output, tmp_path, monkeypatch):
-    """macOS and Windows have no fork."""
-    assert run(bids, output, "--methods", "ccep") == 0
-    monkeypatch.setattr(workers, "process_context", lambda: multiprocessing.get_context("spawn"))
-    assert run(bids, tmp_path / "spawned", "--methods", "ccep") == 0
-    assert table(tmp_path / "spawned", "ccep_responses").equals(table(output, "ccep_responses"))

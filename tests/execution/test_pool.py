@@ -120,3 +120,21 @@ def test_preparing_a_worker_again_freezes_no_garbage():
     garbage = [[] for _ in range(1000)]
     prepare_worker()
     assert gc.get_freeze_count() < frozen + len(garbage)
+
+
+def touch(path, resources, progress):
+    path.touch()
+
+
+def await_file(path, resources, progress):
+    progress(0.5)
+    wait_until(path.exists)
+
+
+def test_a_spare_job_runs_only_beside_the_last_jobs_and_progress_is_told(tmp_path):
+    machine, done, told = ThisMachine(Resources(2, 8e9)), [], []
+    for index, _ in machine.run(await_file, [tmp_path, tmp_path / "0"], told.append):
+        machine.when_idle(touch, tmp_path / str(index))
+        done.append(index)
+    assert (done, [path.name for path in tmp_path.iterdir()]) == ([0, 1], ["0"])
+    assert 1.5 in told

@@ -1,4 +1,4 @@
-"""The change in band power across the repeated trains of one site and setting."""
+"""The change in band power across the repeated trains of one site and setting. Our own."""
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from bidsapp.methods.statistics.verdicts import (
 )
 from bidsapp.preprocessing.montages.site import Montage, SiteMontages
 
-_SHORTEST_S = 0.5
+_SHORTEST_S = 0.5  # Two cycles of the lowest band.
 COLUMNS = {
     f"{name}_db": Column(f"Mean change of power from {low} to {high} Hz, after less before.", "dB")
     for name, (low, high) in BANDS_HZ.items()

@@ -1,12 +1,12 @@
-"""Whether changes of power exceed those between sham times, in any band."""
+"""Whether changes of power exceed those between sham times, in any band. Our own test."""
 
 import numpy as np
 from scipy import special
 
 from bidsapp.core.arrays import Floats, Mask
 
-LEAST_SHAMS = 20
-_LEAST_TRAINS_WITHOUT_SHAMS = 4
+LEAST_SHAMS = 20  # Fewer give a channel's scale to no better than 16%.
+_LEAST_TRAINS_WITHOUT_SHAMS = 4  # With fewer, the t-test rests on its normality alone.
 
 
 def paired_t(changes_db: Floats, valid: Mask) -> Floats:

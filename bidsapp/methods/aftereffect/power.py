@@ -1,4 +1,4 @@
-"""Band power in windows, blind to any voltage that only decays."""
+"""Band power in windows, blind to any voltage that only decays. Our own, with sine tapers."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,6 +7,7 @@ import numpy as np
 
 from bidsapp.core.arrays import Floats, Samples
 
+# The customary bands.
 BANDS_HZ = {
     "theta": (4, 8),
     "alpha": (8, 13),
@@ -14,11 +15,11 @@ BANDS_HZ = {
     "gamma": (30, 70),
     "high_gamma": (70, 150),
 }
-_USABLE_SHARE = 0.42
-_N_TAPERS = 2
-_MAINS_HALF_WIDTH_HZ = 4.0
-_DECAYS_S = np.geomspace(0.04, 20, 30)
-_DECAY_LEFT = 2e-4
+_USABLE_SHARE = 0.42  # Of the sampling rate, under a recorder's filter.
+_N_TAPERS = 2  # More would smear theta into alpha.
+_MAINS_HALF_WIDTH_HZ = 4.0  # The tapers' main lobe.
+_DECAYS_S = np.geomspace(0.04, 20, 30)  # Faster ones are over before the window.
+_DECAY_LEFT = 2e-4  # As a share: 1 uV of a 5 mV tail.
 
 
 @dataclass(frozen=True, eq=False)

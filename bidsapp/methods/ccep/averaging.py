@@ -1,4 +1,4 @@
-"""The robust average and its z-score, for real pulses and for sham ones."""
+"""The robust average and its z-score (Trebaul et al. 2018), for real pulses and for sham ones."""
 
 from dataclasses import dataclass
 
@@ -24,9 +24,9 @@ from bidsapp.methods.statistics.verdicts import N_SHAMS
 from bidsapp.methods.steps.evoked import joined_traces, trial_mean, trial_spread
 from bidsapp.preprocessing.filters import band_pass, decimation_factor, smoothed
 
-SAVED_MS = (-400, 800)
-_SHAM_STEP_S = 0.05
-_SMOOTHING_CYCLES = 0.15
+SAVED_MS = (-400, 800)  # The windows of Jedynak et al. 2023.
+_SHAM_STEP_S = 0.05  # About the width of a wave that the filter passes.
+_SMOOTHING_CYCLES = 0.15  # Of the low-pass's edge: a Gaussian about as narrow as that filter.
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from bidsapp.methods.interface.method import Trace
 from bidsapp.methods.steps.evoked import Referenced, trial_mean
 from bidsapp.preprocessing.filters import decimate, decimation_factor
 
+# As much as the page's image can show.
 _TRIALS_MS, _TRIALS_RATE_HZ, _MOST_ROWS = (-40, 360), 250.0, 30
 _UNCLEANED_RATE_HZ, _BASELINE_UNTIL_S = 1000.0, -0.005
 

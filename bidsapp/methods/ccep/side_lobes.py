@@ -1,11 +1,14 @@
-"""Keep the published rule from measuring the artifact, or waves that only the filter has made."""
+"""Keep the published rule from measuring the artifact, or waves that only the filter has made.
+
+Ours.
+"""
 
 import numpy as np
 
 from bidsapp.core.arrays import Mask, Samples
 
-_CONFIRMING_SHARE = 0.5
-_SIDE_LOBE_SHARE = 0.5
+_CONFIRMING_SHARE = 0.5  # Of the filtered wave. A side lobe has none in the unfiltered average.
+_SIDE_LOBE_SHARE = 0.5  # Of the largest wave. The filter's own lobes stay under this.
 
 
 def own_waves(filtered_uv: Samples, unfiltered_uv: Samples, known: Mask) -> Mask:

@@ -1,4 +1,4 @@
-"""Results at z = 1 to 7, which the group level sweeps."""
+"""Results at z = 1 to 7, which the group level sweeps (Trebaul et al. 2018)."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ from bidsapp.methods.ccep.features import first_component, first_peak_ms
 from bidsapp.methods.ccep.parameters import CcepParameters
 
 Z_THRESHOLDS = range(1, 8)
-_WINDOWS_MS = (200, 800)
+_WINDOWS_MS = (200, 800)  # Those of Jedynak et al. 2023, as is the baseline.
 _REPEAT_BASELINE_MS = (-400, -10)
 
 COMPONENT_COLUMNS = {

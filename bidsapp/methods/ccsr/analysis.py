@@ -39,11 +39,11 @@ from bidsapp.methods.steps.rates import decimated
 from bidsapp.preprocessing.filters import band_pass
 from bidsapp.preprocessing.montages.site import SiteMontages
 
-_BASELINE_S = np.linspace(-0.2, -0.05, 11)
-_N_RESPONSE_TIMES = 8
-_NEAR_FROM_MS, _NEAR_BEYOND_MS = -220.0, 20.0
-_INDUCED_LOW_HZ = 20.0
-_TEST_RATE_HZ = 250.0
+_BASELINE_S = np.linspace(-0.2, -0.05, 11)  # The paper's span.
+_N_RESPONSE_TIMES = 8  # About 5 ms apart.
+_NEAR_FROM_MS, _NEAR_BEYOND_MS = -220.0, 20.0  # The baseline and the window, with a margin.
+_INDUCED_LOW_HZ = 20.0  # Under it, the window holds less than a cycle.
+_TEST_RATE_HZ = 250.0  # As for ccep.
 _NEAR_FIELD_MONTAGES = ("bipolar", "laplacian")
 _NO_RULE = "the three-step rule is for bipolar and Laplacian montages"
 _NO_RATIO = "the three-step rule needs an ipsilateral average"

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from bidsapp.core.arrays import Floats, Indices, Samples
 
-_CLUSTER_ALPHA = 0.05
+_CLUSTER_ALPHA = 0.05  # The customary threshold.
 _BINS_AT_ONCE = 1_000_000
 
 

@@ -10,7 +10,8 @@ from bidsapp.methods.interface.pooling import EVERYONE, SUBJECT_COLUMN, with_eve
 from bidsapp.methods.statistics.inference import critical_t, difference_columns, mean_difference
 
 AMPLITUDES = ("ccep_rms_uv", "ccsr_uv")
-_SAME_UV = 1e-3
+_SAME_UV = 1e-3  # Rounding.
+# Around the paper's 80% and 0.6, as in its Fig. 6.
 _PERCENTS, _RATIOS = range(0, 201, 20), (0.0, 0.3, 0.6, 0.9)
 COLUMNS = {
     "subject": SUBJECT_COLUMN,

@@ -1,4 +1,4 @@
-"""From a montage's channels to contacts. On the bipolar one, each has the mean of its pairs."""
+"""From channels to contacts, each with the mean of its bipolar pairs (Mitsuhashi et al. 2020)."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,4 @@
-"""Morlet amplitudes at a few times."""
+"""Morlet amplitudes at a few times, for the spectral responses of Mitsuhashi et al. 2020."""
 
 from functools import lru_cache
 
@@ -9,8 +9,8 @@ from bidsapp.core.arrays import Floats, Mask, Samples, trial_sum
 from bidsapp.core.signals import Trials
 from bidsapp.methods.steps.evoked import Referenced, cropped
 
-_SPAN_MS = (-750, 750)
-_NEGLIGIBLE = 1e-8
+_SPAN_MS = (-750, 750)  # Over four deviations of the longest wavelet, beyond the times used.
+_NEGLIGIBLE_SHARE = 1e-8  # Under single precision.
 
 
 def wavelets(
@@ -31,7 +31,7 @@ class Morlet:
     def __init__(self, kernels: NDArray[np.complex64]) -> None:
         self._shape = kernels.shape[1:]
         sizes = np.abs(kernels)
-        counts = sizes > _NEGLIGIBLE * sizes.max(axis=0)
+        counts = sizes > _NEGLIGIBLE_SHARE * sizes.max(axis=0)
         self._bands = []
         for band in np.split(np.arange(self._shape[0]), [n for n in (2, 6) if n < self._shape[0]]):
             reached = np.flatnonzero(counts[:, band].any(axis=(1, 2)))

@@ -31,9 +31,9 @@ from bidsapp.methods.steps.evoked import (
 from bidsapp.methods.steps.rates import decimated
 from bidsapp.preprocessing.montages.site import SiteMontages
 
-_COARSE_RATE_HZ = 125.0
-_SAVED_RATE_HZ = 500.0
-_MARGIN_MS = 20.0
+_COARSE_RATE_HZ = 125.0  # For the test, whose cost grows with the cube of the samples.
+_SAVED_RATE_HZ = 500.0  # For the report.
+_MARGIN_MS = 20.0  # Two coarse bins.
 _TRIALS_AT_ONCE = 400  # Over all channels of a batch, as their products grow with the square.
 COLUMNS = {
     "duration_ms": Column("Time from the pulse at which the trials agree most.", "ms"),

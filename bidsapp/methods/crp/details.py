@@ -1,4 +1,4 @@
-"""The canonical shape of each response, and how much of it each trial holds."""
+"""The canonical shape of each response, and each trial's share of it (Miller et al. 2023)."""
 
 from collections.abc import Mapping
 
@@ -10,7 +10,7 @@ from bidsapp.core.tables import Column, Table
 from bidsapp.methods.crp.projections import Canonical
 from bidsapp.methods.steps.evoked import trial_rows
 
-_SHAPE_STEP_S = 0.004
+_SHAPE_STEP_S = 0.004  # It keeps the table small.
 SHAPE_COLUMNS = {
     "time_ms": Column("Time from the pulse.", "ms"),
     "value": Column("The canonical shape, which has an RMS of 1."),

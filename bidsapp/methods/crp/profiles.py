@@ -14,12 +14,12 @@ from bidsapp.methods.crp.parameters import CrpParameters
 from bidsapp.methods.crp.projections import t_statistic
 from bidsapp.methods.interface.method import BlockResults
 
-_LEAST_BLOCKS = 3
-_MOST_CURVES = 9
-_MOST_OVERLAP = 0.5
-_N_STARTS = 20
-_TOLERANCE = 1e-5
-_MOST_UPDATES = 10_000
+_LEAST_BLOCKS = 3  # Fewer leave nothing to cluster.
+_MOST_CURVES = 9  # Where the search starts.
+_MOST_OVERLAP = 0.5  # The article's rule.
+_N_STARTS = 20  # The factorisation has local minima.
+_TOLERANCE = 1e-5  # In the RMS error of a matrix that is scaled to 1.
+_MOST_UPDATES = 10_000  # It only ends the loop.
 _COLUMNS = {
     "curve": Column("The channel's basis profile curve; n/a for none.", kind="integer"),
     "weight": Column("Mean over trials of the curve's projection over the residual's norm."),

@@ -8,10 +8,10 @@ from scipy import special
 
 from bidsapp.core.arrays import Floats, Indices, Mask, batches
 
-SHORTEST_SAMPLES = 10
+SHORTEST_SAMPLES = 10  # As in the reference implementation, as is the step.
 _STEP_SAMPLES = 5
-_SHAM_LENGTHS = 48
-_NEARLY = 0.02
+_SHAM_LENGTHS = 48  # Fewer than the fit tries, for speed.
+_NEARLY_SHARE = 0.02  # The bounds are at 98% of the peak.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ def parameterize(trials_uv: Floats) -> list[Canonical]:
     on_others = running(trials_uv * (trials_uv.sum(axis=1, keepdims=True) - trials_uv))
     profiles = (on_others / np.sqrt(np.maximum(running(trials_uv**2), 1e-24))).sum(axis=1)
     best, top, places = profiles.argmax(axis=1), profiles.max(axis=1), np.arange(lengths.size)
-    far = profiles < (top - _NEARLY * np.abs(top))[:, None]
+    far = profiles < (top - _NEARLY_SHARE * np.abs(top))[:, None]
     lows = np.where(far & (places < best[:, None]), places, 0).max(axis=1)
     highs = np.where(far & (places > best[:, None]), places, places[-1]).min(axis=1)
     n_samples = lengths[best]

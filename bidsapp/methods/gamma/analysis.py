@@ -39,12 +39,12 @@ from bidsapp.methods.steps.rates import decimated
 from bidsapp.preprocessing.artifacts.fill import fill_spans, splice
 from bidsapp.preprocessing.montages.site import SiteMontages
 
-_ORDER = 8
-_LEAST_SAMPLES_PER_CYCLE = 2.3
-_BASELINE_MS = 200
-_PERMUTED_MS = 500
-_MARGIN_MS = 5
-_LEAST_SHARE_OF_PEAK = 0.15
+_ORDER = 8  # The paper's.
+_LEAST_SAMPLES_PER_CYCLE = 2.3  # Keeps the band under a recorder's filter.
+_BASELINE_MS = 200  # Before the pulse, for the onset's level.
+_PERMUTED_MS = 500  # Either side of the pulse.
+_MARGIN_MS = 5  # Over a bin of the decimation.
+_LEAST_SHARE_OF_PEAK = 0.15  # Over what the filter spreads backward from a burst.
 COLUMNS = {
     "snr": Column("Variance of the envelope in the window, over the mean variance in its bins."),
     "p_bonferroni": Column("P-value from the normal fit to the permuted log SNR, corrected."),

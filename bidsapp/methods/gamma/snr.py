@@ -1,4 +1,4 @@
-"""How much the envelope varies between time bins, and its permutation null."""
+"""How much the envelope varies between time bins, and its null (Crowther et al. 2019)."""
 
 import numpy as np
 from scipy.sparse import csr_array

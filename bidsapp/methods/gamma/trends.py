@@ -11,7 +11,7 @@ from bidsapp.methods.interface.pooling import EVERYONE, SUBJECT_COLUMN, with_eve
 from bidsapp.methods.statistics.inference import difference_columns, mean_difference
 from bidsapp.methods.statistics.verdicts import for_both_verdicts, on_detected, with_detected
 
-_BIN_MM = 15
+_BIN_MM = 15  # The paper's.
 # The paper's groups are 4 to 6, 8 to 10 and 15 mA.
 _CURRENT_EDGES_MA, _CURRENTS = (-np.inf, 7, 12.5, np.inf), ("low", "medium", "high")
 _BLOCK = ["subject", "recording", "block", "montage", "stim_site", "current_ma"]

@@ -35,7 +35,7 @@ from bidsapp.methods.statistics.verdicts import (
 )
 from bidsapp.preprocessing.montages.site import Montage, SiteMontages
 
-_MOST_UNCONFIRMED = 0.25
+_MOST_UNCONFIRMED_SHARE = 0.25  # Of a train's channels. It only decides a warning.
 _HIDDEN = "artifact or noise between the pulses could hide even a large response"
 COLUMNS = {
     "frequency_hz": Column("Pulse frequency, measured from the artifact.", "Hz"),
@@ -198,7 +198,9 @@ def _result(
         dict.fromkeys(("significant", "detected", "alternating"), "boolean")
     )
     verdicts = responses.significant.dropna()
-    if (responses.significant & ~responses.detected).sum() > _MOST_UNCONFIRMED * len(verdicts):
+    if (responses.significant & ~responses.detected).sum() > _MOST_UNCONFIRMED_SHARE * len(
+        verdicts
+    ):
         notes.warning(
             "In some trains many channels are significant but not detected. The stimulation "
             "artifact may be passing for a response there, which raises rms_uv and the "

@@ -1,4 +1,4 @@
-"""The paper's time-domain response: the average between the pulses."""
+"""The time-domain response of Barborica et al. 2022: the average between the pulses."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from bidsapp.core.arrays import Samples
 from bidsapp.methods.hfs.parameters import HfsParameters
 from bidsapp.methods.hfs.timing import Rhythm
 
-_LEAD_S = 0.001
-_LEAST_GAP_SAMPLES = 3
+_LEAD_S = 0.001  # The blank starts this long before the pulse.
+_LEAST_GAP_SAMPLES = 3  # Fewer have no shape about their mean.
 
 
 def pulse_average(

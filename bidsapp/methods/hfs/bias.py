@@ -1,4 +1,7 @@
-"""What the artifact and the mains may leave in the mean between pulses, as covariances."""
+"""What the artifact and the mains may leave in the mean between pulses, as covariances.
+
+Our own allowances, with which benchmarks/trains.py detects no null channel. Errors are shares.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +14,11 @@ from bidsapp.methods.hfs.timing import Rhythm
 
 # How far the two polarities may differ: in size, in timing, in their tails and in any other way.
 _UNEQUAL_SIZE, _UNEQUAL_TIME_S, _UNEQUAL_TAIL, _UNEQUAL_SHAPE = 0.1, 1e-4, 0.03, 0.003
-_DECAYS_S, _DECAYS_APART, _TAIL_MODEL_ERROR = np.geomspace(0.001, 0.1, 28), 4, 0.03
-_FREELY, _RINGING_MODEL_ERROR = 3.0, 0.006
-_STEP_S, _LOWEST_RINGING_HZ, _RINGING_GAIN = 0.001, 130.0, 2.0
+_DECAYS_S, _DECAYS_APART, _TAIL_MODEL_ERROR = np.geomspace(0.001, 0.1, 28), 4, 0.03  # Steps of 19%.
+# Times the fitted size, which leaves it all but free.
+_FREE_RATIO, _RINGING_MODEL_ERROR = 3.0, 0.006
+_STEP_S, _LOWEST_RINGING_HZ, _RINGING_GAIN = 0.001, 130.0, 2.0  # Faster than a response's waves.
+# Growth is a ratio to before the train.
 _MAINS_GROWTH, _MAINS_DRIFT_HZ, _N_MAINS_LINES = 1.5, 0.1, 7
 
 
@@ -84,7 +89,7 @@ def of_ringing(fine_uv: Floats, gap: Gap) -> Floats:
     fitted_uv = np.abs(sizes_uv @ modes)
     envelope_uv += _RINGING_MODEL_ERROR * maximum_filter1d(fitted_uv, 3 * step, axis=1)
     shapes = modes @ gap.binning.T
-    free = np.square(_FREELY * np.abs(sizes_uv).max(axis=1, initial=0))[:, None, None] * (
+    free = np.square(_FREE_RATIO * np.abs(sizes_uv).max(axis=1, initial=0))[:, None, None] * (
         shapes.T @ shapes
     )
     return free + _diagonal(np.sqrt(np.square(envelope_uv) @ np.square(gap.binning).T))
@@ -126,7 +131,9 @@ def of_tails(mean_uv: Floats, others: Floats, gap: Gap) -> Floats:
     )
     bias, tail_uv = np.zeros_like(others), np.zeros_like(mean_uv)
     for size_uv, chosen in zip(sizes_uv, pairs[best].T, strict=True):
-        bias += _outer(_FREELY * size_uv * decays.T[chosen]) + _outer(size_uv * changes.T[chosen])
+        bias += _outer(_FREE_RATIO * size_uv * decays.T[chosen]) + _outer(
+            size_uv * changes.T[chosen]
+        )
         tail_uv += size_uv * decays.T[chosen]
     return bias + gap.any_decay(_TAIL_MODEL_ERROR * np.ptp(tail_uv, axis=1))
 

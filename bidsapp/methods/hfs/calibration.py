@@ -3,6 +3,7 @@
 The stretches between the pulses are averaged. Their scatter from pulse to pulse gives the noise of
 that mean. What the artifact and the mains may have left in it is added as further uncertainty, in
 their own shapes, and the mean is held against both by Hotelling's test.
+It is our own, and is measured in benchmarks/trains.py.
 """
 
 from collections.abc import Sequence
@@ -18,13 +19,13 @@ from bidsapp.methods.hfs.bias import Gap, of_mains, of_ringing, of_tails, of_une
 from bidsapp.methods.hfs.parameters import HfsParameters
 from bidsapp.methods.hfs.timing import Rhythm
 
-_LEAD_S, _LONGEST_GAP_S, _LONGEST_S = 0.001, 0.1, 6.0
-_BIN_S, _BIN_SHARE_OF_LAG = 0.001, 0.12
-_LEAST_BINS, _LEAST_BINS_WITH_TAIL = 4, 7
-_LEAST_PULSES, _SETTLING_S = 12, 0.05
-_NEIGHBOURS_HZ, _LEAST_NEIGHBOURS = 12.0, 20
-_NEGLIGIBLE_SD, _NEGLIGIBLE_UV = 0.04, 0.5
-_PROBE_UV, _PROBE_WIDTH_S = 100.0, 0.003
+_LEAD_S, _LONGEST_GAP_S, _LONGEST_S = 0.001, 0.1, 6.0  # The upper limits only save time.
+_BIN_S, _BIN_SHARE_OF_LAG = 0.001, 0.12  # Waves widen with their lag.
+_LEAST_BINS, _LEAST_BINS_WITH_TAIL = 4, 7  # A tail's fit takes three more.
+_LEAST_PULSES, _SETTLING_S = 12, 0.05  # The first pulses meet tissue at rest.
+_NEIGHBOURS_HZ, _LEAST_NEIGHBOURS = 12.0, 20  # The lines whose scatter stands for the noise.
+_NEGLIGIBLE_SD, _NEGLIGIBLE_UV = 0.04, 0.5  # Distant sources leave such waves everywhere.
+_PROBE_UV, _PROBE_WIDTH_S = 100.0, 0.003  # A large response, as wide as a gap can hold.
 
 
 @dataclass(frozen=True, eq=False)

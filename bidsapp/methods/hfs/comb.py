@@ -9,8 +9,8 @@ from bidsapp.methods.hfs.parameters import HfsParameters
 from bidsapp.methods.hfs.timing import Rhythm
 from bidsapp.methods.interface.method import Trace
 
-SHORTEST_WINDOW_S = 0.7
-_LEAST_TAPER_S = 0.1
+SHORTEST_WINDOW_S = 0.7  # Six pieces, for the paper's rank-sum test.
+_LEAST_TAPER_S = 0.1  # Keeps the artifact's lines out of the teeth.
 
 
 def harmonics_hz(rhythm: Rhythm, rate_hz: float, parameters: HfsParameters) -> Floats:

@@ -1,4 +1,4 @@
-"""The trains of one site and setting, pooled."""
+"""The trains of one site and setting, pooled. Our addition to the paper."""
 
 from collections import defaultdict
 
@@ -14,7 +14,7 @@ from bidsapp.methods.interface.method import BlockResults, Result
 from bidsapp.methods.statistics.verdicts import calibrated_columns
 from bidsapp.preprocessing.trials.blocks import repeated_trains
 
-_SAME_FREQUENCY = 0.02
+_SAME_FREQUENCY_SHARE = 0.02  # Over the error of the measured frequency.
 _SIZES = ("rms_uv", "response_uv", "tda_uv")
 COLUMNS = {
     "block": Column("The first of the trains.", kind="integer"),
@@ -38,7 +38,7 @@ def repeat_tables(
             for montage, result in by_block[block.number].items():
                 if result.carried:
                     own_hz, alternating = result.responses[["frequency_hz", "alternating"]].iloc[0]
-                    near = (hz for *_, hz in alike if abs(hz / own_hz - 1) < _SAME_FREQUENCY)
+                    near = (hz for *_, hz in alike if abs(hz / own_hz - 1) < _SAME_FREQUENCY_SHARE)
                     alike[montage, alternating, next(near, own_hz)].append((block, result))
         for (montage, *_), members in alike.items():
             if len(members) > 1:

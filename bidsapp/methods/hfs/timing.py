@@ -1,4 +1,4 @@
-"""A train's true frequency, extent and polarity, from its artifact."""
+"""A train's true frequency, extent and polarity, from its artifact. Our own."""
 
 from dataclasses import dataclass, replace
 
@@ -11,12 +11,12 @@ from bidsapp.core.signals import Train
 from bidsapp.preprocessing.timing.train_extent import artifact_run, sharpness
 from bidsapp.preprocessing.trials.polarity import wave_signs
 
-_LOWEST_HZ = 3.0
-_FASTEST_BURSTS_HZ = 12.0
-_DECLARED_TOLERANCE = 0.05
-_PHASE_BINS = 48
-_LEAST_SHARE_IN_LINES = 0.5
-_N_CANDIDATES = 6
+_LOWEST_HZ = 3.0  # The slowest theta bursts.
+_FASTEST_BURSTS_HZ = 12.0  # Over the theta band.
+_DECLARED_TOLERANCE = 0.05  # As a share: people round a frequency.
+_PHASE_BINS = 48  # Half a millisecond at 43 Hz.
+_LEAST_SHARE_IN_LINES = 0.5  # Of the power.
+_N_CANDIDATES = 6  # The fundamental, its first harmonics and their aliases.
 
 
 @dataclass(frozen=True, eq=False)

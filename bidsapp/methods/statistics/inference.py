@@ -1,4 +1,4 @@
-"""Intervals and tests over independent units, which are subjects or one subject's sites."""
+"""Student's intervals and tests over independent units: subjects, or one subject's sites."""
 
 from typing import Any
 
@@ -10,8 +10,8 @@ from scipy import special
 from bidsapp.core.arrays import Floats
 from bidsapp.core.tables import Column
 
-TAIL = 0.025
-_ROUNDING = 1e-6
+TAIL = 0.025  # Of a 95% interval.
+_ROUNDING = 1e-6  # As a share of the mean.
 
 
 def critical_t(df: ArrayLike) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bidsapp.core.arrays import Indices, Samples
 
-LEAST_REST_S = 8.0
+LEAST_REST_S = 8.0  # About thirty independent windows of 250 ms.
 
 
 def window_starts(lengths: Sequence[int], n_times: int, step: int) -> Indices:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from bidsapp.core.arrays import Floats, Mask
 from bidsapp.core.tables import Column, Table
 
-N_SHAMS = 200
+N_SHAMS = 200  # Enough for a group's p-value of 0.005.
 WHY_NO_VERDICT = "why_no_verdict"
 _SHAM_COLUMN = Column(
     "The paper's verdict on each sham block, which holds no response: one bit a sham, in "

@@ -1,4 +1,4 @@
-"""Bagged decision trees for bad channels, kept as plain numbers so that nothing is unpickled."""
+"""Bagged decision trees for bad channels (Tuyisenge et al. 2018), kept as plain numbers."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from bidsapp.preprocessing.channels.faults import FEATURE_COLUMNS
 
 FEATURES = list(FEATURE_COLUMNS)[:7]
 """The seven of Tuyisenge et al. 2018."""
-_N_TREES = 30
+_N_TREES = 30  # Our choice.
 
 
 def fit_classifier(features: pd.DataFrame, is_bad: Mask) -> dict[str, Any]:

@@ -14,9 +14,9 @@ from bidsapp.core.parameters import Parameters
 from bidsapp.core.tables import Column
 from bidsapp.preprocessing.filters import decimate, decimation_factor, without_mains
 
-_N_NEIGHBOURS = 9
-_LEAST_CHANNELS_TO_COMPARE = 8
-_RATE_HZ = 500.0
+_N_NEIGHBOURS = 9  # With the channel itself, a neighbourhood of ten.
+_LEAST_CHANNELS_TO_COMPARE = 8  # Fewer give no robust spread.
+_RATE_HZ = 500.0  # One rate, so that the features of different recorders compare.
 
 FEATURE_COLUMNS = {
     "correlation": Column("Mean absolute correlation with the nine nearest channels."),

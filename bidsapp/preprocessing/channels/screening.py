@@ -1,4 +1,4 @@
-"""Screen a recording's channels on a sample of its unstimulated signal."""
+"""Screen a recording's channels on a sample of its rest, by the features of `faults`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,8 +21,8 @@ from bidsapp.preprocessing.channels.classifier import classify
 from bidsapp.preprocessing.channels.faults import FEATURE_COLUMNS, BadChannelParameters
 from bidsapp.preprocessing.timing.rest import Span
 
-_N_WINDOWS = 11
-_PLAUSIBLE_RMS_UV = (0.5, 5000.0)
+_N_WINDOWS = 11  # Their median is not moved by a few spikes or movements.
+_PLAUSIBLE_RMS_UV = (0.5, 5000.0)  # iEEG has tens of microvolts; a wrong unit is 1000 times off.
 _COLUMNS = {
     "name": Column("Channel name.", kind="text"),
     "type": Column("Channel type.", kind="text"),

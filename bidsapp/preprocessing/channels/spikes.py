@@ -16,12 +16,12 @@ from bidsapp.core.tables import Table
 from bidsapp.preprocessing.filters import decimate, decimation_factor, mains_gain
 from bidsapp.preprocessing.timing.rest import Span
 
-LEAST_RATE_HZ = 150.0
-_BAND_HZ = (10.0, 60.0)
-_RATE_HZ = 200.0
-_EDGE_S = 0.1
-_SAME_DISCHARGE_S = 0.12
-_LEAST_SEARCHED_S = 20.0
+LEAST_RATE_HZ = 150.0  # It must hold the band.
+_BAND_HZ = (10.0, 60.0)  # The paper's.
+_RATE_HZ = 200.0  # The paper's.
+_EDGE_S = 0.1  # Tapered, and not searched.
+_SAME_DISCHARGE_S = 0.12  # The paper's.
+_LEAST_SEARCHED_S = 20.0  # In less, a single spike is over 3 a minute.
 
 
 class SpikeParameters(Parameters):

@@ -13,7 +13,7 @@ from bidsapp.core.parameters import Parameters
 from bidsapp.core.signals import Trials
 from bidsapp.preprocessing.filters import without_mains
 
-_LEAST_SAMPLES = 10
+_LEAST_SAMPLES = 10  # Fewer give no correlation to speak of.
 
 
 class CarlaParameters(Parameters):

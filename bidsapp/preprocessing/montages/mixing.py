@@ -5,8 +5,8 @@ from scipy.sparse import csr_array
 
 from bidsapp.core.arrays import Samples, channel_major
 
-_MOST_SHARED = 8
-_ROUNDING = 2e-7
+_MOST_SHARED = 8  # With more references, a sparse product is faster.
+_ROUNDING = 2e-7  # Of single precision.
 
 
 class Mixing:

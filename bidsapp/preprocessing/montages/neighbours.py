@@ -1,4 +1,4 @@
-"""Which contacts are truly adjacent: not across a gap, a lead or a grid row's end."""
+"""Which contacts are truly adjacent: not across a gap, a lead or a grid row's end. Our own."""
 
 import math
 from collections import defaultdict
@@ -10,9 +10,9 @@ from bidsapp.core.names import natural_key
 from bidsapp.core.notes import Notes
 
 Pair = tuple[str, str]
-_ROW_LENGTHS = range(2, 33)
-_LONGEST_STRIP = 8
-_CLEARLY_NEARER = 0.7
+_ROW_LENGTHS = range(2, 33)  # In contacts.
+_LONGEST_STRIP = 8  # In contacts. A longer array may be a grid.
+_CLEARLY_NEARER = 0.7  # A wrong row length steps to a diagonal or beyond, 1.4 times as far.
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,7 @@
-"""Montages: weighted sums of the stored channels, built for one stimulated site."""
+"""Montages: weighted sums of the stored channels, built for one stimulated site.
+
+The average references follow Mitsuhashi et al. 2020.
+"""
 
 import math
 from collections import defaultdict

@@ -1,4 +1,7 @@
-"""Rhythmic discharges, far larger than the background, that outlast a train."""
+"""Rhythmic discharges, far larger than the background, that outlast a train.
+
+Our own rule. Its levels were set to find none in real, spiking sEEG (benchmarks/trains.py).
+"""
 
 import numpy as np
 
@@ -7,13 +10,13 @@ from bidsapp.preprocessing.filters import band_pass, without_mains
 
 SETTLING_S = 0.1
 """After the last pulse, the amplifier and the response to that pulse get this long."""
-SHORTEST_S = 0.8
+SHORTEST_S = 0.8  # A few spikes in a row are no discharge.
 # Large slow waves, and the spikes that ride on them.
 _LEAST_UV_BY_BAND_HZ = {(3.0, 45.0): 130.0, (15.0, 45.0): 70.0}
-_LEAST_SD, _OVER_EARLIER_PEAKS = 7.0, 1.3
-_LEAST_PEAKS, _INTERVALS_S, _LATEST_START_S = 5, (0.04, 0.7), 1.5
-_MOST_IRREGULARITY = 0.3
-_EDGE_S = 0.06
+_LEAST_SD, _OVER_EARLIER_PEAKS = 7.0, 1.3  # Both of the signal before the train.
+_LEAST_PEAKS, _INTERVALS_S, _LATEST_START_S = 5, (0.04, 0.7), 1.5  # A rhythm of 1.4 to 25 Hz.
+_MOST_IRREGULARITY = 0.3  # The median change from one interval to the next, as a log ratio.
+_EDGE_S = 0.06  # Where the filters ring.
 
 
 def discharge_ends_s(

@@ -1,4 +1,4 @@
-"""Put the events on the signal's clock: choose their time base, and allow for gaps."""
+"""Put the events on the signal's clock: choose their time base, and allow for gaps. Our own."""
 
 import math
 from collections.abc import Sequence
@@ -10,9 +10,9 @@ from bidsapp.core.notes import Notes
 from bidsapp.core.stimulation import BadInterval, Gap, Stimulation
 from bidsapp.preprocessing.timing.scanning import Scanner
 
-_ROWS_CHECKED = 12
-_ROWS_CHECKED_AFTER_GAPS = 60
-_MARKER_LEAD_S = 2.0
+_ROWS_CHECKED = 12  # Enough for a majority, as a wrong base misses every artifact.
+_ROWS_CHECKED_AFTER_GAPS = 60  # More, as regular pulses can meet a wrong onset by chance.
+_MARKER_LEAD_S = 2.0  # How long before its first pulse an annotation may be typed.
 _IN_GAP = "in a gap of the recording"
 
 

@@ -1,4 +1,4 @@
-"""Trains whose events have a row for each pulse, or for each burst."""
+"""Trains whose events have a row for each pulse, or for each burst. Our own rule."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -9,9 +9,9 @@ import numpy as np
 
 from bidsapp.core.stimulation import UNSURE, Stimulation
 
-_LEAST_ROWS, _LEAST_IN_A_BURST = 5, 3
-_SAME_PULSE_S = 0.001
-_LONGEST_BURST_S, _LONGEST_PAUSE_S = 0.15, 0.35
+_LEAST_ROWS, _LEAST_IN_A_BURST = 5, 3  # Theta bursts have three pulses or more.
+_SAME_PULSE_S = 0.001  # Rows this close are one pulse, logged twice.
+_LONGEST_BURST_S, _LONGEST_PAUSE_S = 0.15, 0.35  # Theta bursts repeat at 3 Hz or faster.
 
 
 def mark_train_rows(rows: Sequence[Stimulation], train_frequency_hz: float) -> list[Stimulation]:

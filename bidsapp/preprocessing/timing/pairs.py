@@ -1,4 +1,4 @@
-"""Paired pulses: two of one site in quick succession, told by the events or by the artifacts."""
+"""Paired pulses, whose responses overlap, told by the events or by the artifacts. Our own rule."""
 
 import math
 from collections import defaultdict
@@ -12,12 +12,12 @@ from bidsapp.core.notes import Notes
 from bidsapp.core.stimulation import DUPLICATE, PAIRED, Stimulation
 from bidsapp.preprocessing.timing.scanning import Inspection, Scanner
 
-LONGEST_INTERVAL_S = 0.5
+LONGEST_INTERVAL_S = 0.5  # Beyond it, the first pulse's N2 is over.
 PAUSE_RATIO = 3.0
 """The pauses around a pair are at least this many times its interval."""
-_SHORTEST_INTERVAL_S = 0.002
-_LEAST_PAIRS = 3
-_RESOLVED_S = 0.009
+_SHORTEST_INTERVAL_S = 0.002  # Under it, two rows are the phases of one pulse.
+_LEAST_PAIRS = 3  # Fewer are more likely pulses that were logged twice.
+_RESOLVED_S = 0.009  # Just over the spacing at which `scanning` tells transients apart.
 _BURST = "a burst of several pulses"
 
 

@@ -1,15 +1,15 @@
-"""When a recording is unstimulated."""
+"""When a recording is unstimulated. Our own rule."""
 
 from collections.abc import Sequence
 
 from bidsapp.core.stimulation import BadInterval, Stimulation
 
 Span = tuple[float, float]
-_BEFORE_S = 0.12
-AFTER_PULSE_S = 1.5
-_AFTER_TRAIN_S = 10.0
-_PIECE_S = 2.8
-_SHORTEST_S = 1.5
+_BEFORE_S = 0.12  # A little over the 100 ms by which a declared onset may be late.
+AFTER_PULSE_S = 1.5  # Past the 1.3 s that a trial holds.
+_AFTER_TRAIN_S = 10.0  # For after-effects to fade.
+_PIECE_S = 2.8  # Two pieces would not fit between pulses at 0.2 Hz, and one nearly fills the room.
+_SHORTEST_S = 1.5  # It holds crp's window of 1.25 s.
 
 
 def rest_spans(

@@ -1,4 +1,4 @@
-"""Settle what each row of the events stands for: a pulse, a series of them, a train or nothing."""
+"""Settle what each row of the events stands for: a pulse, a series, a train or nothing. Our own."""
 
 import math
 from bisect import bisect_right
@@ -14,8 +14,8 @@ from bidsapp.preprocessing.timing.pairs import LONGEST_INTERVAL_S
 from bidsapp.preprocessing.timing.scanning import Inspection, Scanner, Window
 from bidsapp.preprocessing.timing.searching import LEAD_S, Claims, Finding, search
 
-_TRAIN_REPEATS = 3
-_PROBED_S = 30.0
+_TRAIN_REPEATS = 3  # Within half a second: more than a pair or a triplet has.
+_PROBED_S = 30.0  # Six pulses at the slowest usual rate, 0.2 Hz.
 _NO_ARTIFACT = "no artifacts were found that are clearly its own"
 
 

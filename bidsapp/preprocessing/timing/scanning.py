@@ -1,4 +1,7 @@
-"""Window in a recording for the artifacts of stimulation."""
+"""Window in a recording for the artifacts of stimulation.
+
+Our own; `transients` has the detector.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,14 +19,14 @@ from bidsapp.preprocessing.timing import series, transients
 from bidsapp.preprocessing.timing.rest import Span
 from bidsapp.preprocessing.timing.transients import PulseParameters, Transient
 
-_CHUNK_S = 8.0
-_MARGIN_S = 0.5
-_REPEAT_SPACING_S = 0.008
-_FULL_SIZE_RATIO = 1.5
-_LEAST_CHANNELS_FOR_REPEATS = 3
-_LONGEST_TRAIN_S = 60.0
-_NEAR_CONTACTS = 2
-_N_SAMPLES = 7
+_CHUNK_S = 8.0  # Read at once. The background is judged anew in each.
+_MARGIN_S = 0.5  # Gives a window enough background to be judged against.
+_REPEAT_SPACING_S = 0.008  # Closer transients are one pulse and its ringing.
+_FULL_SIZE_RATIO = 1.5  # A second pulse of the same current is within this of the first.
+_LEAST_CHANNELS_FOR_REPEATS = 3  # With fewer, any two patterns look alike.
+_LONGEST_TRAIN_S = 60.0  # Clinical trains last a few seconds; this only ends the search.
+_NEAR_CONTACTS = 2  # An artifact is largest within this many contacts of its site.
+_N_BACKGROUND_WINDOWS = 7  # Spread over the recording, so that no train decides.
 Window = tuple[Site | None, float, float]
 """A site, an onset, and for how many seconds repeats are sought."""
 
@@ -189,7 +192,9 @@ class Scanner:
     def _usual(self) -> set[str]:
         """Channels are screened only later, and one odd input would outweigh all the others."""
         names, length = artifact_channels(self._channels, None), round(_MARGIN_S * self.rate_hz)
-        starts = np.linspace(0, max(self._signal.n_samples - length, 0), _N_SAMPLES).astype(int)
+        starts = np.linspace(
+            0, max(self._signal.n_samples - length, 0), _N_BACKGROUND_WINDOWS
+        ).astype(int)
         data_uv = np.hstack([self._signal.read(at, at + length, names) for at in starts.tolist()])
         return set(compress(names, series.of_usual_background(data_uv)))
 

@@ -1,4 +1,4 @@
-"""Find the pulses or trains that one row stands for."""
+"""Find the pulses or trains that one row stands for. Our own; docs/datasets.md has the rules."""
 
 from bisect import bisect_left, insort
 from collections.abc import Callable, Sequence
@@ -14,14 +14,14 @@ from bidsapp.preprocessing.timing.rest import Span
 from bidsapp.preprocessing.timing.scanning import Scanner
 from bidsapp.preprocessing.timing.transients import Transient
 
-LEAD_S = 0.5
-_SAME_PULSE_S = 0.15
-_SPACING_S = 0.05
-_NEAR_S = 10.0
-_FAR_S = 30.0
-_CLEARLY_NEARER = 3.0
-_PERIODS_THAT_END_A_BLOCK = 5
-_PERIODS_OF_A_BREAK = 1.5
+LEAD_S = 0.5  # How long after its first pulse a marker may be set.
+_SAME_PULSE_S = 0.15  # A transient this soon after a pulse belongs to that pulse.
+_SPACING_S = 0.05  # Single pulses are never closer.
+_NEAR_S = 10.0  # How long before its artifacts a row that only mentions a site may stand.
+_FAR_S = 30.0  # The same for a row that names or states it.
+_CLEARLY_NEARER = 3.0  # A row between two trains goes to one that is this many times nearer.
+_PERIODS_THAT_END_A_BLOCK = 5  # A few pulses in a row may be missed.
+_PERIODS_OF_A_BREAK = 1.5  # Halfway to a missed pulse.
 _UNMARKED = "found by its artifact, but no row names its site"
 
 

@@ -1,4 +1,7 @@
-"""Tell trains, series of single pulses and stray transients apart."""
+"""Tell trains, series of single pulses and stray transients apart.
+
+Our own rules, set so that the unstimulated recordings of mne-misc-data give no stimulation.
+"""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -8,25 +11,25 @@ import numpy as np
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples, row_medians
 from bidsapp.preprocessing.timing.transients import Transient, alike, sharpness
 
-LEAST_PULSES = 3
-_SHORTEST_TRAIN_S = 0.3
-_LEAST_TRAIN_PULSES = 5
-_LOUD_RATIO = 3.0
-_LEAST_BACKGROUND_UV = 1.0
-_LEAST_ABRUPTNESS = 0.75
-_PEAK_SHARE = 0.15
-_LEAST_AUTOCORRELATION = 0.4
-_MOST_PATTERNS = 4
-_SIZE_RATIO = 6.0
-_LEAST_REGULAR_PULSES = 4
-_PULSES_JUDGED = 10
-_JITTER = 0.4
-_CLOCK_JITTER = 0.05
-_MOST_MISSED = 3
+LEAST_PULSES = 3  # The fewest that a block's result needs.
+_SHORTEST_TRAIN_S = 0.3  # Longer than a spike and its wave.
+_LEAST_TRAIN_PULSES = 5  # The fewest that show a period.
+_LOUD_RATIO = 3.0  # Of a train's sharpness to the background's peaks.
+_LEAST_BACKGROUND_UV = 1.0  # About an amplifier's noise.
+_LEAST_ABRUPTNESS = 0.75  # Largest turn over largest step: 1 for a step, and near 0 for a wave.
+_PEAK_SHARE = 0.15  # Of the artifacts' sharpness, which responses do not reach.
+_LEAST_AUTOCORRELATION = 0.4  # At the period, as a share of that at no lag.
+_MOST_PATTERNS = 4  # Sites that one row's reach may hold; it only ends the search.
+_SIZE_RATIO = 6.0  # A brief pulse varies this much with where the samples fall on it.
+_LEAST_REGULAR_PULSES = 4  # Three periods.
+_PULSES_JUDGED = 10  # A usual block. More might be another site's.
+_JITTER = 0.4  # As a share of the period, for pulses that are given by hand or at random.
+_CLOCK_JITTER = 0.05  # The same for a stimulator's clock.
+_MOST_MISSED = 3  # Weak pulses in a row.
 # Stray transients in recordings with no stimulation reach about half of this.
 _CLEAR_STRENGTH = 50.0
-_ODD_BACKGROUND_RATIO = 10.0
-_LEAST_SIMILARITY = 0.9
+_ODD_BACKGROUND_RATIO = 10.0  # Contacts differ by less; unused and analogue inputs by more.
+_LEAST_SIMILARITY = 0.9  # The cosine between two patterns over the channels.
 
 
 def find_trains(sharpness_uv: Floats, rate_hz: float, lowest_hz: float) -> list[tuple[int, int]]:

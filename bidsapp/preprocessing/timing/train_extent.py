@@ -1,4 +1,4 @@
-"""Where a train's artifact starts and ends."""
+"""Where a train's artifact starts and ends. Our own rule, measured in benchmarks/trains.py."""
 
 import numpy as np
 
@@ -6,9 +6,9 @@ from bidsapp.core.arrays import Floats, Samples
 
 # Long enough to bridge the pauses of theta bursts.
 _SMOOTHING_S, _PIECE_S = 0.25, 0.2
-_LEAST_CONTRAST = 4.0
-_LATEST_START_S = 1.0
-_LEAST_S = 0.15
+_LEAST_CONTRAST = 4.0  # In energy: twice the background's size.
+_LATEST_START_S = 1.0  # After the marker, which may be set by hand.
+_LEAST_S = 0.15  # Longer than a relay's click.
 
 
 def sharpness(data_uv: Samples, rate_hz: float) -> Floats:

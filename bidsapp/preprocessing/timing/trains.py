@@ -1,4 +1,4 @@
-"""When each train really ran, by its artifact, and whether a discharge followed."""
+"""When each train really ran, by its artifact, and whether a discharge followed. Our own."""
 
 from dataclasses import replace
 
@@ -12,9 +12,9 @@ from bidsapp.preprocessing.timing import afterdischarges
 from bidsapp.preprocessing.timing.train_extent import artifact_run, sharpness
 from bidsapp.preprocessing.trials.trains import free_span, read_train
 
-_AFTER_S = 4.0
-_LONGEST_DISCHARGE_S = 120.0
-_MOVED_S = 0.05
+_AFTER_S = 4.0  # Searched first. A discharge starts within 1.5 s.
+_LONGEST_DISCHARGE_S = 120.0  # It only ends the search.
+_MOVED_S = 0.05  # A pulse or two. Within it, what is declared stands.
 
 
 def settle_trains(signal: Signal, description: Description, notes: Notes) -> Description:

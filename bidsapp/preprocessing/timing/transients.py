@@ -1,4 +1,7 @@
-"""Find stimulation pulses by their artifacts, or on a trigger channel."""
+"""Find stimulation pulses by their artifacts, or on a trigger channel.
+
+Our own detector, measured in benchmarks/artifacts_and_pulses.py.
+"""
 
 from dataclasses import dataclass
 
@@ -10,14 +13,14 @@ from bidsapp.core.parameters import Parameters
 
 LEAST_RATE_HZ = 200.0
 """Below this, a response is as sharp as an artifact."""
-_MOST_WEIGHT_OF_A_CHANNEL = 50.0
-_ONSET_SHARE_OF_PEAK = 0.15
-_RISE_S = 0.004
-_WAVE_S = 0.012
-_ABRUPT_RATE_HZ = 1000.0
-_BRIEF, _STEP_LIKE = 0.9, 0.35
-_SHOWS_AT, _LEAST_TO_AGREE = 5.0, 4
-_LEAST_PATTERN_SIMILARITY = 0.8
+_MOST_WEIGHT_OF_A_CHANNEL = 50.0  # Times its background, so that one popping contact is no pulse.
+_ONSET_SHARE_OF_PEAK = 0.15  # Of the sharpness, over a filter's ringing before the pulse.
+_RISE_S = 0.004  # The longest pulse, as a recorder's filter spreads it.
+_WAVE_S = 0.012  # The rise of the earliest N1.
+_ABRUPT_RATE_HZ = 1000.0  # Turns are judged at this rate, so that faster recorders agree.
+_BRIEF_TURN, _STEP_TURN = 0.9, 0.35  # Turn over range: about 2 for a spike and 1 for a step.
+_SHOWING_RATIO, _LEAST_TO_AGREE = 5.0, 4  # Times the background; and a count of channels.
+_LEAST_PATTERN_SIMILARITY = 0.8  # The cosine between two patterns over the channels.
 
 
 class PulseParameters(Parameters):
@@ -106,8 +109,8 @@ def _is_abrupt(around_uv: Samples, pattern: Samples, rate_hz: float) -> bool:
     )
     turn = turns_uv.max(axis=1, initial=0).sum() / max(np.ptp(strongest_uv, axis=1).sum(), 1e-9)
     if pattern.size < _LEAST_TO_AGREE:
-        return bool(turn > (_BRIEF + _STEP_LIKE) / 2)
-    return bool(turn > (_STEP_LIKE if np.median(pattern) > _SHOWS_AT else _BRIEF))
+        return bool(turn > (_BRIEF_TURN + _STEP_TURN) / 2)
+    return bool(turn > (_STEP_TURN if np.median(pattern) > _SHOWING_RATIO else _BRIEF_TURN))
 
 
 def alike(transients: list[Transient]) -> list[bool]:

@@ -1,4 +1,7 @@
-"""When each pulse of a block came, to a fraction of a sample."""
+"""When each pulse of a block came, to a fraction of a sample.
+
+Our own rule, measured in benchmarks/artifacts_and_pulses.py.
+"""
 
 import numpy as np
 
@@ -6,12 +9,12 @@ from bidsapp.core.arrays import Floats, Samples
 from bidsapp.preprocessing.timing import transients as pulses
 from bidsapp.preprocessing.timing.transients import PulseParameters
 
-_CONTEXT_S = 0.02
-_BEFORE_SAMPLES, _AFTER_SAMPLES = 4, 9
-_PULSE_S = 0.003
-_EDGE_SHARE = 0.4
-_LEAST_TOLERANCE_SAMPLES = 1.5
-_AGREEMENT_SAMPLES = 1.0
+_CONTEXT_S = 0.02  # Beyond the search, for `transients` to judge an event's shape.
+_BEFORE_SAMPLES, _AFTER_SAMPLES = 4, 9  # What a recorder's filter adds to a pulse.
+_PULSE_S = 0.003  # The longest usual pulse.
+_EDGE_SHARE = 0.4  # Of the largest step, over a filter's ringing before the pulse.
+_LEAST_TOLERANCE_SAMPLES = 1.5  # An edge is known no better.
+_AGREEMENT_SAMPLES = 1.0  # What rounding a declared onset gives.
 
 
 def search_reach(rate_hz: float, parameters: PulseParameters) -> int:

@@ -1,4 +1,4 @@
-"""Group stimulations into blocks."""
+"""Group stimulations into blocks. docs/preprocessing.md has our rules."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Each pulse's polarity, from its own artifact."""
+"""Each pulse's polarity, from its own artifact. Our own rule, tested on simulations alone."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,12 +7,12 @@ from scipy.linalg import eigh
 from bidsapp.core.arrays import Floats, Samples
 
 Signs = NDArray[np.int8]
-_EDGE_SHARE = 0.15
-_SHARP_S, _TAIL_S = 0.003, 0.004
-_LEAST_CORRELATION, _LEAST_TAIL_RATIO = 0.6, 5.0
-_UPSAMPLING, _MOST_LAG_SAMPLES = 8, 1.5
-_LEAST_MARGIN, _CLEAR_MARGIN = 0.03, 0.15
-_LEAST_PULSES = 6
+_EDGE_SHARE = 0.15  # Of the largest step, where the pulse begins.
+_SHARP_S, _TAIL_S = 0.003, 0.004  # The longest usual pulse, and the time before any response.
+_LEAST_CORRELATION, _LEAST_TAIL_RATIO = 0.6, 5.0  # The ratio is to the signal before the pulse.
+_UPSAMPLING, _MOST_LAG_SAMPLES = 8, 1.5  # Pulses are in line to about a sample.
+_LEAST_MARGIN, _CLEAR_MARGIN = 0.03, 0.15  # In correlation; the first needs a second reading.
+_LEAST_PULSES = 6  # Six alternate by chance once in 32 times.
 
 
 def reach(rate_hz: float) -> int:

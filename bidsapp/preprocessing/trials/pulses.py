@@ -1,4 +1,4 @@
-"""Cut one block's trials out of a recording."""
+"""Cut one block's single pulses out of a recording, as clean trials. Our own steps."""
 
 import zlib
 from dataclasses import dataclass, field, replace
@@ -21,11 +21,11 @@ from bidsapp.preprocessing.trials.alignment import artifact_offsets, search_reac
 from bidsapp.preprocessing.trials.blocks import BlockParameters
 from bidsapp.preprocessing.trials.windows import free_window
 
-WINDOW_S = (1.0, 1.3)
-_REST_S, _REST_FOR_A_TRIAL_S = 25.0, 0.8
-_SAME_PULSE_S = 0.02
+WINDOW_S = (1.0, 1.3)  # Before and after the pulse: gamma's shams, and crp's 1 s with a margin.
+_REST_S, _REST_FOR_A_TRIAL_S = 25.0, 0.8  # A sham trial takes 0.4 s, and needs room to move.
+_SAME_PULSE_S = 0.02  # Two rows this close are one pulse.
 _SATURATION_S = 0.2
-_EXAMPLE_MS = (-20, 40)
+_EXAMPLE_MS = (-20, 40)  # For the report's picture.
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Cut out a train, or the signal around the repeated trains of one site and setting."""
+"""Cut out a train, or the signal around the repeated trains of one site and setting. Our own."""
 
 import zlib
 from collections.abc import Sequence
@@ -13,16 +13,16 @@ from bidsapp.core.stimulation import AFTERDISCHARGE, Stimulation
 from bidsapp.preprocessing.artifacts.extent import saturated
 from bidsapp.preprocessing.timing.rest import Span, rest_spans
 
-_BEFORE_S = 5.2
-_UNMARKED_S = 2.5
-_LONGEST_S = 12.0
-_ASSUMED_TRAIN_S = 5.0
-_CLIPPED_SAMPLES = 20
-_AROUND_S, _NEEDED_S = 2.2, 1.2
-_AFTER_TRAIN_S = 2.5
-_MOST_REST_S = 200.0
-_LEAST_RATE_HZ = 400.0
-_CLIPPED_S = 0.02
+_BEFORE_S = 5.2  # Room for the paper's baseline of 2.5 s, also where the marker is late.
+_UNMARKED_S = 2.5  # The windows of Barborica et al. 2022, with their margins.
+_LONGEST_S = 12.0  # Of a longer train, the start is enough.
+_ASSUMED_TRAIN_S = 5.0  # That paper's, for a neighbour of unknown length.
+_CLIPPED_SAMPLES = 20  # Noise does not reach one extreme so often.
+_AROUND_S, _NEEDED_S = 2.2, 1.2  # Read; and needed for aftereffect's default window.
+_AFTER_TRAIN_S = 2.5  # Just past what is read after a train.
+_MOST_REST_S = 200.0  # Some 200 sham windows.
+_LEAST_RATE_HZ = 400.0  # It holds the highest band, up to 150 Hz.
+_CLIPPED_S = 0.02  # Noise does not stay at one extreme so long.
 
 
 def free_span(description: Description, train: Stimulation) -> Span:

@@ -1,4 +1,4 @@
-"""The part of the trials that no other pulse reaches."""
+"""The part of the trials that no other pulse reaches. Our own rule."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from bidsapp.core.arrays import Floats, Mask
 
-_CLEAR_OF_NEXT_S = 0.015
-_SETTLING_S, _SETTLING_SHARE = 0.3, 0.3
-_LEAST_SETTLING_S = 0.03
-_WANTED_BASELINE_S = 0.21
-_SHARE_OF_USUAL_GAP = 0.8
+_CLEAR_OF_NEXT_S = 0.015  # A linear-phase filter rings before the pulse.
+_SETTLING_S, _SETTLING_SHARE = 0.3, 0.3  # For the N2 before to pass; the share is of the gap.
+_LEAST_SETTLING_S = 0.03  # For the artifact before to pass.
+_WANTED_BASELINE_S = 0.21  # The 200 ms of Trebaul et al. 2018.
+_SHARE_OF_USUAL_GAP = 0.8  # So that jitter drops no trial.
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Hand each recording to a worker, and say what became of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
@@ -18,7 +18,9 @@ from bidsapp.workflows.participant.tally import Tally
 from bidsapp.workflows.run import Run
 
 
-def analyse_recordings(recordings: Sequence[Recording], run: Run, executor: Executor) -> Tally:
+def analyse_recordings(
+    recordings: Sequence[Recording], run: Run, executor: Executor, done: Callable[[Recording], None]
+) -> Tally:
     jobs, outcomes = _jobs(recordings, run), []
     with run.messages.progress("Analysing", len(jobs)) as progress, ExitStack() as stack:
         # A worker that is killed leaves its arrays behind. A cluster's may still be at work.
@@ -34,6 +36,7 @@ def analyse_recordings(recordings: Sequence[Recording], run: Run, executor: Exec
                     write_json(path, outcome.record.as_json())
             _tell(outcome, run)
             outcomes.append(outcome)
+            done(recordings[index])
     outcomes.sort(key=lambda outcome: outcome.record.stem)
     run.messages.notes_of({outcome.record.stem: _notes(outcome, run) for outcome in outcomes})
     return _sum_up(outcomes, run)

@@ -2,7 +2,7 @@
 
 from bidsapp.workflows.participant.dry_run import plan_recordings
 from bidsapp.workflows.participant.jobs import analyse_recordings
-from bidsapp.workflows.participant.reports import rebuild_reports, update_reports
+from bidsapp.workflows.participant.reports import Reports, rebuild_reports
 from bidsapp.workflows.participant.selection import select_recordings
 from bidsapp.workflows.participant.validation import Validation, reporting_errors
 from bidsapp.workflows.run import Run
@@ -22,6 +22,7 @@ def run_participant_level(run: Run, validation: Validation | None) -> None:
             tally = plan_recordings(recordings, run)
         else:
             with run.executor() as executor:
-                tally = analyse_recordings(recordings, run, executor)
-                tally.failures |= update_reports(recordings, run, executor)
+                reports = Reports(recordings, run, executor)
+                tally = analyse_recordings(recordings, run, executor, reports.note_done)
+                tally.failures |= reports.update()
     tally.raise_unless_complete()

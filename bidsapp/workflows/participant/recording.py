@@ -151,6 +151,8 @@ def _side_by_side(
         notes.extend(outcome.notes)
         workplace.progress(len(outcomes) / len(blocks))
     notes.extend(place_notes)
+    # Joining the tables takes the memory that the workers hold.
+    workplace.pool.stop()
     return locations, outcomes
 
 

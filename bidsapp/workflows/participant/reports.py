@@ -1,10 +1,13 @@
 """Build the participants' reports, from the derivatives alone."""
 
 import traceback
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from bidsapp.core.errors import (
     ExitCode,
@@ -46,20 +49,34 @@ class _Attempt:
     details: str = ""
 
 
-def update_reports(recordings: Sequence[Recording], run: Run, executor: Executor) -> Failures:
-    """Write, or with ``--no-report`` remove, those that are older than their results."""
-    due = {
-        subject
-        for subject in {recording.entities["sub"] for recording in recordings}
-        if is_outdated(
-            run.output / f"sub-{subject}.html", (run.output / f"sub-{subject}").rglob("*.json")
-        )
-    }
-    if run.no_report:
-        remove_pages(run.output, (f"sub-{subject}" for subject in due), notes := Notes())
-        run.messages.notes(notes)
-        return {}
-    return _write_reports(due, run, executor)
+class Reports:
+    """Those of a run's subjects. One whose recordings are done need not wait for the others."""
+
+    def __init__(self, recordings: Sequence[Recording], run: Run, executor: Executor) -> None:
+        self._run, self._executor, self._offered = run, executor, set[str]()
+        self._n_left = Counter(recording.entities["sub"] for recording in recordings)
+
+    def note_done(self, recording: Recording) -> None:
+        run, subject = self._run, recording.entities["sub"]
+        self._n_left[subject] -= 1
+        if not (run.no_report or self._n_left[subject]) and self._is_due(subject):
+            self._offered.add(subject)
+            self._executor.when_idle(_write, _Job(run.output.absolute(), subject, run.config.group))
+
+    def update(self) -> Failures:
+        """Write, or with ``--no-report`` remove, those that are older than their results."""
+        run, due = self._run, set(filter(self._is_due, self._n_left))
+        if run.no_report:
+            remove_pages(run.output, (f"sub-{subject}" for subject in due), notes := Notes())
+            run.messages.notes(notes)
+            return {}
+        for subject in sorted(self._offered - due, key=natural_key):
+            run.messages.say(f"Report: {run.output.absolute() / f'sub-{subject}.html'}")
+        return _write_reports(due, run, self._executor)
+
+    def _is_due(self, subject: str) -> bool:
+        folder = self._run.output / f"sub-{subject}"
+        return is_outdated(folder.with_name(f"{folder.name}.html"), folder.rglob("*.json"))
 
 
 def rebuild_reports(run: Run) -> Tally:
@@ -97,8 +114,13 @@ def _write(job: _Job, resources: Resources, _: Progress) -> _Attempt:
 
         if not (recordings := list_recordings(job.output, subjects=[job.subject])):
             raise MissingInputError("The subject has no results.")
-        with Pool(min(resources.n_cpus, _MOST_DRAWING), setup=quiet_matplotlib) as pool:
-            write_participant_report(job.output, recordings, job.parameters, pool.map)
+        write_participant_report(job.output, recordings, job.parameters, partial(_draw, resources))
     except Exception as error:
         return _Attempt(*explain(error), traceback.format_exc())
     return _Attempt()
+
+
+def _draw(resources: Resources, work: Callable[[Any], Any], figures: Iterable[Any]) -> list[Any]:
+    """The workers have gone before the page's traces are read."""
+    with Pool(min(resources.n_cpus, _MOST_DRAWING), setup=quiet_matplotlib) as pool:
+        return list(pool.map(work, figures))

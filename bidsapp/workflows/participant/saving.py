@@ -14,6 +14,8 @@ from bidsapp.derivatives.traces import write_traces
 from bidsapp.derivatives.waveforms import write_waveforms
 from bidsapp.workflows.participant.outcomes import MethodOutcome
 
+_MOST_ROWS_SENT = 1_000_000  # A worker gets a copy of its table, which would double the memory.
+
 
 class Saving:
     """Names a recording's files as they are added, and then writes them side by side."""
@@ -53,4 +55,5 @@ class Saving:
     def write(self) -> None:
         largest_first = sorted(self._tables, key=lambda entry: -entry[1].frame.size)
         writes: list[Callable[[], None]] = [partial(write_table, *e) for e in largest_first]
-        list(self._each(call, writes + self._writes))
+        is_small = sum(len(table.frame) for _, table, _ in self._tables) <= _MOST_ROWS_SENT
+        list((self._each if is_small else map)(call, writes + self._writes))
