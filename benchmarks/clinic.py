@@ -1,105 +1,145 @@
-"""N1, N2 and both verdicts on simulations of clinical protocols, with near contacts scored too.
+"""N1 and the verdicts on random recordings, beside a plain peak picker on the raw average.
 
-Usage: python benchmarks/clinic.py [--seeds FIRST COUNT] [--erdetect PYTHON] [--keep FOLDER]
+The default montage is used, with screening on. Patient 1's shapes served in development, and
+patient 3's are for the report.
 """
 
 import argparse
 import tempfile
-from itertools import product
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from common import analyse, real_background_uv, results
-from peer import erdetect_peaks
+from common import analyse, results
+from recordings import LEAD_LENGTH, N_CONTACTS, draw_recording
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import find_peaks
 
 from bidsapp.simulate.bids import write_recording
-from bidsapp.simulate.clinic import PROTOCOLS, clinic_scene, planted_peak
 
 KEYS = ["subject", "stim_site", "channel"]
-LARGE_UV, NEAR_MM = 150, 15
+KINDS = ["protocol", "recorder", "shapes", "trials", "tails"]
+LARGE_UV = 150
+GRID_MS = np.arange(4, 200, 0.1)
 
 
-def simulate(bids: Path, name: str, is_real: bool, seeds: range) -> pd.DataFrame:
-    """Write a subject for each seed, and give the planted peaks."""
-    protocol, rows = PROTOCOLS[name], []
-    for seed in seeds:
-        background_uv = real_background_uv(protocol.rate_hz, 32, seed) if is_real else None
-        scene = clinic_scene(protocol, seed, background_uv=background_uv)
-        if not (bids / f"sub-{seed}").exists():
-            write_recording(bids, str(seed), scene)
-        rows += [
-            (
-                *(str(seed), "-".join(series.site), contact),
-                *planted_peak(response, response.latency_ms),
-                *planted_peak(response, response.latency_ms + response.slow_delay_ms),
+def first_peak(wave_uv: np.ndarray, share: float = 0.25, least_uv: float = 0.0) -> tuple:
+    """On the grid: the first peak from 8 to 100 ms that has that share of the largest."""
+    peaks = []
+    for sign in (1, -1):
+        places, found = find_peaks(np.append(0, sign * wave_uv), height=1e-3, prominence=least_uv)
+        peaks += zip(GRID_MS[places - 1], wave_uv[places - 1], found["prominences"], strict=True)
+    peaks = sorted(peak for peak in peaks if 8 <= peak[0] <= 100)
+    level_uv = share * max((abs(size_uv) for _, size_uv, _ in peaks), default=0)
+    clear = (peak[:2] for peak in peaks if abs(peak[1]) >= level_uv and peak[2] >= level_uv / 2)
+    return next(clear, (np.nan, np.nan))
+
+
+def on_grid(waves_uv: np.ndarray, rate_hz: float, smoothing_ms: float = 0.001) -> np.ndarray:
+    """The bipolar channels, from 4 ms on."""
+    first = int(np.ceil(0.004 * rate_hz))
+    waves_uv = -np.diff(waves_uv[:, first : int(0.21 * rate_hz)], axis=0)
+    waves_uv = gaussian_filter1d(waves_uv, smoothing_ms * rate_hz / 1000)
+    times_ms = 1000 * (first + np.arange(waves_uv.shape[1])) / rate_hz
+    return CubicSpline(times_ms, waves_uv, axis=1)(np.maximum(GRID_MS, times_ms[0]))
+
+
+def simulate(bids: Path, patient: int, seed: int) -> pd.DataFrame:
+    """Write a subject, and give each channel's truth and what the plain picker reads."""
+    scene, data_uv, blocks = draw_recording(seed, patient)
+    write_recording(bids, str(seed), scene, chunks=[data_uv.T.astype(np.float32)])
+    names, rate_hz, rows = [electrode.name for electrode in scene.electrodes], scene.rate_hz, []
+    for block in blocks:
+        onsets, before = np.rint(block.series.onsets_s * rate_hz).astype(int), int(0.06 * rate_hz)
+        raw_uv = np.mean([data_uv[:, at - before : at + rate_hz // 4] for at in onsets], axis=0)
+        raw_uv = raw_uv[:, before:] - raw_uv[:, : before * 5 // 6].mean(axis=1, keepdims=True)
+        true_uv, plain_uv = on_grid(block.response_uv, rate_hz), on_grid(raw_uv, rate_hz, 0.8)
+        for n in (n for n in range(N_CONTACTS) if (n + 1) % LEAD_LENGTH):
+            is_clear = first_peak(true_uv[n], 0.12) == first_peak(true_uv[n], 0.45)
+            rows.append(
+                (
+                    *(str(seed), "-".join(block.series.site), f"{names[n]}-{names[n + 1]}"),
+                    *block.kinds,
+                    not true_uv[n].any(),
+                    block.is_clipped[n : n + 2].any(),
+                    *(first_peak(true_uv[n]) if is_clear else (np.nan, np.nan)),
+                    *first_peak(plain_uv[n], least_uv=15),
+                )
             )
-            for series in scene.series
-            for contact, response in series.responses.items()
-        ]
-    return pd.DataFrame(rows, columns=[*KEYS, "true_ms", "true_uv", "slow_ms", "slow_uv"])
-
-
-def timing(large: pd.DataFrame, latency_ms: pd.Series, amplitude_uv: pd.Series) -> tuple:
-    """A response that got no peak counts as wrong."""
-    in_time = (latency_ms - large.true_ms).abs() <= 2
-    return in_time.mean(), ((amplitude_uv / large.true_uv - 1).abs() <= 0.2).mean()
+    found = ["is_null", "is_clipped", "true_ms", "true_uv", "plain_ms", "plain_uv"]
+    return pd.DataFrame(rows, columns=[*KEYS, *KINDS, *found])
 
 
 def scores(rows: pd.DataFrame) -> dict[str, float]:
-    real = rows.true_ms.notna()
-    large, near = rows[rows.true_uv.abs() > LARGE_UV], rows.distance_mm < NEAR_MM
-    detected, significant = (
-        rows[name].fillna(False).astype(bool) for name in ("detected", "significant")
-    )
-    in_time, in_size = timing(large, large.n1_latency_ms, large.n1_amplitude_uv)
+    """In percent. A large response that got no N1, or was left out, counts as wrong.
+
+    Those on contacts that clip cannot be known, and count only if they are given a wrong N1.
+    """
+    large = rows[rows.true_uv.abs() > LARGE_UV]
+    known, null = large[~large.is_clipped], rows[rows.is_null & rows.detected.notna()]
+
+    def timed(of: pd.DataFrame, name: str) -> pd.Series:
+        return (of[name] - of.true_ms).abs() <= 2
+
+    def sized(name: str) -> float:
+        return ((known[name] / known.true_uv - 1).abs() <= 0.2).mean()
+
     shares = {
-        "n1 ms": in_time,
-        "n1 uV": in_size,
-        "n2 ms": ((large.n2_latency_ms - large.slow_ms).abs() <= 20).mean(),
-        "found": detected[real].mean(),
-        "false": 1 - real[detected].mean(),
-        "null": detected[~real].mean(),
-        "near null": detected[~real & near].mean(),
-        "crp null": rows.crp[~real].mean(),
-        "sig found": significant[real].mean(),
-        "sig false": 1 - real[significant].mean(),
+        "2 ms": timed(known, "n1_latency_ms").mean(),
+        "plain 2 ms": timed(known, "plain_ms").mean(),
+        "20%": sized("n1_amplitude_uv"),
+        "plain 20%": sized("plain_uv"),
+        "mistimed": (large.n1_latency_ms.notna() & ~timed(large, "n1_latency_ms")).mean(),
+        "detected": known.detected.eq(True).sum() / len(known),
     }
-    if "peer_ms" in rows:
-        shares["ER ms"], shares["ER uV"] = timing(large, large.peer_ms, large.peer_uv)
-    return {"large": len(large), **{name: round(100 * share, 1) for name, share in shares.items()}}
+    for verdict in rows.filter(regex="detected$"):
+        shares[f"null {verdict.removesuffix('detected').strip('_') or 'ccep'}"] = null[verdict].eq(
+            True
+        ).sum() / len(null)
+    return {"n": len(known), **{name: 100 * share for name, share in shares.items()}}
 
 
-def measure(
-    folder: Path, name: str, is_real: bool, seeds: range, erdetect: str | None
-) -> pd.DataFrame:
-    bids, output = folder / "bids", folder / "out"
-    truth = simulate(bids, name, is_real, seeds)
-    # Screening would drop the quietest real contacts, and all are to be scored.
-    (config := folder / "config.toml").write_text("[bad_channels]\ndetect = false")
-    flags = "--montage", "recorded", "--methods", "ccep", "crp", "--config", str(config)
-    analyse(bids, output, *flags, "--overwrite")
-    rows = results(output, "ccep_responses").assign(crp=results(output, "crp_responses").detected)
-    if erdetect:
-        rows = rows.merge(erdetect_peaks(erdetect, "std_base", bids, folder / "peer"), how="left")
-    return rows[rows.excluded != "stimulated contact"].merge(truth, on=KEYS, how="left")
+def measure(folder: Path, seeds: range, patient: int, methods: list[str]) -> pd.DataFrame:
+    bids, output, planted = folder / "bids", folder / "out", folder / "planted.pkl"
+    if not planted.exists():
+        with ProcessPoolExecutor() as pool:
+            pd.concat(pool.map(partial(simulate, bids, patient), seeds)).to_pickle(planted)
+    analyse(bids, output, "--overwrite", "--methods", "ccep", *methods)
+    rows = pd.read_pickle(planted).merge(results(output, "ccep_responses"), how="left", on=KEYS)
+    for method in methods:
+        # A method that has a row for each contact is asked about the pair's first.
+        own = results(output, f"{method}_responses").dropna(subset="detected")
+        found = own[own.detected].set_index(KEYS).index
+        channels = (
+            rows.channel if "-" in own.channel.iloc[0] else rows.channel.str.split("-").str[0]
+        )
+        keys = pd.MultiIndex.from_arrays([rows.subject, rows.stim_site, channels])
+        rows[f"{method}_detected"] = keys.isin(found)
+    pairs = zip(rows.stim_site.str.split("-"), rows.channel.str.split("-"), strict=True)
+    return rows[[set(site).isdisjoint(channel) for site, channel in pairs]]
 
 
-def main(folder: Path, seeds: range, erdetect: str | None) -> None:
-    table = {}
-    for name, background in product(PROTOCOLS, ("made", "real")):
-        own = folder / f"{name.replace(' ', '-')}-{background}"
-        rows = measure(own, name, background == "real", seeds, erdetect)
-        rows.to_pickle(own / "scored.pkl")
-        table[name, background] = scores(rows)
-    print(pd.DataFrame(table).T.to_string())
+def report(rows: pd.DataFrame) -> None:
+    by_kind = {name: scores(own) for kind in KINDS for name, own in rows.groupby(kind)}
+    table = pd.DataFrame(by_kind).T
+    margins = pd.DataFrame({name: table[name] - table[f"plain {name}"] for name in ("2 ms", "20%")})
+    print(pd.concat([table, pd.DataFrame([scores(rows)], ["all"])]).round(1).to_string())
+    for name, own in margins.items():
+        print(f"Worst against the plain picker, {name}: {own.min():+.1f} ({own.idxmin()})")
+    for name, own in table.filter(like="null").items():
+        print(f"Worst {name}: {own.max():.1f} ({own.idxmax()})")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", nargs=2, type=int, default=(200, 5))
-    parser.add_argument("--erdetect", metavar="PYTHON", help="of an environment with erdetect")
+    parser.add_argument("--seeds", nargs=2, type=int, default=(1000, 112), metavar=("FIRST", "N"))
+    parser.add_argument("--patient", type=int, choices=(1, 3), default=3)
+    parser.add_argument("--methods", nargs="*", default=["crp", "gamma", "ccsr"], help="for nulls")
     parser.add_argument("--keep", type=Path, help="a folder that keeps the simulations")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        first, count = options.seeds
-        main(options.keep or Path(scratch), range(first, first + count), options.erdetect)
+        seeds = range(options.seeds[0], sum(options.seeds))
+        report(measure(options.keep or Path(scratch), seeds, options.patient, options.methods))

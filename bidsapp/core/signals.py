@@ -1,7 +1,7 @@
 """Signals on disk, and the arrays that methods analyse."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -49,7 +49,7 @@ class Artifacts:
     settled_s
         The last sample at which ringing, though too small to replace, may be above the noise.
     tail_uv
-        The size of the slow tail. Its shape is never known exactly, so tests allow for more.
+        The early size of the slow tail. Its shape is never known, so tests allow for any.
     """
 
     start_s: Floats
@@ -85,6 +85,14 @@ class Uncleaned:
 
 
 @dataclass(frozen=True, eq=False)
+class Tails:
+    """What was subtracted: ``(trials, stored channels, decays)``, which begin at `start_s`."""
+
+    sizes_uv: Samples
+    start_s: float
+
+
+@dataclass(frozen=True, eq=False)
 class Trials:
     """The single pulses of one block, on the stored channels, with the artifact removed.
 
@@ -114,8 +122,10 @@ class Trials:
         When each pulse came in its recording, where that is known.
     measured
         Each channel's own artifact, once it is measured. Read it as `artifacts`.
-    uncleaned
-        For display alone.
+    uncleaned, tails
+        What the stored channels were, and what was taken from them, to be shown.
+    left_out
+        Why stored channels have too few valid trials, by their places, where that is known.
     """
 
     data_uv: Samples
@@ -134,6 +144,8 @@ class Trials:
     onsets_s: Floats | None = None
     measured: Artifacts | None = None
     uncleaned: Uncleaned | None = None
+    tails: Tails | None = None
+    left_out: Mapping[int, str] = field(default_factory=dict)
 
     @property
     def artifacts(self) -> Artifacts:
@@ -167,7 +179,8 @@ class Train:
     """One train as recorded, artifact included, on the stored channels.
 
     `data_uv` is ``(channels, times)``, finite, and holds no other stimulation. `onset_index` is
-    the declared onset, and `valid` is False for each channel that must not be used.
+    the declared onset, and `valid` is False for each channel that must not be used. Those in
+    `clipped` reach the amplifier's limit during the pulses alone.
     """
 
     data_uv: Samples
@@ -177,6 +190,7 @@ class Train:
     stimulation: Stimulation
     mains_hz: float | None = None
     seed: int = 0
+    clipped: Mask | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,6 +72,8 @@ class Stimulation:
         The onset of a later row that ends it.
     in_train
         Whether its row is one pulse or burst of a train, which several rows make up.
+    timed_by_artifact
+        Whether its onset is only that of the largest transient that a search found.
     afterdischarge
         The channels on which one followed it.
     conditions
@@ -96,6 +98,7 @@ class Stimulation:
     wording: str | None = None
     until_s: float | None = None
     in_train: bool = False
+    timed_by_artifact: bool = False
     afterdischarge: tuple[str, ...] = ()
     conditions: Mapping[str, str] = field(default_factory=dict, compare=False)
 

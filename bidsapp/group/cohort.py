@@ -112,7 +112,11 @@ class Gatherer:
 
     def __init__(self, features: Mapping[str, Column], pooling: Pooling | None = None) -> None:
         self._pooling = pooling or Pooling()
-        self._features = {name: c for name, c in features.items() if c.kind == "number"}
+        self._features = {
+            name: c
+            for name, c in features.items()
+            if c.kind == "number" and name not in self._pooling.unpooled
+        }
         self._buffers: dict[str, bytearray] = defaultdict(bytearray)
         self._types: dict[str, np.dtype] = {}
         self._shams = bytearray()

@@ -59,7 +59,7 @@ def clinic_scene(
         site_mm = np.mean([positions_mm[name] for name in site], axis=0)
         apart_mm = {n: math.dist(site_mm, at) for n, at in positions_mm.items() if n not in site}
         responses = {
-            name: _response(generator)
+            name: random_response(generator)
             for name, distance_mm in apart_mm.items()
             if generator.random() < (0.5 if distance_mm < 15 else 0.25)
         }
@@ -70,7 +70,7 @@ def clinic_scene(
                 responses,
                 reversed_from=protocol.n_pulses // 2 if protocol.reversed_half_way else None,
                 asymmetry=generator.uniform(0, 0.3),
-                tails={name: _tail(mm, generator) for name, mm in apart_mm.items()},
+                tails={name: random_tail(mm, generator) for name, mm in apart_mm.items()},
             )
         )
     if background_uv is not None:
@@ -93,7 +93,7 @@ def planted_peak(response: Response, near_ms: float) -> tuple[float, float]:
     return float(times_ms[peak]), float(wave_uv[peak])
 
 
-def _response(generator: np.random.Generator) -> Response:
+def random_response(generator: np.random.Generator) -> Response:
     return Response(
         generator.choice([-50, 50]) * 16 ** generator.random(),
         11 * (70 / 11) ** generator.random(),
@@ -107,7 +107,7 @@ def _response(generator: np.random.Generator) -> Response:
     )
 
 
-def _tail(distance_mm: float, generator: np.random.Generator) -> list[Decay]:
+def random_tail(distance_mm: float, generator: np.random.Generator) -> list[Decay]:
     size_uv = generator.uniform(*_TAIL_AT_10_MM_UV) * (20 / (10 + distance_mm)) ** 2
     size_uv *= generator.choice([-1, 1])
     fast_ms, slow_ms = generator.uniform(4, 15), generator.uniform(60, 200)

@@ -50,7 +50,7 @@ def render(scene: Scene) -> Iterator[Samples]:
     n_event = round(_EVENT_S * rate_hz)
     n_carried = round(_LONG_EVENT_S * rate_hz)
     lead = _LEAD_SAMPLES if scene.recorder == "linear_phase" else 0
-    real = None if scene.background_uv is None else _real_background(scene, scene.background_uv)
+    real = None if scene.background_uv is None else stitched(scene, scene.background_uv)
     carried_uv = np.zeros((n_carried, n_contacts))
     for start_s in range(0, scene.duration_s, _CHUNK_S):
         n_times = min(_CHUNK_S, scene.duration_s - start_s) * rate_hz
@@ -83,7 +83,7 @@ def render(scene: Scene) -> Iterator[Samples]:
         yield chunk_uv[:n_times].astype(np.float32)
 
 
-def _real_background(scene: Scene, source_uv: Floats) -> Iterator[Floats]:
+def stitched(scene: Scene, source_uv: Floats) -> Iterator[Floats]:
     """Chunks of random stretches that fade into each other at constant power, with random signs."""
     generator, hop = np.random.default_rng([scene.seed, 1]), _STRETCH_S * scene.rate_hz
     fade = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))[:, None]
@@ -129,7 +129,7 @@ def _pulse(
         tails = 0.02 * (times_s > 0)[:, None] * np.exp(-np.abs(times_s)[:, None] / drains_s)
         event_uv += tails * sizes_uv
     for contact, decays in (series.tails or {}).items():
-        tail_uv = _tail(scene, decays, phase, n_times)
+        tail_uv = recorded_tail(scene, decays, phase, n_times)
         event_uv[:, names.index(contact)] += gain * generator.normal(1, _TAIL_VARIATION) * tail_uv
     for contact, response in series.responses.items():
         variation = generator.normal(1, 0.15)
@@ -140,7 +140,7 @@ def _pulse(
     return event_uv
 
 
-def _tail(scene: Scene, decays: Sequence[Decay], phase: float, n_times: int) -> Floats:
+def recorded_tail(scene: Scene, decays: Sequence[Decay], phase: float, n_times: int) -> Floats:
     """It passes through the recorder, and in the end fades out, so as to leave no step."""
 
     def at(samples: Floats) -> Floats:

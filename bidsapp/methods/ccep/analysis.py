@@ -15,6 +15,7 @@ from bidsapp.methods.ccep.averaging import (
     z_score,
 )
 from bidsapp.methods.ccep.broadband import (
+    DETAIL_COLUMNS,
     PEAK_COLUMNS,
     RMS_COLUMNS,
     broadband_window,
@@ -28,17 +29,24 @@ from bidsapp.methods.interface.method import Result, Trace, Waveforms
 from bidsapp.methods.statistics.calibration import response_p_values
 from bidsapp.methods.statistics.shams import LEAST_REST_S
 from bidsapp.methods.statistics.verdicts import calibrated_columns, sham_table, with_sham_levels
-from bidsapp.methods.steps.evoked import Referenced, on_each_montage
+from bidsapp.methods.steps.evoked import Referenced, on_each_montage, trial_mean
+from bidsapp.methods.steps.own_signal import OwnSignal, evoked_activity
 from bidsapp.methods.steps.rates import decimated
+from bidsapp.preprocessing.artifacts.tails import decay_shapes
 from bidsapp.preprocessing.montages.site import SiteMontages
 
-_SAMPLES_PER_CYCLE = 11
-_TEST_RATE_HZ = 250.0
+_SAMPLES_PER_CYCLE = 11  # Of the low-pass's edge: about 500 Hz.
+_TEST_RATE_HZ = 250.0  # Two bins to the narrowest N1.
 COLUMNS = {
     **COMPONENT_COLUMNS,
     "amplitude_uv": Column("The filtered average at that peak, with its sign.", "uV"),
     **PEAK_COLUMNS,
     **RMS_COLUMNS,
+    **DETAIL_COLUMNS,
+    "n_sound_trials": Column(
+        "Trials behind detected, N1 and N2. n_trials counts those of the paper's robust average.",
+        kind="integer",
+    ),
 }
 
 
@@ -49,8 +57,15 @@ def analyse(
     _check_window(trials, parameters, notes)
     broadband = broadband_window(trials, parameters)
     trials = decimated(trials, max(_SAMPLES_PER_CYCLE * parameters.low_pass_hz, _TEST_RATE_HZ))
+    own = OwnSignal(
+        trials,
+        montages,
+        lambda: evoked_activity(trials, parameters.window_ms),
+        lambda block: _p_values(block, parameters, notes),
+        parameters.false_discovery_rate,
+    )
     return {
-        block.montage.name: _measure(block, broadband, parameters, notes)
+        block.montage.name: _measure(block, broadband, own, parameters, notes)
         for block in on_each_montage(trials, montages, notes)
     }
 
@@ -77,19 +92,33 @@ def _check_window(trials: Trials, parameters: CcepParameters, notes: Notes) -> N
         )
 
 
+def _p_values(block: Referenced, parameters: CcepParameters, notes: Notes) -> Floats:
+    evidence = block.evidence(_TEST_RATE_HZ, parameters.window_ms)
+    return response_p_values(evidence, 0, parameters.window_ms / 1000, notes)
+
+
+def _tails_uv(block: Referenced, times_ms: Floats) -> Floats:
+    """What was subtracted from each channel's average, at its own time."""
+    if (tails := block.stored.tails) is None:
+        return 0 * times_ms
+    sizes_uv = trial_mean(block.mixed(tails.sizes_uv), block.trials.valid)
+    return np.vecdot(sizes_uv, decay_shapes(times_ms / 1000 - tails.start_s).T) + 0 * times_ms
+
+
 def _measure(
-    block: Referenced, broadband: Trials, parameters: CcepParameters, notes: Notes
+    block: Referenced, broadband: Trials, own: OwnSignal, parameters: CcepParameters, notes: Notes
 ) -> Result:
     trials = block.trials
     times_s, rate_hz = trials.times_s, trials.sampling_rate_hz
     average = robust_average(trials, parameters)
-    evidence = block.evidence(_TEST_RATE_HZ, parameters.window_ms)
-    p_values = response_p_values(evidence, 0, parameters.window_ms / 1000, notes)
+    p_values = own.confirmed(
+        block.montage.name, trials.channel_names, _p_values(block, parameters, notes)
+    )
     verdicts = calibrated_columns(p_values, parameters.false_discovery_rate)
     detected = verdicts["q_value"] <= parameters.false_discovery_rate
     significant, features = _published(average, trials, detected, parameters)
     unfiltered = block.like(broadband)
-    peaks = measure_broadband(unfiltered, average.kept, detected, parameters)
+    peaks = measure_broadband(unfiltered, detected, parameters)
 
     tables = {"thresholds": threshold_table(average, trials, parameters), "trials": peaks.trials}
     if (sham_z := sham_largest_z(trials, parameters)) is None:
@@ -105,15 +134,17 @@ def _measure(
     baseline = between(times_s, parameters.baseline_start_ms, parameters.baseline_stop_ms)
     level_uv = parameters.z_threshold * average.mean_uv[:, baseline].std(axis=1, ddof=1)
     columns = {"significant": significant, **verdicts, **features, **peaks.columns}
+    columns["n1_tail_uv"] = _tails_uv(block, peaks.columns["n1_latency_ms"])
+    columns["n_sound_trials"] = trials.valid.sum(axis=0)
     traces = {
         "level": Trace(trials.channel_names, level_uv[:, None]),
         "spread": average.spread,
         "broadband": peaks.average,
     }
     if (responds := significant | detected).any():
-        traces["trials"] = trial_image(unfiltered, average.kept, responds)
+        traces["trials"] = trial_image(unfiltered, trials.valid, responds)
     if trials.uncleaned:
-        traces["uncleaned"] = uncleaned_average(block, trials.uncleaned, average.kept)
+        traces["uncleaned"] = uncleaned_average(block, trials.uncleaned, trials.valid)
     return Result(
         block.responses(average.n_trials, columns),
         Waveforms(block.for_all_channels(average.mean_uv[:, saved]), rate_hz, times_s[saved][0]),

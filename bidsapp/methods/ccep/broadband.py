@@ -1,27 +1,33 @@
-"""Measures of the unfiltered average: N1, N2 and windowed RMS, and the trials behind them."""
+"""Measures of the unfiltered average: N1, N2 and windowed RMS, and the trials behind them.
+
+Our own.
+"""
 
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from bidsapp.core.arrays import Floats, Mask, Samples, between
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column, Table
+from bidsapp.methods.ccep import single_trials
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.ccep.peaks import Broadband, Peak, choose_peaks, measure_peak, onset_ms
 from bidsapp.methods.interface.method import Trace
+from bidsapp.methods.statistics.verdicts import q_values
 from bidsapp.methods.steps.evoked import trial_mean, trial_rows
 from bidsapp.preprocessing.filters import decimate, decimation_factor
 from bidsapp.preprocessing.mains import mains_of
 
-RATE_HZ = 1000.0
-_BEFORE_MS, _BEYOND_MS = 310.0, 150.0
-_BASELINE_MS = 60.0
-_SMOOTHING_MS, _SMOOTHING_SHARE = 0.6, 0.03
-_SAVED_RATE_HZ, _SAVED_MS = 500.0, (-200.0, 500.0)
+RATE_HZ = 1000.0  # It keeps the sharpest N1 whole.
+_BEFORE_MS, _BEYOND_MS = 310.0, 150.0  # For the mains' fit, and the N2's far flank.
+_BASELINE_MS = 60.0  # Slow background cancels best against the time just before.
+_SMOOTHING_MS, _SMOOTHING_SHARE = 0.6, 0.03  # A fifth of a wave's width, or less.
+_SAVED_RATE_HZ, _SAVED_MS = 500.0, (-200.0, 500.0)  # For the report.
 PEAK_COLUMNS = {
     "n1_latency_ms": Column("Time of the first prominent peak of the broadband average.", "ms"),
     "n1_latency_se_ms": Column("Its standard error over the trials.", "ms"),
@@ -30,6 +36,14 @@ PEAK_COLUMNS = {
     "n2_latency_ms": Column("Time of the peak of the main later wave.", "ms"),
     "n2_amplitude_uv": Column("Its height over the baseline, with its sign.", "uV"),
 }
+DETAIL_COLUMNS = {
+    "n1_tail_uv": Column("What was subtracted as the artifact's tail, at the N1's time.", "uV"),
+    "why_no_n1": Column("Why a detected response has no N1.", kind="text"),
+    "n2_kind": Column(
+        "slow wave if it has the N1's sign, rebound if the other; n/a without an N1.", kind="text"
+    ),
+    **single_trials.COLUMNS,
+}
 RMS_COLUMNS = {
     "early_rms_uv": Column("RMS of the broadband average in the N1's window.", "uV"),
     "late_rms_uv": Column("The same from there to the end of the N2's window.", "uV"),
@@ -37,13 +51,13 @@ RMS_COLUMNS = {
 TRIAL_COLUMNS = {
     "n1_amplitude_uv": Column("The trial's height at the time of the average's N1.", "uV"),
     "n2_amplitude_uv": Column("The same at its N2.", "uV"),
-    "averaged": Column("Whether it is in the average, and no outlier.", kind="boolean"),
+    "averaged": Column("Whether it is sound, and so in the broadband average.", kind="boolean"),
 }
 
 
 @dataclass(frozen=True, eq=False)
 class BroadbandMeasures:
-    columns: dict[str, Floats]
+    columns: dict[str, Any]
     trials: Table
     average: Trace
 
@@ -60,14 +74,18 @@ def broadband_window(trials: Trials, parameters: CcepParameters) -> Trials:
 
 
 def measure_broadband(
-    trials: Trials, averaged: Mask, detected: Mask, parameters: CcepParameters
+    trials: Trials, detected: Mask, parameters: CcepParameters
 ) -> BroadbandMeasures:
-    """`trials` are on the montage, and are changed. `averaged` is ``(trials, channels)``."""
+    """`trials` are on the montage, and are changed. ``n1_tail_uv`` is left to the caller."""
+    averaged = trials.valid
     times_ms, data_uv = 1000 * trials.times_s, _from_baseline(trials)
     mean_uv = trial_mean(data_uv, averaged)
     known = times_ms > 1000 * trials.artifacts.stop_s[:, None] + 1e-6
     windows_ms = (parameters.n1_start_ms, parameters.n1_stop_ms, parameters.n2_stop_ms)
-    columns = {name: np.full(len(mean_uv), np.nan) for name in PEAK_COLUMNS}
+    columns = {
+        name: np.full(len(mean_uv), np.nan) for name in (*PEAK_COLUMNS, *single_trials.COLUMNS)
+    }
+    texts = {name: np.full(len(mean_uv), None) for name in ("why_no_n1", "n2_kind")}
     for name, (start_ms, stop_ms) in zip(RMS_COLUMNS, pairwise(windows_ms), strict=True):
         inside = known & (times_ms >= start_ms) & (times_ms <= stop_ms)
         with np.errstate(invalid="ignore"):
@@ -84,8 +102,13 @@ def measure_broadband(
         wave = Broadband(
             times_ms, mean_uv[channel], smooth_uv[row], noises_uv[channel], clear[channel]
         )
-        for place, hump in enumerate(choose_peaks(wave, parameters)):
-            if hump is None:
+        n1, n2 = choose_peaks(wave, parameters)
+        if isinstance(n1, str):
+            texts["why_no_n1"][channel] = n1
+        elif n2:
+            texts["n2_kind"][channel] = "slow wave" if n2.sign == n1.sign else "rebound"
+        for place, hump in enumerate((n1, n2)):
+            if hump is None or isinstance(hump, str):
                 continue
             peak = measure_peak(wave, hump)
             columns[f"n{place + 1}_latency_ms"][channel] = peak.latency_ms
@@ -94,6 +117,8 @@ def measure_broadband(
             if place == 0:
                 columns["n1_latency_se_ms"][channel] = _latency_error_ms(own_uv, used, peak)
                 columns["n1_onset_ms"][channel] = onset_ms(wave, hump)
+        _describe_trials(trials, channel, heights_uv[:, row], noises_uv[channel], columns)
+    columns["habituation_q"] = q_values(columns["habituation_q"])
     heights_uv[:, ~trials.valid[:, channels].T] = np.nan
     values = dict(zip(TRIAL_COLUMNS, (*heights_uv, averaged[:, channels].T), strict=True))
     table = Table(
@@ -101,7 +126,21 @@ def measure_broadband(
         "A row for each pulse of each detected response.",
         TRIAL_COLUMNS,
     )
-    return BroadbandMeasures(columns, table, _trace(trials, mean_uv))
+    return BroadbandMeasures(columns | texts, table, _trace(trials, mean_uv))
+
+
+def _describe_trials(
+    trials: Trials, channel: int, heights_uv: Floats, error_uv: float, columns: dict[str, Floats]
+) -> None:
+    """From ``(peaks, trials)`` heights. ``habituation_q`` gets the p-value."""
+    used = trials.valid[:, channel]
+    sizes_uv = heights_uv[:, used] * np.sign(heights_uv[:, used].mean(axis=1, keepdims=True))
+    clearest_uv = sizes_uv[np.nan_to_num(sizes_uv.mean(axis=1)).argmax()]
+    noise_uv = error_uv * np.sqrt(used.sum())
+    columns["response_rate"][channel] = single_trials.response_rate(clearest_uv, noise_uv)
+    if np.isfinite(sizes_uv[0, 0]):
+        trend = single_trials.habituation(sizes_uv[0], trials.signs[used])
+        columns["habituation_rho"][channel], columns["habituation_q"][channel] = trend
 
 
 def _from_baseline(trials: Trials) -> Samples:

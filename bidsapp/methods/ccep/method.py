@@ -8,6 +8,7 @@ from bidsapp.methods.interface.method import Method
 from bidsapp.methods.interface.pooling import Pooling, Sweep
 from bidsapp.methods.interface.views import Mark, View
 
+_OVER_TRIALS = ("response_rate", "habituation_rho")
 METHOD = Method(
     name="ccep",
     parameters=CcepParameters,
@@ -20,26 +21,31 @@ METHOD = Method(
         "energy, and z-scored against {baseline_start_ms:g} to {baseline_stop_ms:g} ms.",
         "They were significant where the size of z reached {z_threshold:g} within "
         "{window_ms:g} ms.",
-        "On the unfiltered average of detected responses, N1 was the first prominent peak from "
-        "{n1_start_ms:g} to {n1_stop_ms:g} ms, and N2 the largest later wave from {n2_start_ms:g} "
-        "to {n2_stop_ms:g} ms, both of {peak_sign} sign; when pooled, they are medians over those "
-        "responses.",
+        "On the unfiltered average of all sound trials of detected responses, N1 was the first "
+        "prominent peak from {n1_start_ms:g} to {n1_stop_ms:g} ms, and N2 the main later wave from "
+        "{n2_start_ms:g} to {n2_stop_ms:g} ms, both of {peak_sign} sign; when pooled, they are "
+        "medians over those responses.",
     ),
     references={"Trebaul et al. 2018": "NeuroImage, doi:10.1016/j.neuroimage.2018.07.039"},
     pooling=Pooling(
         sweep=Sweep(Z_THRESHOLDS, tuple(COMPONENT_COLUMNS), sweep_arrays),
         repeats=True,
         reference=True,
-        of_detected=(*PEAK_COLUMNS, *RMS_COLUMNS),
+        of_detected=(*PEAK_COLUMNS, *RMS_COLUMNS, *_OVER_TRIALS),
         as_sizes=("amplitude_uv", "n1_amplitude_uv", "n2_amplitude_uv"),
-        without_matrix=("n1_latency_se_ms", "n1_onset_ms", *RMS_COLUMNS),
+        without_matrix=("n1_latency_se_ms", "n1_onset_ms", *RMS_COLUMNS, *_OVER_TRIALS),
         headline=("n1_latency_ms", "n1_amplitude_uv", "n2_latency_ms", "n2_amplitude_uv"),
         size="early_rms_uv",
+        unpooled=("n1_tail_uv", "habituation_q"),
     ),
     view=View(
         title="Evoked potentials",
         titles={
             "n1_latency_se_ms": "N1 latency's standard error",
+            "n1_tail_uv": "Tail taken from the N1",
+            "response_rate": "Share of trials that respond",
+            "habituation_rho": "Trend of the N1's size (rho)",
+            "habituation_q": "Trend of the N1's size (q)",
             "early_rms_uv": "Size in the N1's window (RMS)",
             "late_rms_uv": "Size in the N2's window (RMS)",
             "onset_latency_ms": "Paper's onset latency",

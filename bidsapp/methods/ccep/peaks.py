@@ -1,4 +1,4 @@
-"""N1 and N2 of one broadband average. docs/ccep.md gives the rules."""
+"""N1 and N2 of one broadband average, by our own rules: see docs/ccep.md."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,13 +10,13 @@ from bidsapp.methods.ccep.humps import find_humps
 from bidsapp.methods.ccep.parameters import CcepParameters
 
 _SIGNS = {"either": (1, -1), "negative": (-1,), "positive": (1,)}
-_HEIGHT_SE, _PROMINENCE_SE = 3.0, 2.0
-_LONE_SE = 2.0
-_JUST_BEFORE_MS = -5.0
-_FULL_WIDTH = 0.45
-_LEAST_REACH = 2
-_BESIDE_ARTIFACT_MS, _LEAST_SHARE_BESIDE_IT = 4.0, 0.5
-_FLANK = (0.25, 0.75)
+_HEIGHT_SE, _PROMINENCE_SE = 3.0, 2.0  # In standard errors of the average.
+_LONE_SE = 2.0  # For the highest peak, where none is clear.
+_JUST_BEFORE_MS = -5.0  # Clear of the pulse.
+_FULL_WIDTH = 0.45  # A slow wave's width over its latency.
+_LEAST_REACH_SAMPLES = 2  # Five fit a top.
+_BESIDE_ARTIFACT_MS, _LEAST_SHARE_BESIDE_IT = 4.0, 0.5  # Two of its own brief decays.
+_FLANK = (0.25, 0.75)  # Shares of the height, between which a flank is nearly straight.
 _GRID = np.linspace(-0.9, 0.9, 721)
 
 
@@ -60,18 +60,24 @@ class Peak:
 
 def choose_peaks(
     wave: Broadband, parameters: CcepParameters
-) -> tuple[Candidate | None, Candidate | None]:
-    """The first prominent peak, and the largest wave after it."""
+) -> tuple[Candidate | str, Candidate | None]:
+    """The first prominent peak, or why there is none; and the main wave after it."""
     humps, times_ms = _candidates(wave, _SIGNS[parameters.peak_sign]), wave.times_ms
     n1 = _first_prominent(wave, humps, parameters)
+    first, sign = (0, 0) if isinstance(n1, str) else (n1.at, n1.sign)
     later = [
         hump
         for hump in humps
         if parameters.n2_start_ms <= times_ms[hump.at] <= parameters.n2_stop_ms
-        and hump.at > (n1.at if n1 else 0)
+        and hump.at > first
         and hump.height_uv >= _HEIGHT_SE * wave.noise_uv
     ]
-    return n1, max(later, key=lambda hump: _weight(hump, times_ms), default=None)
+
+    def weight(hump: Candidate) -> float:
+        """The rebound and the slow wave are often alike in size, and noise must not choose."""
+        return _weight(hump, times_ms) * (parameters.n1_least_share if hump.sign == -sign else 1)
+
+    return n1, max(later, key=weight, default=None)
 
 
 def _weight(hump: Candidate, times_ms: Floats) -> float:
@@ -98,11 +104,11 @@ def _candidates(wave: Broadband, signs: tuple[int, ...]) -> list[Candidate]:
 
 def _first_prominent(
     wave: Broadband, humps: list[Candidate], parameters: CcepParameters
-) -> Candidate | None:
+) -> Candidate | str:
     early = [hump for hump in humps if wave.times_ms[hump.at] <= parameters.n1_stop_ms]
     inside = [hump for hump in early if wave.times_ms[hump.at] >= parameters.n1_start_ms]
     if not inside:
-        return None
+        return "no peak stands out in its window"
     largest_uv = max(hump.height_uv for hump in inside)
     least_uv = parameters.n1_least_share * largest_uv
     # A little of the artifact may be left just where it ends.
@@ -121,17 +127,16 @@ def _first_prominent(
     # After a long artifact, a wave that is already under way may be only the end of the N1.
     is_long = wave.times_ms[wave.clear] > parameters.n1_start_ms + _BESIDE_ARTIFACT_MS
     is_under_way = abs(wave.smooth_uv[wave.clear]) > _LEAST_SHARE_BESIDE_IT * first.height_uv
-    return None if first.at <= wave.clear or (is_long and is_under_way) else first
+    is_hidden = first.at <= wave.clear or (is_long and is_under_way)
+    return "the artifact may hide it" if is_hidden else first
 
 
 def measure_peak(wave: Broadband, hump: Candidate) -> Peak:
     """Fit the top of the unsmoothed average, over as much of it as the noise calls for."""
-    share = min(max(4 * (wave.noise_uv / min(hump.height_uv, hump.prominence_uv)) ** 0.5, 0.6), 1.2)
-    left, right = (
-        max(round(share * n), _LEAST_REACH) for n in (hump.at - hump.left, hump.right - hump.at)
-    )
-    left, right = min(left, max(2 * right, _LEAST_REACH)), min(right, max(2 * left, _LEAST_REACH))
-    samples = slice(max(hump.at - left, wave.clear), min(hump.at + right + 1, wave.times_ms.size))
+    share = min(max(4 * (wave.noise_uv / min(hump.height_uv, hump.prominence_uv)) ** 0.5, 0.5), 1.2)
+    # Reaching farther on its slow side would pull a lopsided peak that way.
+    reach = max(round(share * min(hump.at - hump.left, hump.right - hump.at)), _LEAST_REACH_SAMPLES)
+    samples = slice(max(hump.at - reach, wave.clear), min(hump.at + reach + 1, wave.times_ms.size))
     solve = _polynomial(samples.stop - samples.start)
     on_grid, slopes, bends = _powers(len(solve))
     coefficients = solve @ wave.mean_uv[samples]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bidsapp.core.arrays import Mask, batches, between
+from bidsapp.core.arrays import Floats, Mask, batches, between
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
@@ -19,7 +19,7 @@ from bidsapp.methods.crp.projections import (
     parameterize,
 )
 from bidsapp.methods.interface.method import Result, Waveforms
-from bidsapp.methods.statistics.calibration import LOOK_BEYOND, response_p_values
+from bidsapp.methods.statistics.calibration import LOOK_BEYOND, Evidence, response_p_values
 from bidsapp.methods.statistics.verdicts import N_SHAMS, calibrated_columns, sham_table
 from bidsapp.methods.steps.evoked import (
     Referenced,
@@ -28,6 +28,7 @@ from bidsapp.methods.steps.evoked import (
     trial_mean,
     trial_spread,
 )
+from bidsapp.methods.steps.own_signal import OwnSignal, evoked_activity
 from bidsapp.methods.steps.rates import decimated
 from bidsapp.preprocessing.montages.site import SiteMontages
 
@@ -52,8 +53,15 @@ def analyse(
     """Parameterize each channel on each montage. See docs/crp.md."""
     first_ms, last_ms = parameters.baseline_start_ms, LOOK_BEYOND * parameters.stop_ms
     trials = cropped(trials, min(first_ms, 0) - _MARGIN_MS, last_ms + _MARGIN_MS)
+    own = OwnSignal(
+        trials,
+        montages,
+        lambda: evoked_activity(trials, parameters.stop_ms),
+        lambda block: _p_values(block, block.evidence(_COARSE_RATE_HZ), parameters, notes),
+        parameters.false_discovery_rate,
+    )
     return {
-        block.montage.name: _measure(block, parameters, notes)
+        block.montage.name: _measure(block, own, parameters, notes)
         for block in on_each_montage(trials, montages, notes)
     }
 
@@ -79,7 +87,16 @@ def _fit(
     return [fits[channel] for channel in sorted(fits)], shams
 
 
-def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Result:
+def _p_values(
+    block: Referenced, evidence: Evidence, parameters: CrpParameters, notes: Notes
+) -> Floats:
+    # The sample before the window shows the rise of a wave that peaks at its start.
+    start_s = parameters.start_ms / 1000 - 1 / evidence.rate_hz
+    stop_s = min(parameters.stop_ms / 1000, block.trials.times_s[-1])
+    return response_p_values(evidence, start_s, stop_s, notes)
+
+
+def _measure(block: Referenced, own: OwnSignal, parameters: CrpParameters, notes: Notes) -> Result:
     trials = block.trials
     stop_ms = min(parameters.stop_ms, 1000 * trials.times_s[-1])
     starts_ms = np.maximum(parameters.start_ms, 1000 * trials.artifacts.stop_s)
@@ -92,9 +109,8 @@ def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Resu
     trials.data_uv[:] -= trials.data_uv[..., baseline].mean(axis=-1, keepdims=True)
     fits, shams = _fit(trials, windows, parameters)
     evidence = block.evidence(_COARSE_RATE_HZ)
-    start_s = parameters.start_ms / 1000
-    # The sample before the window shows the rise of a wave that peaks at its start.
-    p_values = response_p_values(evidence, start_s - 1 / evidence.rate_hz, stop_ms / 1000, notes)
+    p_values = _p_values(block, evidence, parameters, notes)
+    p_values = own.confirmed(block.montage.name, trials.channel_names, p_values)
     lengths = np.array([(fit.n_samples, *fit.bounds) for fit in fits]).T
     durations_ms = 1000 * trials.times_s[lengths - 1 + [window.start for window in windows]]
     columns = {
@@ -112,7 +128,7 @@ def _measure(block: Referenced, parameters: CrpParameters, notes: Notes) -> Resu
     details = {n: (fits[n], windows[n]) for n in np.flatnonzero(responds).tolist()}
     carried: dict[str, np.ndarray] = {}
     if parameters.basis_profile_curves:
-        coarse = between(evidence.times_s, 1000 * start_s, stop_ms)
+        coarse = between(evidence.times_s, parameters.start_ms, stop_ms)
         carried = {
             "trials_uv": evidence.trials_uv[..., coarse].copy(),
             "times_s": evidence.times_s[coarse],

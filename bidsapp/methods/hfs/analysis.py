@@ -1,6 +1,7 @@
 """Responses during high-frequency trains of alternating polarity (Barborica et al. 2022)."""
 
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,8 @@ from bidsapp.preprocessing.montages.site import Montage, SiteMontages
 
 _MOST_UNCONFIRMED_SHARE = 0.25  # Of a train's channels. It only decides a warning.
 _HIDDEN = "artifact or noise between the pulses could hide even a large response"
+_CLIPPED = "the pulses clip, which puts their artifact on the paper's comb"
+_OF_THE_COMB = ["significant", "rms_uv", "baseline_rms_uv", "response_uv", "z", "plv"]
 COLUMNS = {
     "frequency_hz": Column("Pulse frequency, measured from the artifact.", "Hz"),
     "alternating": Column(
@@ -171,16 +174,22 @@ def _result(
         mean_uv = np.full((len(montage.excluded), found.average_uv.shape[1]), np.nan, np.float32)
         mean_uv[rows] = found.average_uv
         waveforms = Waveforms(mean_uv, rate_hz, 0.0)
+    clipped = np.zeros(rows.size, bool)
+    if train.clipped is not None and "rms_uv" in found.columns:
+        clipped = ~montage.valid(~train.clipped)[rows]
     hidden = np.isnan(found.columns.get("p_value", np.zeros(rows.size)))
     reasons = [
-        "; ".join(found.lacking + [_HIDDEN] * is_hidden) or None for is_hidden in hidden.tolist()
+        "; ".join(found.lacking + [_HIDDEN] * is_hidden + [_CLIPPED] * clips) or None
+        for is_hidden, clips in zip(hidden.tolist(), clipped.tolist(), strict=True)
     ]
     columns = found.columns | {WHY_NO_VERDICT: reasons}
     if "significant" in columns:
         # Without a response, the train and its baseline could as well have changed places.
         swaps = np.random.default_rng(train.seed).random(N_SHAMS) < 0.5
         swapped, as_is = (columns[name][:, None] for name in ("significant_swapped", "significant"))
-        tables["shams"] = sham_table(list(names), np.where(swaps, swapped, as_is))
+        tables["shams"] = sham_table(
+            list(compress(names, ~clipped)), np.where(swaps, swapped, as_is)[~clipped]
+        )
     effects = train.stimulation.effects
     about = {
         "frequency_hz": rhythm.frequency_hz if rhythm else np.nan,
@@ -197,6 +206,7 @@ def _result(
     responses = responses.astype(
         dict.fromkeys(("significant", "detected", "alternating"), "boolean")
     )
+    responses.loc[rows[clipped], _OF_THE_COMB] = np.nan
     verdicts = responses.significant.dropna()
     if (responses.significant & ~responses.detected).sum() > _MOST_UNCONFIRMED_SHARE * len(
         verdicts

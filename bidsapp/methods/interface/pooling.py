@@ -55,6 +55,8 @@ class Pooling:
         Those that are contrasted between conditions, and set against traits. Default: all.
     size
         The one that tells how large a response is, whatever its verdict, for current curves.
+    unpooled
+        Its numbers that explain one response, and whose median would mean nothing.
     """
 
     tables: Callable[[pd.DataFrame], Mapping[str, Table]] | None = None
@@ -69,6 +71,7 @@ class Pooling:
     without_matrix: tuple[str, ...] = ()
     headline: tuple[str, ...] = ()
     size: str | None = None
+    unpooled: tuple[str, ...] = ()
 
 
 def analysed_rows(

@@ -1,8 +1,9 @@
 """A test for an evoked response whose null is the channel's own unstimulated signal.
 
-Each trial is scored by matched filters for bumps of many latencies and widths. The filters are
+Each trial is scored by matched filters for waves of many latencies. The filters are
 whitened for the channel, and blind to offsets, mains and a decaying artifact tail. Scores are
 ranked among those of sham onsets, so that no spike counts for more than one clear trial.
+It is our own.
 """
 
 from collections.abc import Sequence
@@ -23,18 +24,20 @@ from bidsapp.methods.statistics.shams import LEAST_REST_S, end_to_end, window_st
 
 LOOK_BEYOND = 1.25
 """The test takes in this many times its window, where the latest bumps fade."""
-_SHAM_STEP_S = 0.04
-_TAIL_MODEL_ERROR = 0.03
-_TAIL_LEFT = 1.0
-_NEGLIGIBLE_SD = 0.2
-_LEAST_SAMPLES = 8
+_SHAM_STEP_S = 0.04  # Closer shams are too alike to add anything.
+# Shares of a tail's size, for each decay: what the filters look past, and what is not counted.
+# With these, benchmarks/protocols.py has under 2% of null channels detected.
+_TAIL_IGNORED, _TAIL_ALLOWED = 0.05, 0.5
+_LEAST_UNLIKE = 1 / 3  # Of the trials' energy. Activity of random phase has more beside its mean.
+_NEGLIGIBLE_SD = 0.2  # Under it, real channels that their authors call null have early waves.
+_LEAST_SAMPLES = 8  # Fewer hold no wave.
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """Unfiltered signals on one montage: ``(trials, channels, times)``, and stretches of rest.
 
-    Each channel is unknown until `unknown_until_s`, and had a tail of `tail_uv` taken from it.
+    Each channel is unknown until `unknown_until_s`, and has or had a tail that starts at `tail_uv`.
     """
 
     trials_uv: Samples
@@ -79,36 +82,46 @@ def _p_values(
     evidence: Evidence, channels: Indices, inside: slice, stop_s: float, rest: Sequence[Samples]
 ) -> Floats:
     times_s, rate_hz = evidence.times_s[inside], evidence.rate_hz
-    valid, tail_uv = evidence.valid.T[channels], _TAIL_LEFT * evidence.tail_uv[channels]
+    valid, tail_uv = evidence.valid.T[channels], evidence.tail_uv[channels]
     n_trials, shapes = valid.sum(axis=1), window_shapes(tuple(times_s), stop_s, rate_hz)
     # Differences within the window know nothing of an offset that the pulse left behind.
     steps = np.diff(evidence.trials_uv.swapaxes(0, 1)[channels, :, inside])
-    mean_steps = _mean(steps, valid)
-    residuals = steps - mean_steps[:, None]
+    residuals = steps - _mean(steps, valid)[:, None]
     if lengths := [part.shape[1] - 1 for part in rest]:
         background = end_to_end((np.diff(part[channels]) for part in rest), lengths, len(valid))
     else:
         background = (residuals * valid[..., None]).reshape(len(valid), -1)
     lagged = autocovariances(background, steps.shape[-1], rate_hz, evidence.mains_hz)
-    # The filters look past what the tail's subtraction may have left, and past the unknown.
     unknown = times_s[:-1] <= evidence.unknown_until_s[channels, None]
-    filters = matched_filters(shapes, lagged, n_trials * tail_uv**2, unknown, mean_steps)
-    scores = steps @ filters.weights
-    # No tail is exactly exponential, so a share of a large one is not counted as response.
-    allowance = _TAIL_MODEL_ERROR * filters.tail_size[:, None]
-    allowance = allowance + tail_uv[:, None] * np.linalg.norm(
-        shapes.tails.T @ filters.weights, axis=1
-    )
-    # Nor is a wave far smaller than the background: distant sources leave those everywhere.
+    filters = matched_filters(shapes, lagged, n_trials * (_TAIL_IGNORED * tail_uv) ** 2, unknown)
+    # What a tail could still give is not counted. Nor is a wave far smaller than the background:
+    # distant sources leave those everywhere.
+    of_decays = np.linalg.norm(shapes.decays.T @ filters.weights, axis=1)
     background_uv = row_medians(residuals.cumsum(axis=-1).std(axis=-1), valid)[:, None]
-    allowance = (allowance + _NEGLIGIBLE_SD * background_uv * filters.per_uv).astype(np.float32)
-    scores -= np.clip(_mean(scores, valid), -allowance, allowance)[:, None]
+    allowance = _TAIL_ALLOWED * tail_uv[:, None] * of_decays
+    allowance += _NEGLIGIBLE_SD * background_uv * filters.per_uv
+    scores, unlike = _beyond(allowance.astype(np.float32), steps @ filters.weights, valid)
     if lengths:
         starts = window_starts(lengths, steps.shape[-1], max(round(_SHAM_STEP_S * rate_hz), 1))
-        z = rank_z(_ranks(scores, filters.weights, background, starts), starts.size, valid)
+        z = rank_z(_ranks(scores, filters.weights, background, starts), starts.size, valid, unlike)
     else:
         z = _student_z(scores, valid)
     return _p_of_maximum(np.abs(z).max(axis=1), filters.correlations)
+
+
+def _beyond(allowance: Samples, scores: Samples, valid: Mask) -> tuple[Samples, Floats]:
+    """The scores less the allowance, and how far the trials differ in more than size, up to 1.
+
+    Each trial gives up its own share of the allowance, so that a silent one does not count against
+    the response.
+    """
+    mean, limit = _mean(scores, valid)[:, None], allowance[:, None]
+    shares = (np.vecdot(scores, mean) / np.maximum(np.vecdot(mean, mean), 1e-12))[..., None]
+    whole, apart = (
+        _mean(np.square(of), valid).sum(axis=1) for of in (scores, scores - shares * mean)
+    )
+    unlike = np.minimum(apart / np.maximum(_LEAST_UNLIKE * whole, 1e-12), 1)
+    return scores - shares * np.clip(mean, -limit, limit), unlike[:, None]
 
 
 def _ranks(scores: Samples, weights: Samples, rest: Samples, starts: Indices) -> Ranks:

@@ -9,7 +9,7 @@ from scipy import special
 
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 
-_MOST_COMPARED = 16
+_MOST_COMPARED = 16  # Trials. With more, sorting is faster.
 _ROWS_AS_ONE = 32
 
 
@@ -52,13 +52,16 @@ def rank_among(scores: Samples, shams: Samples) -> tuple[Indices, Floats, Mask]:
     return below, agreement, summed(signs.reshape(wide.shape) != 0) > 0
 
 
-def rank_z(ranks: Ranks, n_shams: int, valid: Mask) -> Floats:
-    """``(channels, features)``: the standardised sum of the valid trials' normal scores."""
+def rank_z(ranks: Ranks, n_shams: int, valid: Mask, unlike: Floats | float = 1.0) -> Floats:
+    """``(channels, features)``: the standardised sum of the valid trials' normal scores.
+
+    Their spread counts against them as far as they are `unlike`: one response in many sizes is not.
+    """
     normal = special.ndtri((np.arange(n_shams + 1) + 0.5) / (n_shams + 1))[ranks.below]
     n_trials = valid.sum(axis=1, keepdims=True)
     mean = (valid / n_trials)[:, None] @ normal
     # Stimulation may raise the variance with no evoked mean, and shams overlap and are few.
-    spread = ((valid / (n_trials - 1))[:, None] @ np.square(normal - mean)).mean(axis=2)
+    spread = ((valid / (n_trials - 1))[:, None] @ np.square(normal - mean)).mean(axis=2) * unlike
     persistence = np.sin(np.pi / 2 * ranks.agreement).clip(0, 0.95)
     n_independent = n_shams * (1 - persistence) / (1 + persistence)
     variance = np.maximum(spread, 1.0) / n_trials + 1 / n_independent

@@ -19,8 +19,8 @@ from bidsapp.methods.steps.rates import Stretches, decimated, decimated_rest
 from bidsapp.preprocessing.montages.mixing import Mixing
 from bidsapp.preprocessing.montages.site import Montage, SiteMontages
 
-_SPREAD_STEP_S = 0.008
-_FLAT_UV = 1e-3
+_SPREAD_STEP_S = 0.008  # For the report.
+_FLAT_UV = 1e-3  # Rounding.
 TOO_LITTLE = "the calibrated test needs two trials of eight samples"
 
 
@@ -132,11 +132,11 @@ def on_each_montage(trials: Trials, montages: SiteMontages, notes: Notes) -> Ite
 
 def referenced(trials: Trials, montage: Montage) -> Referenced:
     valid = montage.valid(trials.valid)
-    excluded = [
-        reason
-        or (f"fewer than {trials.min_trials} usable trials" if count < trials.min_trials else None)
-        for reason, count in zip(montage.excluded, valid.sum(axis=0), strict=True)
-    ]
+    excluded = list(montage.excluded)
+    for row in np.flatnonzero(valid.sum(axis=0) < trials.min_trials):
+        causes = {why for place, why in trials.left_out.items() if montage.weights[row, place]}
+        cause = f" ({', '.join(sorted(causes))})" * bool(causes)
+        excluded[row] = excluded[row] or f"fewer than {trials.min_trials} usable trials{cause}"
     rows = np.flatnonzero([reason is None for reason in excluded])
     mixing = Mixing(montage.weights[rows])
     data_uv = mixing.of_trials(trials.data_uv)

@@ -1,4 +1,4 @@
-"""Band-limited activity that is not locked in phase to the pulse, and a calibrated test of it."""
+"""Band-limited activity that is not locked in phase to the pulse, and our own test of it."""
 
 from collections.abc import Sequence
 from functools import cache, lru_cache
@@ -13,16 +13,18 @@ from bidsapp.methods.statistics.calibration import increase_p_values
 from bidsapp.preprocessing.filters import mains_gain
 
 Analytic = NDArray[np.complex64]
-ENVELOPE_RATE_HZ = 400.0
+ENVELOPE_RATE_HZ = 400.0  # It holds the widest band.
 # How far the band's filter carries what is left of an artifact.
 FILTER_SPREAD_S = 0.008
-_TAPER_S = 0.08
-REACH_S = (1.0, 0.6)
-_SHAM_STEP_MS = 25.0
-_LEAST_SHAMS = 4
-_SHORTEST_MS = 5.0
-_MOST_IN_A_NETWORK = 24
-BEYOND_WINDOW_MS = 15.0
+_TAPER_S = 0.08  # Keeps a trial's ends from ringing into the band.
+REACH_S = (1.0, 0.6)  # Before, for the shams; and after, for the 0.5 s of Crowther et al. 2019.
+_SHAM_STEP_MS = 25.0  # About the shortest window.
+_LEAST_SHAMS = 4  # For each trial.
+_SHORTEST_MS = 5.0  # Two samples of the envelope.
+_MOST_IN_A_NETWORK = 24  # Trials. With more, sorting is faster.
+BEYOND_WINDOW_MS = 15.0  # For windows that are rounded up.
+
+_RIDGE = 2.0  # In the noise's power: a copy of the mean that is weaker is hardly fitted.
 
 
 def analytic_band(
@@ -157,13 +159,7 @@ def _p_values(
     last_ms = max(stop_ms for _, stop_ms in windows_ms)
     times_s = times_s[1000 * times_s <= last_ms + BEYOND_WINDOW_MS]
     residuals, evoked, valid = without_evoked(analytic[..., : times_s.size], trials, robust=True)
-    # A sharp evoked potential that varies in size or latency leaves a scaled copy in each trial.
-    after = between(times_s, 0, last_ms)
-    for own, mean in evoked:
-        shape, left = mean[..., after], residuals[own, :, after]
-        gains = np.vecdot(shape, left)[..., None]
-        gains /= np.maximum(np.square(np.abs(shape)).sum(axis=-1, keepdims=True), 1e-24)
-        residuals[own, :, after] = left - gains * shape
+    _without_copies(residuals, evoked, valid, times_s, last_ms)
     # Between fast pulses, the few shams that fit lie closer together.
     step_ms = np.clip((-1000 * times_s[0] - last_ms - 30) / _LEAST_SHAMS, 5, _SHAM_STEP_MS)
     shams_ms = np.arange(-last_ms - 30, 1000 * times_s[0] + 1e-6, -step_ms)
@@ -193,6 +189,26 @@ def _p_values(
     inflation = 1 + 1 / np.maximum(valid.sum(axis=1) / n_groups - 1, 1)
     p_values[tested] = increase_p_values(power[:, :, 0], shams, valid, inflation)
     return p_values
+
+
+def _without_copies(
+    residuals: Analytic,
+    evoked: list[tuple[Mask, Analytic]],
+    valid: Mask,
+    times_s: Floats,
+    last_ms: float,
+) -> None:
+    """A sharp evoked potential that varies in size or latency leaves scaled and shifted copies of
+    itself in each trial. They are fitted as far as it stands out of the noise, and subtracted."""
+    after, before = between(times_s, 0, last_ms), between(times_s, -2 * last_ms, -last_ms)
+    power = np.square(np.abs(residuals[..., before])).sum(axis=(0, 2))
+    power /= np.maximum(valid.sum(axis=0) * (before.stop - before.start), 1)
+    for own, mean in evoked:
+        shapes = np.stack([np.roll(mean, shift, -1)[:, after] for shift in (-1, 0, 1)], axis=2)
+        shapes, left = shapes.astype(complex), residuals[own, :, after].transpose(1, 2, 0)
+        products = shapes.conj().mT @ shapes + (_RIDGE * power[:, None, None] + 1e-12) * np.eye(3)
+        copies = shapes @ np.linalg.solve(products, shapes.conj().mT @ left)
+        residuals[own, :, after] = (left - copies).transpose(2, 0, 1)
 
 
 @lru_cache(64)

@@ -1,4 +1,4 @@
-"""Whether a response is a contact's own, and not one that its reference handed to it."""
+"""Whether a response is a contact's own, and not one that its reference handed to it. Ours."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -8,13 +8,13 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from bidsapp.core.arrays import Floats, between, row_medians
+from bidsapp.core.arrays import Floats, between, row_medians, trial_sum
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.signals import Trials
 from bidsapp.methods.steps.evoked import Referenced, referenced
 from bidsapp.preprocessing.montages.site import SiteMontages
 
-_BASELINE_MS = (-200, -20)
+_BASELINE_MS = (-200, -20)  # Clear of the pulse's ringing.
 
 
 def activity(signals: NDArray, times_s: Floats, window_ms: tuple[float, float]) -> Floats:
@@ -27,6 +27,14 @@ def activity(signals: NDArray, times_s: Floats, window_ms: tuple[float, float]) 
         return np.sum([np.square(half).mean(axis=2) for half in own], axis=0).mean(axis=0) + 1e-12
 
     return np.log(power(window_ms) / power(_BASELINE_MS))
+
+
+def evoked_activity(trials: Trials, stop_ms: float) -> Floats:
+    """How far each channel's average strays from the median channel's, in microvolts."""
+    mean_uv = trial_sum(trials.valid / np.maximum(trials.valid.sum(axis=0), 1), trials.data_uv)
+    mean_uv = mean_uv[:, between(trials.times_s, _BASELINE_MS[0], stop_ms)]
+    mean_uv -= mean_uv[:, :1]
+    return (mean_uv - row_medians(mean_uv.T)).std(axis=1)
 
 
 class OwnSignal:

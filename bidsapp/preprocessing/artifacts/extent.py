@@ -1,7 +1,8 @@
-"""How long the artifact lasts on each channel, and where the amplifier saturates.
+"""How long the artifact lasts on each channel.
 
 A sample belongs to the artifact while the samples farther from the pulse cannot predict it. The
 error is judged trial by trial, so the extent does not depend on how many trials there are.
+Our own rule.
 """
 
 from dataclasses import dataclass
@@ -14,14 +15,13 @@ from numpy.typing import NDArray
 
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples, row_medians
 
-_PREDICTION_S = 0.004
-_SHARPEST_WAVE_S = 0.0013
-_WAVE_S = 0.012
-_TIMES_NOISE, _SETTLED_TIMES_NOISE = 3.0, 2.0
-_SHARE_OF_BACKGROUND = 0.25
-_SHARE_THAT_VARIES = 0.25
-_MOST_GROWTH = 1.5
-_LEAST_RAIL_UV = 300.0
+_PREDICTION_S = 0.004  # Brain signal is a parabola over this, and ringing is not.
+_SHARPEST_WAVE_S = 0.0013  # The deviation of a Gaussian at the earliest N1.
+_WAVE_S = 0.012  # The rise of such a wave.
+_SETTLED_TIMES_NOISE = 2.0  # Under it, ringing cannot be told from noise.
+_TIMES_BACKGROUND = 3.0  # Less ringing than this does an average less harm than a gap does.
+_SHARE_THAT_VARIES = 0.25  # How much a response's size varies from trial to trial.
+_MOST_GROWTH = 1.5  # As a ratio, which the beats of ringing stay under.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Background:
     @classmethod
     def of(cls, before_uv: Samples, valid: Mask, rate_hz: float) -> "Background":
         before_uv = _times_first(before_uv)
-        errors_uv = _over_trials(_prediction_errors(before_uv, rate_hz), valid)
+        errors_uv = _over_trials(prediction_errors(before_uv, rate_hz), valid)
         size_uv = _over_trials(before_uv.std(axis=0, keepdims=True), valid)[:, 0]
         return cls(size_uv, np.maximum(row_medians(errors_uv), 1e-3))
 
@@ -67,7 +67,7 @@ def measure_reach(
 ) -> Reach:
     """`outward_uv` is ``(trials, channels, times)``, and runs away from the pulse, either way."""
     data_uv = _times_first(outward_uv)
-    errors_uv = _prediction_errors(data_uv, rate_hz)
+    errors_uv = prediction_errors(data_uv, rate_hz)
     mean_uv = np.einsum("kc,tkc->tc", _shares(valid), errors_uv).T
     whole_uv, waves_uv = _over_trials(errors_uv, valid), _wave_sizes(data_uv, valid, rate_hz)
     most = max(min(most, whole_uv.shape[1] - _samples(_WAVE_S, rate_hz) - 2), 0)
@@ -78,9 +78,7 @@ def measure_reach(
     of_wave_uv = _error_of_wave(rate_hz) * waves_uv[:, known]
 
     fading = _is_fading(whole_uv, rate_hz)
-    level_uv = np.maximum(
-        _TIMES_NOISE * noise_uv, _SHARE_OF_BACKGROUND * background.size_uv[:, None]
-    )
+    level_uv = _TIMES_BACKGROUND * background.size_uv[:, None]
     covered = _first_calm(fading & (whole_uv > np.maximum(of_wave_uv, level_uv)), rate_hz)
     faint_uv = _SETTLED_TIMES_NOISE * noise_uv
     ringing = _first_calm(fading & (whole_uv > np.maximum(of_wave_uv, faint_uv)), rate_hz)
@@ -134,7 +132,7 @@ def _predictor(rate_hz: float) -> Samples:
     return (weights / np.linalg.norm(weights)).astype(np.float32)
 
 
-def _prediction_errors(data_uv: Samples, rate_hz: float) -> Samples:
+def prediction_errors(data_uv: Samples, rate_hz: float) -> Samples:
     return _filtered(data_uv, _predictor(rate_hz))
 
 
@@ -149,7 +147,7 @@ def _error_of_wave(rate_hz: float) -> float:
     """The largest error on the sharpest wave that tissue gives, with a peak of 1."""
     times_s = np.arange(-3 * _WAVE_S, 3 * _WAVE_S, 1 / rate_hz)
     wave = np.exp(-0.5 * (times_s / _SHARPEST_WAVE_S) ** 2, dtype=np.float32)
-    return float(np.abs(_prediction_errors(wave, rate_hz)).max(initial=0)) if wave.size > 8 else 0.0
+    return float(np.abs(prediction_errors(wave, rate_hz)).max(initial=0)) if wave.size > 8 else 0.0
 
 
 def _wave_sizes(data_uv: Samples, valid: Mask, rate_hz: float) -> Floats:
@@ -168,16 +166,3 @@ def _shares(valid: Mask) -> Samples:
 def _over_trials(values_uv: Samples, valid: Mask) -> Floats:
     """``(channels, times)``: the RMS over the valid ones of ``(times, trials, channels)``."""
     return np.sqrt(np.einsum("kc,tkc->tc", _shares(valid), np.square(values_uv))).T
-
-
-def saturated(response_uv: Samples, rate_hz: float, least_s: float) -> Mask:
-    """``(trials, channels)``: where a trial sits at a far extreme of its channel for `least_s`."""
-    least = max(round(least_s * rate_hz), 4)
-    flagged = np.zeros(response_uv.shape[:2], dtype=bool)
-    for extreme in (np.max, np.min):
-        extremes = extreme(response_uv, axis=-1)
-        rails = extreme(extremes, axis=0)
-        trials, channels = np.nonzero((extremes == rails) & (np.abs(rails) >= _LEAST_RAIL_UV))
-        at_rail = response_uv[trials, channels] == rails[channels, None]
-        flagged[trials, channels] |= at_rail.sum(axis=-1) >= least
-    return flagged

@@ -7,12 +7,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bidsapp.core.arrays import Floats, Indices, Samples, channel_major
 from bidsapp.core.signals import Trials
-from bidsapp.preprocessing.mains import mains_of
+from bidsapp.preprocessing.mains import FIT_S, mains_of
 
-_HISTORY_S = 0.3
-_HARMONICS = 5
-_ORDER = 12
-_MOST_FITTED = 2000
+_ORDER = 12  # Of the prediction, in samples: enough for a falling spectrum with a few peaks.
+_MOST_FITTED = 2000  # Samples. More change nothing but the time.
 
 
 def interpolate(data_uv: Samples, start: int, stop: int) -> None:
@@ -67,11 +65,11 @@ def fill_spans(
 ) -> None:
     """Fill each channel's own ``starts:stops``. The mains runs on through them, unbroken."""
     rate_hz = trials.sampling_rate_hz
-    first = max(trials.onset_index - round(_HISTORY_S * rate_hz), 0)
+    first = max(trials.onset_index - round(FIT_S * rate_hz), 0)
     end = min(int((2 * stops - starts).max()) + _ORDER, trials.data_uv.shape[-1])
     window_uv, gaps = trials.data_uv[..., first:end], np.column_stack([starts, stops]) - first
     near_uv = channel_major(window_uv)
-    mains_uv = mains_of(near_uv, int(gaps.min()), rate_hz, trials.mains_hz, _HARMONICS)
+    mains_uv = mains_of(near_uv, int(gaps.min()), rate_hz, trials.mains_hz)
     near_uv = near_uv - mains_uv
     for start, stop in set(map(tuple, gaps.tolist())):
         alike = np.flatnonzero((gaps == (start, stop)).all(axis=1))

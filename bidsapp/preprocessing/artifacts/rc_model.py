@@ -6,13 +6,13 @@ import numpy as np
 
 from bidsapp.core.arrays import Floats, Indices, Samples
 
-_TIME_CONSTANTS_S = np.geomspace(2e-5, 1e-2, 19)
-_PHASES_PER_SAMPLE = 8
-_MOST_DELAY_SAMPLES = 2
-_OVERSAMPLING = 32
+_TIME_CONSTANTS_S = np.geomspace(2e-5, 1e-2, 19)  # From far under a sample to the earliest N1.
+_PHASES_PER_SAMPLE = 8  # The delays that are tried.
+_MOST_DELAY_SAMPLES = 2  # What a recorder's filter adds.
+_OVERSAMPLING = 32  # So that the briefest pulse has a few samples.
 # Recorders differ in their anti-alias filter. These are cut-offs over the rate; 0 is none.
 _CUTOFFS = (0.0, 0.22, 0.3, 0.4)
-_TAIL_S = 0.05
+_TAIL_S = 0.05  # Five of the longest time constant.
 
 
 def subtract_rc_model(

@@ -1,22 +1,24 @@
-"""Measure the stimulation artifact, and remove it."""
+"""The steps that measure the stimulation artifact, and remove it."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from bidsapp.core.arrays import Floats, batches
+from bidsapp.core.arrays import Floats, Mask, batches, between, trial_sum
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.signals import Artifacts, Trials, Uncleaned
 from bidsapp.preprocessing.artifacts.fill import fill_spans, interpolate, splice
 from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
 from bidsapp.preprocessing.artifacts.rc_model import subtract_rc_model
+from bidsapp.preprocessing.artifacts.saturation import has_plateau
 from bidsapp.preprocessing.artifacts.spans import Spans
 from bidsapp.preprocessing.artifacts.tail_removal import take_tails
 from bidsapp.preprocessing.filters import advanced
 
-_ASSUMED_WIDTH_MS = 1.0
-_ALIGNED_BELOW_HZ = 1000.0
-_UNCLEANED_S = (-0.02, 0.06)
+_ASSUMED_WIDTH_MS = 1.0  # The commonest.
+_ALIGNED_BELOW_HZ = 1000.0  # Above it, half a sample is under half a millisecond.
+_UNCLEANED_S = (-0.02, 0.06)  # For the report.
+_PLATEAU_MS = 400.0  # The end of the N2's window.
 _FILLS = {"interpolate": interpolate, "splice": splice}
 
 
@@ -40,30 +42,59 @@ def clean_trials(
     uncleaned = Uncleaned(np.copy(trials.data_uv[..., near]), trials.times_s[near])
     removes = parameters.method != "none"
     spans, fill = Spans(trials, width_s, parameters), _FILLS.get(parameters.method)
+    saturation_s = parameters.saturation_ms / 1000
+    faults = {"saturated": _is_saturated(trials, spans, saturation_s)}
+    if spans.is_switched:
+        notes.inferred(
+            "Around the pulses most channels are held, or show a second transient as of a relay. "
+            "That counts as artifact; blanked_until_ms gives its end."
+        )
     if fill:
         spans.subtract_ringing()
     if parameters.method == "rc":
         start, stop = int(spans.starts.min()), int(np.percentile(spans.stops, 75))
         onset = trials.onset_index
         subtract_rc_model(trials.data_uv, start, stop, onset, rate_hz, width_s, waveform)
-    tail_uv, tailed = take_tails(trials, spans, late_samples, removes and parameters.remove_tails)
+    tail_uv, tails = take_tails(trials, spans, removes and parameters.remove_tails)
     if fill:
-        spans.measure_again(tailed)
         fill_spans(trials, spans.starts, spans.stops, fill)
     if rate_hz < _ALIGNED_BELOW_HZ and late_samples.any():
         for these in batches(len(late_samples)):
             trials.data_uv[these] = advanced(trials.data_uv[these], late_samples[these])
-    valid = trials.valid
-    if removes and (endless := spans.is_endless & valid.any(axis=0)).any():
-        notes.skipped(
-            f"The artifact lasts over {parameters.max_ringing_ms:g} ms beyond the pulse on "
-            f"{some(np.array(trials.channel_names)[endless].tolist())}, which are left out."
-        )
-        valid = valid & ~endless
+    endless = f"the artifact lasts over {parameters.max_ringing_ms:g} ms beyond the pulse"
+    faults[endless] = spans.is_endless & removes
+    valid, left_out = trials.valid, dict(trials.left_out)
+    for reason, faulty in faults.items():
+        if (faulty := faulty & valid.any(axis=0)).any():
+            names = some(np.array(trials.channel_names)[faulty].tolist())
+            notes.skipped(f"In some blocks {names} are left out: {reason}.")
+            left_out |= dict.fromkeys(np.flatnonzero(faulty).tolist(), reason)
+            valid = valid & ~faulty
     edges = spans.starts, spans.stops - 1, spans.settled - 1
     start_s, stop_s, settled_s = ((edge - trials.onset_index) / rate_hz for edge in edges)
     typical_s = float(np.median(start_s)), float(np.median(stop_s))
     measured = Artifacts(start_s, stop_s, settled_s, tail_uv)
     return replace(
-        trials, valid=valid, artifact_s=typical_s, measured=measured, uncleaned=uncleaned
+        trials,
+        valid=valid,
+        artifact_s=typical_s,
+        measured=measured,
+        uncleaned=uncleaned,
+        tails=tails,
+        left_out=left_out,
     )
+
+
+def _is_saturated(trials: Trials, spans: Spans, least_s: float) -> Mask:
+    """In the mean of either polarity, as the artifact's sign may change with it."""
+    start, stop = int(spans.starts.min()), int(spans.stops.min())
+    found = np.zeros(trials.valid.shape[1], bool)
+    window_uv = trials.data_uv[..., : between(trials.times_s, 0, _PLATEAU_MS).stop]
+    for sign in np.unique(trials.signs) if start > 0 else ():
+        members = trials.valid & (trials.signs == sign)[:, None]
+        mean_uv = trial_sum(
+            members / np.maximum(members.sum(axis=0), 1), window_uv[..., start - 1 :]
+        )
+        after_uv = mean_uv[:, stop - start + 1 :] - mean_uv[:, :1]
+        found |= has_plateau(after_uv, trials.sampling_rate_hz, least_s)
+    return found

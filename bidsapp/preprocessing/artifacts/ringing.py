@@ -2,6 +2,7 @@
 
 Once the pulse is over, the recorder's filters swing freely. That is a sum of a few damped
 sinusoids, whose frequencies and decays are the same on all channels and in all trials.
+Our own rule.
 """
 
 import numpy as np
@@ -10,13 +11,13 @@ from numpy.typing import NDArray
 
 from bidsapp.core.arrays import Floats, Indices, Samples
 
-_LOWEST_HZ = 140.0
-_LEAST_LEFT_AFTER_A_CYCLE = 0.2
-_FIT_S, _LEAST_FITTED = 0.02, 20
-_SETTLING_SAMPLES = 2
-_MOST_POLES = 10
-_LEAST_SHARE_OF_STRONGEST = 0.01
-_DIFFERENCES = 3
+_LOWEST_HZ = 140.0  # Faster than any evoked wave.
+_LEAST_LEFT_AFTER_A_CYCLE = 0.2  # As a share. What fades sooner is no oscillation.
+_FIT_S, _LEAST_FITTED = 0.02, 20  # A few cycles of the slowest; the second is in samples.
+_SETTLING_SAMPLES = 2  # The pulse's own end.
+_MOST_POLES = 10  # Recorders' filters are of this order at most.
+_LEAST_SHARE_OF_STRONGEST = 0.01  # Weaker shapes are noise.
+_DIFFERENCES = 3  # They remove a parabola.
 
 
 def ringing_of(after_uv: Samples, rate_hz: float) -> Samples:

@@ -1,4 +1,4 @@
-"""Which samples of each channel the pulse covers, once its ringing is subtracted."""
+"""Which samples of each channel the pulse covers, once its ringing is subtracted. Our own."""
 
 import numpy as np
 
@@ -7,24 +7,26 @@ from bidsapp.core.signals import Trials
 from bidsapp.preprocessing.artifacts.extent import Background, Reach, measure_reach
 from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
 from bidsapp.preprocessing.artifacts.ringing import ringing_of, share_left
+from bidsapp.preprocessing.artifacts.switching import REACH_S, held_times, transient_times
+from bidsapp.preprocessing.mains import FIT_S, mains_of
 from bidsapp.preprocessing.timing.transients import LEAST_RATE_HZ, sharpness
 
-_MARGIN_S = 0.001
-_SEARCH_S = 0.003
-_BASELINE_S = 0.05
-_MOST_BEFORE_S = 0.025
-_LOOK_AHEAD_S = 0.036
-_LEAST_CONTRAST = 5.0
-_LEAST_RINGING = 3
-_UNSEEN_SHARE = 0.4
-_MOST_LEFT, _MOST_LEFT_WHERE_CALM = 0.1, 1.1
+_MARGIN_S = 0.001  # What a recorder's filter adds to a pulse.
+_SEARCH_S = 0.003  # How far off an onset may still be.
+_BASELINE_S = 0.05  # For the background's size and roughness.
+_MOST_BEFORE_S = 0.025  # A linear-phase filter rings this long before the pulse.
+_LOOK_AHEAD_S = 0.036  # What `extent` needs beyond the last sample that it judges.
+_LEAST_CONTRAST = 5.0  # Sharpness over the background's, which noise does not reach.
+_LEAST_RINGING_SAMPLES = 3  # One cycle at the highest frequency.
+_UNSEEN_SHARE = 0.4  # Of the time for which it is seen: a further fall by about the root of ten.
+_MOST_LEFT, _MOST_LEFT_WHERE_CALM = 0.1, 1.1  # Shares of the roughness.
 
 
 class Spans:
     """Each channel's samples ``starts:stops``: at least the pulse and a millisecond either side.
 
     Faint ringing goes on until before `settled`. Where `is_endless`, no end was found. Edges that
-    the settings fix stay as they are.
+    the settings fix stay as they are. `is_switched` tells of a hold or a second transient.
     """
 
     def __init__(self, trials: Trials, width_s: float, parameters: ArtifactParameters) -> None:
@@ -35,17 +37,23 @@ class Spans:
         self._most = round(parameters.max_ringing_ms * rate_hz / 1000)
         self._end = self._stop + self._most + round(_LOOK_AHEAD_S * rate_hz)
         self._background: Background | None = None
+        self.is_switched = False
         every = np.ones(trials.valid.shape[1], bool)
         self._before, self._after = Reach.none(every.size), Reach.none(every.size)
         first = self._start - round((_BASELINE_S + _MOST_BEFORE_S + _SEARCH_S) * rate_hz)
         # At lower rates a response is as sharp as an artifact.
         if rate_hz < LEAST_RATE_HZ or first < 0 or self._end > trials.data_uv.shape[-1]:
             return
+        # Its harmonics would pass for ringing.
+        self._first, reach = max(onset - round(FIT_S * rate_hz), 0), round(REACH_S * rate_hz)
+        near_uv = trials.data_uv[..., self._first : self._end + 2 * reach]
+        self._hum_uv = mains_of(near_uv, onset - self._first - reach, rate_hz, trials.mains_hz)
         before_uv = self._window(first, first + round(_BASELINE_S * rate_hz), every)
         self._background = background = Background.of(before_uv, trials.valid, rate_hz)
         self._cover_sharpest(background)
+        self._cover_switching()
         most = min(self._most, round(_MOST_BEFORE_S * rate_hz))
-        earliest = self._start - most - round(_LOOK_AHEAD_S * rate_hz)
+        earliest = max(self._start - most - round(_LOOK_AHEAD_S * rate_hz), 0)
         outward_uv = self._window(earliest, self._start, every)[..., ::-1]
         self._before = measure_reach(outward_uv, trials.valid, background, rate_hz, most)
         self._after = self._reach(self._window(self._stop, self._end, every), every, background)
@@ -53,6 +61,12 @@ class Spans:
     @property
     def starts(self) -> Indices:
         return self._unless_set(self._parameters.start_ms, 0, self._start - self._before.covered)
+
+    @property
+    def pulse(self) -> tuple[int, int]:
+        """The samples that it covers on all channels, ringing aside."""
+        stops = self._unless_set(self._parameters.stop_ms, 1, np.array([self._stop]))
+        return int(np.median(self.starts)), int(stops[0])
 
     @property
     def stops(self) -> Indices:
@@ -72,7 +86,7 @@ class Spans:
 
     def subtract_ringing(self) -> None:
         """Take it out of the trials in place, wherever that shortens the span."""
-        rings = self._after.ringing >= _LEAST_RINGING
+        rings = self._after.ringing >= _LEAST_RINGING_SAMPLES
         if self._background is None or not rings.any():
             return
         after_uv, earlier = self._window(self._stop, self._end, rings), self._after.at(rings)
@@ -88,19 +102,10 @@ class Spans:
         self._trials.data_uv[:, channels, self._stop : self._end] -= ringing_uv[:, helps]
         self._after.put(channels, left.at(helps))
 
-    def measure_again(self, channels: Mask) -> None:
-        """After a tail is taken out, the ringing that rode on it shows."""
-        if self._background is None or not channels.any():
-            return
-        found = self._reach(
-            self._window(self._stop, self._end, channels), channels, self._background
-        )
-        longer = found.covered >= self._after.covered[channels]
-        self._after.put(np.flatnonzero(channels)[longer], found.at(longer))
-
     def _window(self, start: int, stop: int, channels: Mask) -> Samples:
-        """Less its last sample, and laid out as `measure_reach` works."""
-        stored_uv = self._trials.data_uv[..., start:stop].transpose(2, 0, 1)
+        """Less the mains and its last sample, and laid out as `measure_reach` works."""
+        hum_uv = self._hum_uv[..., start - self._first : stop - self._first]
+        stored_uv = (self._trials.data_uv[..., start:stop] - hum_uv).transpose(2, 0, 1)
         stored_uv = stored_uv if channels.all() else stored_uv.compress(channels, axis=2)
         return np.subtract(stored_uv, stored_uv[-1], order="C").transpose(1, 2, 0)
 
@@ -117,6 +122,22 @@ class Spans:
         if contrast.max() >= _LEAST_CONTRAST:
             sharpest = first + int(contrast.argmax()) - 1
             self._start, self._stop = min(self._start, sharpest), max(self._stop, sharpest + 1)
+
+    def _cover_switching(self) -> None:
+        trials, rate_hz = self._trials, self._trials.sampling_rate_hz
+        reach, margin = round(REACH_S * rate_hz), max(round(_MARGIN_S * rate_hz), 1)
+        first = trials.onset_index - 2 * reach
+        around_uv = trials.data_uv[..., first : first + 3 * reach + 2 * margin]
+        marked = held_times(around_uv, rate_hz) | transient_times(around_uv, rate_hz)
+        times = first + reach + np.flatnonzero(marked[reach : 3 * reach])
+        # What lies this near is the pulse itself.
+        near = max(round(_SEARCH_S * rate_hz) - margin, 1)
+        if (times >= self._stop + near).any():
+            stop = int(times[-1]) + margin + 1
+            self._end = min(self._end + stop - self._stop, trials.data_uv.shape[-1])
+            self._stop, self.is_switched = stop, True
+        if (times < self._start - near).any():
+            self._start = int(times[0]) - margin
 
     def _unless_set(self, setting_ms: float | None, beyond: int, measured: Indices) -> Indices:
         if setting_ms is None:

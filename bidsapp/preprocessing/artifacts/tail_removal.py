@@ -2,58 +2,68 @@
 
 import numpy as np
 
-from bidsapp.core.arrays import Floats, Mask, Samples, trial_sum
-from bidsapp.core.signals import Trials
+from bidsapp.core.arrays import Floats, Samples, between, row_medians, trial_sum
+from bidsapp.core.signals import Tails, Trials
+from bidsapp.preprocessing.artifacts.extent import prediction_errors
 from bidsapp.preprocessing.artifacts.spans import Spans
-from bidsapp.preprocessing.artifacts.tails import DECAYS_S, Bins, decay_shapes, fit_tails, tail_bins
+from bidsapp.preprocessing.artifacts.tails import (
+    DECAYS_S,
+    SLOW_NOISE_S,
+    Bins,
+    decay_shapes,
+    fit_tails,
+    tail_bins,
+)
 from bidsapp.preprocessing.mains import mains_of
 from bidsapp.preprocessing.timing.transients import LEAST_RATE_HZ
 
-_NOISE_S = (-0.3, -0.03)
-_LASTING_S = 0.04
-_LEAST_OF_A_POLARITY = 2
+_QUIET_MS = (-300, -30)  # Clear of the pulse's ringing, and within the shortest usual baseline.
+_FAST_SHARE = 0.3  # Of the background's variance, which changes within a tail's first 40 ms.
+_EARLY_S = (0.001, 0.005)  # From the pulse's end: past its own discharge, and before most waves.
 
 
-def take_tails(
-    trials: Trials, spans: Spans, late_samples: Floats, subtracts: bool
-) -> tuple[Floats, Mask]:
-    """Give each tail's size, and whether it was taken out of ``trials.data_uv``, in place."""
+def take_tails(trials: Trials, spans: Spans, subtracts: bool) -> tuple[Floats, Tails | None]:
+    """Give each tail's early size, and what was taken out of ``trials.data_uv``, in place."""
     rate_hz, onset, n_times = trials.sampling_rate_hz, trials.onset_index, trials.data_uv.shape[-1]
-    quiet = slice(*(max(onset + round(time_s * rate_hz), 0) for time_s in _NOISE_S))
-    if rate_hz < LEAST_RATE_HZ or quiet.stop - quiet.start < 8 or n_times - onset < 0.1 * rate_hz:
-        return _lasting_step_uv(trials, spans), np.zeros(trials.valid.shape[1], bool)
-    bins = tail_bins(rate_hz, onset, n_times)
-    known = (bins.edges[1:] <= spans.starts[:, None]) | (bins.edges[:-1] >= spans.stops[:, None])
-    white_uv2, slow_uv2 = _noise(trials, quiet)
-    sizes_uv, whole_uv = np.zeros((*trials.valid.shape, 1)), np.zeros(len(known))
+    quiet, start = between(trials.times_s, *_QUIET_MS), spans.pulse[1]
+    if rate_hz < LEAST_RATE_HZ or quiet.stop - quiet.start < 8 or n_times - start < 0.1 * rate_hz:
+        return _lasting_step_uv(trials, spans), None
+    bins = tail_bins(rate_hz, onset, spans.pulse, n_times)
+    sizes_uv, whole_uv = np.zeros((*trials.valid.shape, 1)), np.zeros(trials.valid.shape[1])
+    background_uv2 = _FAST_SHARE * _background_uv2(trials, quiet)
     for weights, signs in _contrasts(trials):
-        share = np.square(weights).sum(axis=0)
-        mean_uv = _binned_mean(trials, weights, quiet.stop, bins, known)
-        white, slow = (np.maximum(share * part, 1e-6) for part in (white_uv2, slow_uv2))
-        found_uv, size_uv = fit_tails(mean_uv, white, slow, known, bins)
+        slow_uv2 = np.maximum(np.square(weights).sum(axis=0) * background_uv2, 1e-6)
+        mean_uv = _mean(trials, weights, quiet, bins.samples.stop)
+        white_uv2, binned_uv = _roughness_uv2(mean_uv, spans, bins, rate_hz), bins.of(mean_uv)
+        binned_uv -= binned_uv[:, max(bins.first - 2, 0), None]
+        since_s = bins.times_s - (start - onset) / rate_hz
+        early = (since_s >= _EARLY_S[0]) & (since_s <= max(_EARLY_S[1], since_s[bins.first + 1]))
+        early_uv = (np.abs(binned_uv[:, early]).max(axis=1) - np.sqrt(slow_uv2)).clip(min=0)
+        found_uv = np.zeros((len(early_uv), DECAYS_S.size))
+        if (seen := early_uv > 0).any():
+            found_uv[seen] = fit_tails(binned_uv[seen], white_uv2[seen], slow_uv2[seen], bins)
+        early_uv = np.maximum(early_uv, np.abs(found_uv @ bins.decays[:, early]).max(axis=1))
         sizes_uv = sizes_uv + signs[:, None, None] * found_uv
         # Of a tail that changes its sign, only the polarities' imbalance is left in a mean.
         imbalance = np.abs(signs @ trials.valid) / np.maximum(trials.valid.sum(axis=0), 1)
-        whole_uv = np.hypot(whole_uv, imbalance * size_uv)
-    tailed = np.any(sizes_uv, axis=(0, 2)) & subtracts
-    if tailed.any():
-        shapes = decay_shapes(np.arange(1, n_times - onset) / rate_hz).astype(np.float32)
-        sizes_uv *= np.exp(late_samples[:, None, None] / (rate_hz * DECAYS_S))
-        sizes_uv *= trials.valid[..., None]
-        for trial in range(len(trials.data_uv)):
-            # Readers give time-major arrays.
-            trials.data_uv[trial].T[onset + 1 :] -= shapes.T @ sizes_uv[trial].T.astype(np.float32)
-    return whole_uv, tailed
+        whole_uv = np.hypot(whole_uv, imbalance * early_uv)
+    if not (subtracts and sizes_uv.any()):
+        return whole_uv, None
+    shapes = decay_shapes(np.arange(n_times - start) / rate_hz).astype(np.float32)
+    sizes_uv = (sizes_uv * trials.valid[..., None]).astype(np.float32)
+    for trial_uv, own_uv in zip(trials.data_uv, sizes_uv, strict=True):
+        # Readers give time-major arrays.
+        trial_uv.T[start:] -= shapes.T @ own_uv.T
+    return whole_uv, Tails(sizes_uv, (start - onset) / rate_hz)
 
 
 def _lasting_step_uv(trials: Trials, spans: Spans) -> Floats:
     """Where no tail can be fitted, what stays to one side from the pulse on may still be one."""
     start, stop = int(spans.starts.min()), int(spans.stops.max())
-    length = max(round(_LASTING_S * trials.sampling_rate_hz), 2)
+    length = max(round(SLOW_NOISE_S * trials.sampling_rate_hz), 2)
     before_uv = trials.data_uv[..., max(start - length, 0) : max(start, 1)]
     steps_uv = trials.data_uv[..., stop : stop + length] - before_uv.mean(axis=-1, keepdims=True)
-    weights = trials.valid / np.maximum(trials.valid.sum(axis=0), 1)
-    mean_uv = np.einsum("kc,kct->ct", weights, steps_uv)
+    mean_uv = trial_sum(trials.valid / np.maximum(trials.valid.sum(axis=0), 1), steps_uv)
     if not mean_uv.size:
         return np.zeros(len(mean_uv))
     return np.maximum(mean_uv.min(axis=1), -mean_uv.max(axis=1)).clip(min=0)
@@ -67,7 +77,7 @@ def _contrasts(trials: Trials) -> list[tuple[Floats, Floats]]:
     valid, signs = trials.valid, trials.signs
     plain = valid / np.maximum(valid.sum(axis=0), 1)
     members = [valid & (signs == sign)[:, None] for sign in (1, -1)]
-    has_both = np.minimum(*(of.sum(axis=0) for of in members)) >= _LEAST_OF_A_POLARITY
+    has_both = np.minimum(*(of.sum(axis=0) for of in members)) > 1
     if not has_both.any():
         return [(plain, np.ones(len(signs)))]
     one, other = (of / np.maximum(of.sum(axis=0), 1) / 2 for of in members)
@@ -75,31 +85,30 @@ def _contrasts(trials: Trials) -> list[tuple[Floats, Floats]]:
     return [(shared, np.ones(len(signs))), (difference, signs.astype(float))]
 
 
-def _binned_mean(
-    trials: Trials, weights: Floats, quiet_until: int, bins: Bins, known: Mask
-) -> Floats:
-    """From the baseline, and without the mains, to which regular pulses may be locked."""
-    first = max(trials.onset_index + round(_NOISE_S[0] * trials.sampling_rate_hz), 0)
-    mean_uv = np.zeros((len(known), bins.edges[-1]), np.float32)
-    window_uv = trials.data_uv[..., first : bins.edges[-1]]
-    mean_uv[:, first:] = trial_sum(weights, window_uv)
-    mean_uv[:, first:] -= mains_of(
-        mean_uv[:, first:], quiet_until - first, trials.sampling_rate_hz, trials.mains_hz
-    )
-    binned_uv = bins.of(mean_uv)
-    return binned_uv - binned_uv[:, :1]
+def _mean(trials: Trials, weights: Floats, quiet: slice, stop: int) -> Samples:
+    """Without the mains, to which regular pulses may be locked."""
+    mean_uv = np.zeros((weights.shape[1], stop), np.float32)
+    own_uv = trial_sum(weights, trials.data_uv[..., quiet.start : stop])
+    own_uv -= mains_of(own_uv, quiet.stop - quiet.start, trials.sampling_rate_hz, trials.mains_hz)
+    mean_uv[:, quiet.start :] = own_uv
+    return mean_uv
 
 
-def _noise(trials: Trials, quiet: slice) -> tuple[Floats, Floats]:
-    """The variances of a trial's white and slow noise, before the pulse."""
+def _roughness_uv2(mean_uv: Samples, spans: Spans, bins: Bins, rate_hz: float) -> Floats:
+    """The variance that noise and ringing give each bin: what farther samples do not predict."""
+    (first, stop), errors_uv = spans.pulse, np.zeros_like(mean_uv)
+    for side in (slice(stop, None), slice(first - 1, bins.samples.start // 2, -1)):
+        found_uv = prediction_errors(np.ascontiguousarray(mean_uv.T[side]), rate_hz).T
+        errors_uv[:, side][:, : found_uv.shape[1]] = found_uv
+    rough_uv2 = bins.of(np.square(errors_uv))
+    usual_uv2 = np.maximum(row_medians(rough_uv2), 1e-6)
+    return np.maximum(rough_uv2, usual_uv2[:, None]) * bins.averaging.max(axis=0)
 
-    def variances(before_uv: Samples) -> Samples:
-        rate_hz, n_times = trials.sampling_rate_hz, before_uv.shape[-1]
-        before_uv = before_uv - mains_of(before_uv, n_times, rate_hz, trials.mains_hz)
-        before_uv -= before_uv.mean(axis=-1, keepdims=True)
-        parts = (np.diff(before_uv, 2), 6 * (n_times - 2)), (before_uv, n_times)
-        return np.stack([np.einsum("kct,kct->kc", of, of) / count for of, count in parts], axis=2)
 
+def _background_uv2(trials: Trials, quiet: slice) -> Floats:
+    """A trial's variance before the pulse."""
+    before_uv = trials.data_uv[..., quiet]
+    rate_hz, n_times = trials.sampling_rate_hz, before_uv.shape[-1]
+    before_uv = before_uv - mains_of(before_uv, n_times, rate_hz, trials.mains_hz)
     weights = trials.valid / np.maximum(trials.valid.sum(axis=0), 1)
-    white_uv2, slow_uv2 = trial_sum(weights, variances(trials.data_uv[..., quiet])).T
-    return white_uv2.astype(float), slow_uv2.astype(float)
+    return (weights * before_uv.var(axis=-1)).sum(axis=0)

@@ -1,189 +1,155 @@
-"""Find the slow tail that charge on a contact leaves, without taking a response for it.
+"""The slow tail that charge on a contact leaves, with the least correction that it demands.
 
-A tail is largest as the pulse ends, and is a sum of decays. A response starts from nothing, some
-milliseconds later, and is a few bumps. Both are fitted to the average together, by sparse Bayesian
-learning, in bins that widen with time. Only the tail is subtracted.
+A tail starts at what is seen as the pulse ends, and only shrinks. It is fitted to the longest
+stretch from there that it can explain, since whatever comes next may be response. Our own rule.
+Its constants were chosen on patient 1 of benchmarks/clinic.py, and on benchmarks/protocols.py.
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, lru_cache
+from itertools import combinations
 
 import numpy as np
 
-from bidsapp.core.arrays import Floats, Indices, Mask, Samples, batches
+from bidsapp.core.arrays import Floats, Mask, Samples
 from bidsapp.preprocessing.whitening import beside, diagonals, factorise, whiten
 
-DECAYS_S = np.geomspace(0.002, 2.0, 13)
-_BEFORE_S = (-0.06, -0.03, -0.015, -0.008, -0.004, -0.002)
-_FIRST_BIN_S, _LAST_BIN_S, _BIN_GROWTH = 0.001, 0.8, 1.16
-# Each width of bump, as a deviation of the logarithm of time, with its earliest peak.
-_BUMPS = ((0.15, 0.0094), (0.35, 0.0127))
-# An early wave that is not skewed rises sooner, and its foot would be taken for a tail.
-_EVEN_BUMPS_S, _EVEN_WIDTH = (0.0095, 0.011, 0.013), 0.21
-_BUMP_SPACING = 0.8
-_SLOW_NOISE_S = 0.04
-_LEAST_STEP_SD = 2.5
-_FIRST_BIN_ERROR = 0.3
-_MISFIT_ALONE, _MISFIT = 0.03, 0.1
-_TIMES_STEP_ALONE, _MOST_TIMES_STEP = 6.0, 4.0
-_SAME_SIGN_ALONE, _SAME_SIGN = 0.5, 0.85
-_ROUNDS, _PACE = 6, 0.75
+DECAYS_S = np.geomspace(0.001, 0.2, 12)  # Slower ones cannot be told from the background's drift.
+SLOW_NOISE_S = 0.04  # For how long the background of real sEEG resembles itself.
+# The fastest decays are the pulse's own discharge: of either sign, and a share of the first bins.
+_N_BRIEF, _BRIEF_SHARE = 2, 0.25
+_BIN_GROWTH = 1.2  # A few bins to a wave, whose width grows with its latency.
+_MISFIT_SHARE = 0.025  # No tail is exactly a sum of two decays.
+_EXPLAINED_CHI2 = 4.0  # A bin that adds less is explained; all are, at a mean of one less.
+_EARLIEST_WAVE_S = 0.008  # What is first seen later than this may be a response.
+# In log-likelihood: for a tail that lasts undiminished, and for each later bin that it misses.
+_LASTING_COST, _LATER_WEIGHT = 10.0, 0.2
 
 
-def decay_shapes(times_s: Floats) -> Floats:
-    """``(..., decays, times)``, for times of any shape. They are zero before the pulse."""
-    since_s = times_s[..., None, :]
-    return _flushed(np.where(since_s > 0, np.exp(-np.abs(since_s) / DECAYS_S[:, None]), 0))
+def decay_shapes(since_s: Floats) -> Floats:
+    """``(decays, times)``, which are zero before they start."""
+    shapes = np.exp(-np.abs(since_s) / DECAYS_S[:, None])
+    # Products of tiny numbers are subnormal, and those are slow.
+    return np.where((since_s >= 0) & (shapes > 1e-9), shapes, 0)
 
 
-def _flushed(shapes: Floats) -> Floats:
-    """Products of tiny numbers are subnormal, and those are slow."""
-    return np.where(shapes > 1e-9, shapes, 0)
-
-
-@lru_cache
-def decay_root(same_sign: float) -> Floats:
-    """Turns independent normal values into the decays' sizes in a tail that starts at about 1.
-
-    `same_sign` is the share of their variance that they have in common.
-    """
-    count = DECAYS_S.size
-    covariance = ((1 - same_sign) * np.eye(count) + same_sign / count) / count
-    return np.linalg.cholesky(covariance) * np.where(DECAYS_S > 1, 0.3, 1)[:, None]
+@cache
+def _mixtures(undershoot: bool) -> Samples:
+    """``(tails, decays)``: tails that start at 1, made of one slow decay, of two, or of all."""
+    single = np.eye(DECAYS_S.size)[_N_BRIEF:]
+    shares = np.geomspace(0.06, 0.6, 4)
+    if undershoot:
+        shares = np.append(-np.geomspace(0.05, 0.5, 7), shares)
+    pairs = (pair for pair in combinations(range(len(single)), 2) if pair[1] > pair[0] + 1)
+    double = [(1 - share) * single[a] + share * single[b] for a, b in pairs for share in shares]
+    powers = DECAYS_S[_N_BRIEF:] ** np.linspace(-1, 0.5, 7)[:, None]
+    spread = powers / powers.sum(axis=1, keepdims=True) @ single
+    return np.vstack([single, double, spread]).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """The bins of a trial, and what the parts of the model look like in them."""
+    """The bins of a trial, which widen away from the pulse. Those from `first` on follow it."""
 
-    edges: Indices
-    times_s: Floats
+    samples: slice
     averaging: Samples
+    times_s: Floats
+    first: int
     decays: Floats
-    bumps: Floats
-    slow_noise: Floats
 
     def of(self, data_uv: Samples) -> Floats:
-        return (data_uv[..., self.edges[0] : self.edges[-1]] @ self.averaging).astype(float)
-
-    @cached_property
-    def model(self) -> tuple[Floats, Floats, Indices]:
-        """``(bins, shapes)`` of the decays and then the bumps; the distinct entries of the tail's
-        covariance and then of each bump's; and where those stand in a matrix."""
-        decays = decay_root(_SAME_SIGN).T @ self.decays
-        rows, columns = np.triu_indices(self.times_s.size)
-        of_bumps = self.bumps[:, rows] * self.bumps[:, columns]
-        products = np.vstack([(decays.T @ decays)[rows, columns], of_bumps])
-        places = np.zeros((self.times_s.size,) * 2, int)
-        places[rows, columns] = places[columns, rows] = np.arange(rows.size)
-        return np.concatenate([decays, self.bumps]).T, products, places
+        return (data_uv[..., self.samples] @ self.averaging).astype(float)
 
 
 @lru_cache(16)
-def tail_bins(rate_hz: float, onset: int, n_times: int) -> Bins:
-    count = np.log(_LAST_BIN_S / _FIRST_BIN_S) / np.log(_BIN_GROWTH)
-    edges_s = [*_BEFORE_S, 0, *(_FIRST_BIN_S * _BIN_GROWTH ** np.arange(int(count) + 1))]
-    edges = np.unique((onset + np.rint(np.array(edges_s) * rate_hz)).clip(0, n_times)).astype(int)
+def tail_bins(rate_hz: float, onset: int, pulse: tuple[int, int], n_times: int) -> Bins:
+    """`pulse` has the samples that it covers. The tail starts after those."""
+    growth = _BIN_GROWTH ** np.arange(np.log(DECAYS_S[-1] / DECAYS_S[0]) / np.log(_BIN_GROWTH))
+    offsets = np.rint(2 * DECAYS_S[0] * rate_hz * (growth - 1))
+    before = pulse[0] - offsets[offsets < 2 * SLOW_NOISE_S * rate_hz][::4]
+    edges = np.unique(np.append(before, pulse[1] + offsets).clip(0, n_times)).astype(int)
     samples = np.arange(edges[0], edges[-1])
     inside = (samples[:, None] >= edges[:-1]) & (samples[:, None] < edges[1:])
-    averaging, times_s = inside / inside.sum(axis=0), (samples - onset) / rate_hz
-    logs = np.log(np.maximum(times_s, 1e-9))
-    bumps = [
-        np.exp(-0.5 * ((logs - centre) / width) ** 2)
-        for width, earliest_s in _BUMPS
-        for centre in np.arange(np.log(earliest_s), logs[-1] + width, _BUMP_SPACING * width)
-    ]
-    bumps += [np.exp(-0.5 * ((times_s / at_s - 1) / _EVEN_WIDTH) ** 2) for at_s in _EVEN_BUMPS_S]
-    middles_s, widths_s = times_s @ averaging, np.diff(edges) / rate_hz
-    slow = np.exp(-np.abs(middles_s[:, None] - middles_s) / _SLOW_NOISE_S)
-    slow += np.diag(0.1 * widths_s / (widths_s + _SLOW_NOISE_S))
-    decays, in_bins = decay_shapes(times_s) @ averaging, _flushed(np.array(bumps)) @ averaging
-    return Bins(edges, middles_s, averaging.astype(np.float32), decays, in_bins, slow)
+    inside = inside[:, edges[1:] != pulse[1]]
+    averaging = inside / inside.sum(axis=0)
+    return Bins(
+        slice(edges[0], edges[-1]),
+        averaging.astype(np.float32),
+        (samples - onset) / rate_hz @ averaging,
+        int((edges < pulse[0]).sum()),
+        decay_shapes((samples - pulse[1]) / rate_hz) @ averaging,
+    )
 
 
-def fit_tails(
-    mean_uv: Floats, white_uv2: Floats, slow_uv2: Floats, known: Mask, bins: Bins
-) -> tuple[Floats, Floats]:
-    """The ``(channels, decays)`` sizes of each tail, and its size as a whole; zero for none.
+def fit_tails(mean_uv: Floats, white_uv2: Floats, slow_uv2: Floats, bins: Bins) -> Floats:
+    """The ``(channels, decays)`` sizes of the tails in ``(channels, bins)``.
 
-    `mean_uv` is ``(channels, bins)``, and is clear of the artifact where `known`. The variances are
-    those of its noise.
+    The variances are those of the mean's noise: in each bin, and of its slow background.
     """
-    rows, diagonal = np.arange(len(known)), np.arange(known.shape[1])
+    first, rows = bins.first, np.arange(len(mean_uv))
+    start_uv = np.abs(mean_uv[:, first : first + 2]).max(axis=1, keepdims=True) + 1e-3
+    brief_uv2, brief = np.square(_BRIEF_SHARE * start_uv), bins.decays[:_N_BRIEF]
+    slow = np.exp(-np.abs(bins.times_s[:, None] - bins.times_s) / SLOW_NOISE_S)
     # The constant lets the baseline lie anywhere.
-    noise = 0.4 * slow_uv2[:, None, None] * (bins.slow_noise + 10)
-    noise[:, diagonal, diagonal] += white_uv2[:, None] / np.diff(bins.edges)
-    first = np.minimum((known & (bins.times_s > 0)).argmax(axis=1), diagonal.size - 2)
-    step_uv, step_sd_uv = _early_level(mean_uv, noise, known, first, bins)
-    tailed = np.flatnonzero(step_uv > _LEAST_STEP_SD * step_sd_uv)
-    mean_uv = np.where(known, mean_uv, 0)
-    step_uv = np.maximum(step_uv, np.abs(mean_uv[rows, first]))
-    # The last of the pulse may be in the first bin, and nothing is known of those before.
-    noise[rows, first, first] += np.square(_FIRST_BIN_ERROR * np.diff(mean_uv)[rows, first])
-    noise[:, diagonal, diagonal] += ~known * (
-        1e8 * np.square(mean_uv).max(axis=1, keepdims=True) + 1e4
+    noise = slow_uv2[:, None, None] * (slow + 10) + brief_uv2[..., None] * (brief.T @ brief)
+    diagonals(noise)[:] += white_uv2 + np.square(_MISFIT_SHARE * mean_uv)
+    # Each whitened bin is what the earlier ones do not predict, so running sums fit every stretch.
+    white = whiten(factorise(noise), beside(bins.decays.T, mean_uv))[:, first:].astype(np.float32)
+    decays, values = white[..., :-1], white[..., -1]
+    # A tail is about as large as it is first seen to be.
+    prior = (0.25 / np.square(start_uv)).astype(np.float32)
+
+    shapes = decays @ _mixtures(False).T
+    fits = np.cumsum(shapes * values[..., None], axis=1)
+    norms = np.cumsum(np.square(shapes), axis=1) + prior[..., None]
+    left = np.cumsum(np.square(values), axis=1) - (np.square(fits) / norms).max(axis=2)
+    # The last bin that is explained may hold the foot of a wave.
+    last = np.maximum((_EXPLAINED_CHI2 * np.arange(left.shape[1]) - left).argmax(axis=1) - 1, 0)
+    used = np.arange(left.shape[1]) <= last[:, None]
+    sizes_uv = _extended(
+        fits[rows, last], norms[rows, last], mean_uv, white_uv2 + slow_uv2[:, None], used, bins
     )
-    sizes_uv, whole_uv = np.zeros((len(known), DECAYS_S.size)), np.zeros(len(known))
-    sizes_uv[tailed], surprise = _tail_alone(mean_uv[tailed], noise[tailed], step_uv[tailed], bins)
-    whole_uv[tailed], n_known = step_uv[tailed], known[tailed].sum(axis=1)
-    responding = tailed[surprise > n_known + 2 * np.sqrt(2 * n_known)]
-    for some in batches(responding.size, 64):
-        more = responding[some]
-        sizes_uv[more] = _tail_and_bumps(mean_uv[more], noise[more], step_uv[more], bins)
-    return sizes_uv, whole_uv
+    sizes_uv *= bins.times_s[first] < _EARLIEST_WAVE_S
+
+    # Where a tail explains all, no response can be harmed. An amplifier's undershoot then goes too.
+    whole_uv, whole_left = _best_mixture(decays, values, prior)
+    is_all = whole_left < (_EXPLAINED_CHI2 - 1) * left.shape[1]
+    sizes_uv[is_all], used[is_all] = whole_uv[is_all], True
+
+    # The brief decays have counted as noise so far. They go too, unless the trace is rising.
+    unexplained = (values - np.vecdot(decays, sizes_uv[:, None])) * used
+    falls = is_all | (np.abs(mean_uv[:, first + 1]) < np.abs(mean_uv[:, first]))
+    found_uv = brief_uv2 * np.einsum("cbd,cb->cd", decays[..., :_N_BRIEF], unexplained)
+    sizes_uv[:, :_N_BRIEF] = found_uv * falls[:, None]
+    return sizes_uv
 
 
-def _early_level(
-    mean_uv: Floats, noise: Floats, known: Mask, first: Indices, bins: Bins
-) -> tuple[Floats, Floats]:
-    """How far the first bins after the artifact lie from the last before, and the noise in that."""
-    rows = np.arange(len(known))[:, None]
-    # Two parts of opposite signs may cancel in the first bin.
-    first = np.minimum(first[:, None] + [0, 3], known.shape[1] - 1)
-    last = (np.arange(known.shape[1]) * (known & (bins.times_s < 0))).max(axis=1)[:, None]
-    steps_uv = np.abs(mean_uv[rows, first] - mean_uv[rows, last])
-    sd_uv = np.sqrt(
-        noise[rows, first, first] + noise[rows, last, last] - 2 * noise[rows, first, last]
-    )
-    clearest = (steps_uv / sd_uv).argmax(axis=1)[:, None]
-    return steps_uv[rows, clearest][:, 0], sd_uv[rows, clearest][:, 0]
+def _best_mixture(decays: Samples, values: Samples, prior: Samples) -> tuple[Floats, Floats]:
+    """Its sizes, and the chi-square of what it leaves."""
+    mixtures = _mixtures(True)
+    fits = np.einsum("cbd,cb->cd", decays, values) @ mixtures.T
+    norms = np.square(decays @ mixtures.T).sum(axis=1) + prior
+    gains = np.square(fits) / norms
+    return _likely(gains / 2, fits / norms, mixtures), np.vecdot(values, values) - gains.max(axis=1)
 
 
-def _tail_alone(
-    mean_uv: Floats, noise: Floats, step_uv: Floats, bins: Bins
-) -> tuple[Floats, Floats]:
-    """The decays that fit with no response, and the chi-square of what they leave."""
-    root = decay_root(_SAME_SIGN_ALONE)
-    shapes, variance = bins.decays.T @ root, np.square(_TIMES_STEP_ALONE * step_uv)[:, None]
-    covariance = noise + variance[..., None] * (shapes @ shapes.T)
-    # No model is exact, and its error grows with the signal.
-    diagonals(covariance)[:] += np.square(_MISFIT_ALONE * mean_uv)
-    white = whiten(factorise(covariance), beside(shapes, mean_uv))
-    fits = (white[..., -1:].mT @ white)[:, 0]
-    return variance * fits[:, :-1] @ root.T, fits[:, -1]
+def _extended(
+    fits: Samples, norms: Samples, mean_uv: Floats, noise_uv2: Floats, used: Mask, bins: Bins
+) -> Floats:
+    """Of the tails that fit the `used` bins, those count most that end soon, and that meet the
+    later average where it is quiet."""
+    mixtures, starts_uv, after = _mixtures(False), fits / norms, slice(bins.first, None)
+    shapes = mixtures @ bins.decays[:, after].astype(np.float32)
+    scales = (~used / np.sqrt(noise_uv2[:, after]))[:, None].astype(np.float32)
+    apart = (mean_uv[:, None, after].astype(np.float32) - starts_uv[..., None] * shapes) * scales
+    lasting = mixtures @ np.exp(-SLOW_NOISE_S / 2 / DECAYS_S)
+    costs = _LASTING_COST * lasting + _LATER_WEIGHT * np.log1p(np.square(apart)).sum(axis=2)
+    return _likely(fits * starts_uv / 2 - costs, starts_uv, mixtures)
 
 
-def _tail_and_bumps(mean_uv: Floats, noise: Floats, step_uv: Floats, bins: Bins) -> Floats:
-    """Each bump has its own variance, which grows only if needed. The decays share one."""
-    (shapes, products, places), count = bins.model, DECAYS_S.size
-    diagonals(noise)[:] += np.square(_MISFIT * mean_uv)
-    variances = 1e-5 * np.square(mean_uv).max(axis=1, keepdims=True) * np.ones(len(products))
-    variances[:, 0] = np.square(2 * step_uv)
-
-    def fit(columns: Floats) -> tuple[Floats, Floats]:
-        covariance = (variances @ products).take(places, axis=1)
-        covariance += noise
-        white = whiten(factorise(covariance), columns)
-        return (white[..., -1:].mT @ white)[:, 0, :-1], white
-
-    columns = beside(shapes, mean_uv)
-    for _ in range(_ROUNDS - 1):
-        fits, white = fit(columns.copy())
-        precisions = np.maximum(np.einsum("cbs,cbs->cs", white, white)[:, :-1], 1e-30)
-        variances[:, 1:] *= (fits**2 / precisions)[:, count:] ** _PACE
-        gain = np.square(fits[:, :count]).sum(axis=1) / precisions[:, :count].sum(axis=1)
-        variances[:, 0] = np.minimum(
-            variances[:, 0] * gain**_PACE, np.square(_MOST_TIMES_STEP * step_uv)
-        )
-    fits, _ = fit(beside(shapes[:, :count], mean_uv))
-    return variances[:, :1] * fits @ decay_root(_SAME_SIGN).T
+def _likely(scores: Floats, starts_uv: Floats, mixtures: Samples) -> Floats:
+    """The mean of the mixtures, by their log-likelihoods. Having no tail scores 0."""
+    top = scores.max(axis=1, keepdims=True).clip(min=0)
+    weights = np.exp((scores - top).clip(min=-30))
+    total = weights.sum(axis=1, keepdims=True) + np.exp(-top)
+    return (weights * starts_uv / total) @ mixtures.astype(float)

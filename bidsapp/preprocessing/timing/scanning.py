@@ -10,11 +10,12 @@ from itertools import compress
 
 import numpy as np
 
-from bidsapp.core.arrays import Indices, Map
+from bidsapp.core.arrays import Indices, Map, Samples
 from bidsapp.core.implant import Channel
 from bidsapp.core.names import lead_and_number
 from bidsapp.core.signals import Signal
 from bidsapp.core.stimulation import Site
+from bidsapp.preprocessing.artifacts.switching import REACH_S, held_times
 from bidsapp.preprocessing.timing import series, transients
 from bidsapp.preprocessing.timing.rest import Span
 from bidsapp.preprocessing.timing.transients import PulseParameters, Transient
@@ -22,6 +23,7 @@ from bidsapp.preprocessing.timing.transients import PulseParameters, Transient
 _CHUNK_S = 8.0  # Read at once. The background is judged anew in each.
 _MARGIN_S = 0.5  # Gives a window enough background to be judged against.
 _REPEAT_SPACING_S = 0.008  # Closer transients are one pulse and its ringing.
+_ECHO_RATIO = 3.0  # Ringing, 8 ms from its pulse, is at least this much weaker.
 _FULL_SIZE_RATIO = 1.5  # A second pulse of the same current is within this of the first.
 _LEAST_CHANNELS_FOR_REPEATS = 3  # With fewer, any two patterns look alike.
 _LONGEST_TRAIN_S = 60.0  # Clinical trains last a few seconds; this only ends the search.
@@ -107,6 +109,7 @@ class Scanner:
             and series.are_same_pulse(t, strongest)
             and series.is_abrupt(window_uv[:, t.onset_index - 2 : t.onset_index + span])
         ]
+        copies = self._without_echoes(copies, window_uv)
         repeats = [t for t in copies[1:] if at_s[t] - at_s[copies[0]] <= reach_s]
         if len(names) < _LEAST_CHANNELS_FOR_REPEATS:
             return Inspection(True)
@@ -115,6 +118,22 @@ class Scanner:
             tuple(at_s[t] - at_s[copies[0]] for t in repeats),
             any(series.are_same_pulse(t, copies[0], _FULL_SIZE_RATIO) for t in repeats),
         )
+
+    def _without_echoes(self, copies: list[Transient], window_uv: Samples) -> list[Transient]:
+        """Close to a pulse, its ringing is no second pulse, and nor is the end of a hold."""
+        reach = round(REACH_S * self.rate_hz)
+        kept = copies[:1]
+        for later in copies[1:]:
+            earlier, at = kept[-1], later.onset_index
+            weaker, stronger = sorted((earlier, later), key=lambda t: t.strength)
+            if at - earlier.onset_index <= reach and at >= 2 * reach:
+                before_uv = np.nan_to_num(window_uv[None, :, at - 2 * reach : at])
+                is_held = held_times(before_uv, self.rate_hz)[earlier.onset_index - at :].any()
+                if is_held or _ECHO_RATIO * weaker.strength < stronger.strength:
+                    kept[-1] = earlier if is_held else stronger
+                    continue
+            kept.append(later)
+        return kept
 
     def is_one_artifact(self, site: Site | None, onset_s: float, interval_s: float) -> bool:
         """Whether an artifact lies at the onset, and nothing like it `interval_s` later."""

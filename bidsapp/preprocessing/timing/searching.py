@@ -22,6 +22,7 @@ _FAR_S = 30.0  # The same for a row that names or states it.
 _CLEARLY_NEARER = 3.0  # A row between two trains goes to one that is this many times nearer.
 _PERIODS_THAT_END_A_BLOCK = 5  # A few pulses in a row may be missed.
 _PERIODS_OF_A_BREAK = 1.5  # Halfway to a missed pulse.
+_ARTIFACTS = "their artifacts"
 _UNMARKED = "found by its artifact, but no row names its site"
 
 
@@ -31,7 +32,7 @@ class Finding:
 
     own: list[Stimulation] = field(default_factory=list)
     unmarked: list[Stimulation] = field(default_factory=list)
-    source: str = "their artifacts"
+    source: str = _ARTIFACTS
 
     @property
     def is_series(self) -> bool:
@@ -86,7 +87,8 @@ def search(
     if len(onsets_s) > 2 and _typical_period_s(np.diff(onsets_s)) <= 1 / scanner.train_frequency_hz:
         trains, onsets_s = [(onsets_s[0], onsets_s[-1])], []
     own_s, own_trains = _own(row, onsets_s, trains, stop_s, asides)
-    own = [_pulse(row, at_s, scanner) for at_s in own_s]
+    timed = replace(row, timed_by_artifact=source == _ARTIFACTS)
+    own = [_pulse(timed, at_s, scanner) for at_s in own_s]
     own += [_train(row, span, scanner) for span in own_trains]
     left_s = [*others_s, *(onsets_s[len(own_s) :] if len(onsets_s) - len(own_s) > 2 else ())]
     unmarked = [Stimulation(at_s, "pulse", None, excluded=_UNMARKED) for at_s in left_s]
@@ -166,7 +168,7 @@ def _pulses(
         # A trigger channel that only marks where blocks start and end has too few edges.
         if len(edges_s) > max(2, len(onsets_s) / 2):
             return edges_s, [], f"the trigger channel {name}"
-    return onsets_s, others_s, "their artifacts"
+    return onsets_s, others_s, _ARTIFACTS
 
 
 def _debounced(edges_s: list[float], spacing_s: float) -> list[float]:

@@ -5,7 +5,13 @@ Our own rule, measured in benchmarks/artifacts_and_pulses.py.
 
 import numpy as np
 
-from bidsapp.core.arrays import Floats, Samples
+from bidsapp.core.arrays import Floats, Indices, Samples
+from bidsapp.preprocessing.artifacts.switching import (
+    REACH_S,
+    begins_at,
+    held_times,
+    transient_times,
+)
 from bidsapp.preprocessing.timing import transients as pulses
 from bidsapp.preprocessing.timing.transients import PulseParameters
 
@@ -19,15 +25,22 @@ _AGREEMENT_SAMPLES = 1.0  # What rounding a declared onset gives.
 
 def search_reach(rate_hz: float, parameters: PulseParameters) -> int:
     """How many samples either side of a declared onset `artifact_offsets` needs."""
-    return round((parameters.search_ms / 1000 + _CONTEXT_S) * rate_hz) + _AFTER_SAMPLES
+    return (
+        round(max(parameters.search_ms / 1000 + _CONTEXT_S, 2 * REACH_S) * rate_hz) + _AFTER_SAMPLES
+    )
 
 
 def artifact_offsets(
-    around_uv: Samples, declared: Floats, rate_hz: float, parameters: PulseParameters
+    around_uv: Samples,
+    declared: Floats,
+    rate_hz: float,
+    parameters: PulseParameters,
+    is_declared: bool = True,
 ) -> Floats | None:
     """How many samples after the middle of ``(trials, channels, times)`` each pulse came.
 
     `declared` is the fraction that the events give. None where most trials show no artifact.
+    Without `is_declared`, the onsets come from a search, and may miss the artifact's start.
     """
     middle, search = around_uv.shape[-1] // 2, parameters.search_ms * rate_hz / 1000
     found = {}
@@ -51,7 +64,16 @@ def artifact_offsets(
     usual = float(np.median(errors))
     tolerance = max(parameters.tolerance_ms * rate_hz / 1000, _LEAST_TOLERANCE_SAMPLES)
     # A linear-phase filter rings before the pulse, so an onset up to the centre may be right.
-    if abs(usual) <= tolerance or usual < 0 < np.median(centres) + _AGREEMENT_SAMPLES:
+    is_right = abs(usual) <= tolerance or usual < 0 < np.median(centres) + _AGREEMENT_SAMPLES
+    reach, slack = round(REACH_S * rate_hz), round(tolerance)
+    if is_declared and not is_right:
+        near_uv = np.nan_to_num(around_uv[..., middle - 2 * reach : middle + reach])
+        is_right = begins_at(near_uv, rate_hz, 2 * reach - slack, 2 * reach + slack)
+    if not (is_right and is_declared):
+        begins = middle + np.rint(declared[list(found)] + errors).astype(int)
+        if (lead := _lead(around_uv[list(found)], begins, rate_hz)) > tolerance:
+            errors, usual, is_right = errors - lead, usual - lead, False
+    if is_right:
         errors, usual = errors - _typical(errors), 0.0
         # Onsets that are declared between samples, and agree, are better than these.
         if np.abs(declared).max() > 0.01 and errors.std() < _AGREEMENT_SAMPLES:
@@ -59,6 +81,15 @@ def artifact_offsets(
     offsets = declared + usual
     offsets[list(found)] = declared[list(found)] + errors
     return offsets
+
+
+def _lead(around_uv: Samples, begins: Indices, rate_hz: float) -> int:
+    """By how many samples a hold, or else an earlier transient, precedes the largest one."""
+    reach = round(REACH_S * rate_hz)
+    places = (begins[:, None] + np.arange(-2 * reach, 0)).clip(0, around_uv.shape[-1] - 1)
+    before_uv = np.nan_to_num(np.take_along_axis(around_uv, places[:, None], axis=2))
+    marks = held_times(before_uv, rate_hz), np.roll(transient_times(before_uv, rate_hz), -1)
+    return next((reach - int(of[reach:].argmax()) for of in marks if of[reach:].any()), 0)
 
 
 def _typical(errors: Floats) -> float:

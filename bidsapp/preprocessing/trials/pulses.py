@@ -10,9 +10,9 @@ from bidsapp.core.description import Description
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.signals import Signal, Train, Trials
 from bidsapp.core.stimulation import Block, Stimulation
-from bidsapp.preprocessing.artifacts.extent import saturated
 from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
 from bidsapp.preprocessing.artifacts.removal import clean_trials
+from bidsapp.preprocessing.artifacts.saturation import saturated
 from bidsapp.preprocessing.timing.rest import Span, nearest_spans
 from bidsapp.preprocessing.timing.scanning import artifact_channels
 from bidsapp.preprocessing.timing.transients import LEAST_RATE_HZ, PulseParameters
@@ -65,6 +65,7 @@ class _Cut:
     next_s: Floats = field(init=False)
     crowded: Mask = field(init=False)
     valid: Mask = field(init=False)
+    left_out: dict[int, str] = field(default_factory=dict)
 
     @property
     def used(self) -> list[int]:
@@ -145,7 +146,9 @@ class TrialReader:
         if rate_hz < LEAST_RATE_HZ or not parameters.refine_onsets:
             return
         around_uv = cut.around(search_reach(rate_hz, parameters))
-        if (offsets := artifact_offsets(around_uv, cut.late, rate_hz, parameters)) is None:
+        is_declared = not cut.block.first.timed_by_artifact
+        offsets = artifact_offsets(around_uv, cut.late, rate_hz, parameters, is_declared)
+        if offsets is None:
             notes.warning(
                 f"{cut.block.site.name}: most declared onsets have no artifact within "
                 f"{parameters.search_ms:g} ms. They are used as declared; check the events."
@@ -229,6 +232,7 @@ class TrialReader:
         for reason, fault in faults.items():
             partly = fault & valid.any(axis=1, keepdims=True) & shown
             if partly.any():
+                cut.left_out |= dict.fromkeys(np.flatnonzero(partly.any(axis=0)).tolist(), reason)
                 names = some(np.array(self._names)[partly.any(axis=0)].tolist())
                 notes.skipped(
                     f"{block.site.name}: {partly.sum()} trials of {names} are left out: {reason}."
@@ -290,6 +294,7 @@ class TrialReader:
             polarity=np.array([cut.stimulations[index].polarity for index in used], np.int8),
             seed=zlib.crc32(f"{cut.block.number} {cut.block.site.name}".encode()),
             onsets_s=onsets_s,
+            left_out=cut.left_out,
         )
 
     def _remove_artifacts(

@@ -10,7 +10,7 @@ from bidsapp.core.arrays import Mask, Samples
 from bidsapp.core.description import Description
 from bidsapp.core.signals import Repeats, Signal, Train
 from bidsapp.core.stimulation import AFTERDISCHARGE, Stimulation
-from bidsapp.preprocessing.artifacts.extent import saturated
+from bidsapp.preprocessing.artifacts.saturation import at_rail, saturated
 from bidsapp.preprocessing.timing.rest import Span, rest_spans
 
 _BEFORE_S = 5.2  # Room for the paper's baseline of 2.5 s, also where the marker is late.
@@ -18,6 +18,7 @@ _UNMARKED_S = 2.5  # The windows of Barborica et al. 2022, with their margins.
 _LONGEST_S = 12.0  # Of a longer train, the start is enough.
 _ASSUMED_TRAIN_S = 5.0  # That paper's, for a neighbour of unknown length.
 _CLIPPED_SAMPLES = 20  # Noise does not reach one extreme so often.
+_PULSE_S = 0.003  # A channel that clips for no longer at a time is sound between the pulses.
 _AROUND_S, _NEEDED_S = 2.2, 1.2  # Read; and needed for aftereffect's default window.
 _AFTER_TRAIN_S = 2.5  # Just past what is read after a train.
 _MOST_REST_S = 200.0  # Some 200 sham windows.
@@ -54,17 +55,30 @@ def read_train(signal: Signal, description: Description, train: Stimulation) -> 
     data_uv = data_uv[:, first : gaps[gaps > onset - start].min(initial=data_uv.shape[1])]
     valid = np.isfinite(data_uv.sum(axis=1))
     data_uv = np.nan_to_num(data_uv)
+    railed = np.zeros(data_uv.shape, bool)
     if data_uv.size:
-        valid &= np.ptp(data_uv, axis=1) > 0
-        valid &= ~saturated(data_uv[None], rate_hz, _CLIPPED_SAMPLES / rate_hz)[0]
+        railed = at_rail(data_uv[None], _CLIPPED_SAMPLES)[0]
+        valid &= (np.ptp(data_uv, axis=1) > 0) & ~_has_run(railed, round(_PULSE_S * rate_hz) + 1)
     for interval in description.bad_intervals:
         from_s = onset_s if interval.reason == AFTERDISCHARGE else onset_s - _UNMARKED_S
         if interval.start_s < onset_s + _UNMARKED_S and interval.stop_s > from_s:
             valid &= [interval.channels is not None and n not in interval.channels for n in names]
     seed = zlib.crc32(f"{onset} {train.site}".encode())
     return Train(
-        data_uv, rate_hz, int(onset - start - first), valid, train, description.mains_hz, seed
+        data_uv,
+        rate_hz,
+        int(onset - start - first),
+        valid,
+        train,
+        description.mains_hz,
+        seed,
+        np.any(railed, axis=1),
     )
+
+
+def _has_run(marked: Mask, length: int) -> Mask:
+    counts = marked.cumsum(axis=1, dtype=np.int32)
+    return np.any(counts[:, length:] - counts[:, :-length] == length, axis=1)
 
 
 class RepeatsReader:
