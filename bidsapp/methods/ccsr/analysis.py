@@ -34,7 +34,7 @@ from bidsapp.methods.steps.induced import (
     analytic_band,
     induced_p_values,
 )
-from bidsapp.methods.steps.own_signal import OwnSignal, activity
+from bidsapp.methods.steps.own_signal import OwnSignal, activity, evoked_activity
 from bidsapp.methods.steps.rates import decimated
 from bidsapp.preprocessing.filters import band_pass
 from bidsapp.preprocessing.montages.site import SiteMontages
@@ -179,12 +179,11 @@ def early_rms_uv(filtered_uv: Samples, times_s: Floats, parameters: CcsrParamete
 
 
 def _activity(trials: Trials, parameters: CcsrParameters) -> Floats:
-    """Of slow waves and of fast ones, each of which may hide the other."""
-    span = between(trials.times_s, _NEAR_FROM_MS, parameters.stop_ms + _NEAR_BEYOND_MS)
-    data_uv, times_s = trials.data_uv[..., span], trials.times_s[span]
-    before, window_ms = between(times_s, -120, -20), (parameters.start_ms, parameters.stop_ms)
-    slow = activity(data_uv - data_uv[..., before].mean(axis=-1, keepdims=True), times_s, window_ms)
-    return slow + activity(np.diff(data_uv), times_s[1:], window_ms)
+    """Each channel's higher rank: by its evoked wave, or by its gain of fast activity."""
+    window_ms, times_s = (parameters.start_ms, parameters.stop_ms), trials.times_s
+    evoked = evoked_activity(trials, 1000 * times_s[-1])
+    fast = activity(np.diff(trials.data_uv), times_s[1:], window_ms)
+    return np.array([evoked, fast]).argsort().argsort().max(axis=0)
 
 
 def _p_values(
@@ -199,6 +198,7 @@ def _p_values(
         trials,
         [(parameters.start_ms, parameters.stop_ms)],
         trials.artifacts.settled_s + FILTER_SPREAD_S,
+        parameters.high_hz - _INDUCED_LOW_HZ,
     )
     return np.minimum(2 * np.fmin(evoked, induced), 1)
 

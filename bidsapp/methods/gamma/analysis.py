@@ -109,7 +109,8 @@ def _p_values(
     start_ms = min(max(parameters.start_ms, 1000 * np.median(known_from_s)), stop_ms - 5)
     edges_ms = np.linspace(start_ms, stop_ms, 5)
     windows_ms = [(edges_ms[a], edges_ms[b]) for a, b in ((0, 1), (0, 2), (1, 3), (2, 4), (0, 4))]
-    return induced_p_values(analytic, times_s, trials, windows_ms, known_from_s)
+    width_hz = parameters.high_hz - parameters.low_hz
+    return induced_p_values(analytic, times_s, trials, windows_ms, known_from_s, width_hz)
 
 
 def _spliced(trials: Trials, parameters: GammaParameters) -> Trials:

@@ -136,15 +136,17 @@ def induced_p_values(
     trials: Trials,
     windows_ms: Sequence[tuple[float, float]],
     known_from_s: Floats,
+    width_hz: float,
 ) -> Floats:
     """Whether power in any window exceeds that at sham onsets before the pulse.
 
-    Each channel's windows start no earlier than `known_from_s`, at the sham onsets too.
+    Each channel's windows start no earlier than `known_from_s`, at the sham onsets too. `width_hz`
+    is the band's.
     """
 
     def of(channels: slice) -> list[Floats]:
         own = analytic[:, channels], times_s, trials.at(channels)
-        return [_p_values(*own, windows_ms, known_from_s[channels])]
+        return [_p_values(*own, windows_ms, known_from_s[channels], width_hz)]
 
     return in_batches(of, analytic.shape[1], 64)[0]
 
@@ -155,10 +157,12 @@ def _p_values(
     trials: Trials,
     windows_ms: Sequence[tuple[float, float]],
     known_from_s: Floats,
+    width_hz: float,
 ) -> Floats:
     last_ms = max(stop_ms for _, stop_ms in windows_ms)
     times_s = times_s[1000 * times_s <= last_ms + BEYOND_WINDOW_MS]
     residuals, evoked, valid = without_evoked(analytic[..., : times_s.size], trials, robust=True)
+    at_pulse = _power_at_pulse(residuals, times_s, trials)
     _without_copies(residuals, evoked, valid, times_s, last_ms)
     # Between fast pulses, the few shams that fit lie closer together.
     step_ms = np.clip((-1000 * times_s[0] - last_ms - 30) / _LEAST_SHAMS, 5, _SHAM_STEP_MS)
@@ -174,6 +178,8 @@ def _p_values(
         alike = known_from_s == known_s
         inside = _windows(grid_ms, onsets_ms, tuple(windows_ms), 1000 * known_s)
         power[alike] = np.tensordot(energy[alike], inside, 1)
+        leaks = np.maximum((times_s - known_s + FILTER_SPREAD_S) * width_hz, 1) ** -2
+        power[alike, :, 0] -= at_pulse[alike, :, None] * (leaks @ inside[:, 0])
     power = power[tested]
     valid = valid.T[tested]
     # Each channel's shams come from its usable trials, repeated to fill the others' places.
@@ -189,6 +195,17 @@ def _p_values(
     inflation = 1 + 1 / np.maximum(valid.sum(axis=1) / n_groups - 1, 1)
     p_values[tested] = increase_p_values(power[:, :, 0], shams, valid, inflation)
     return p_values
+
+
+def _power_at_pulse(residuals: Analytic, times_s: Floats, trials: Trials) -> Floats:
+    """Each trial's excess of power as the artifact ends, where only artifact can have put it.
+
+    An artifact that differs from trial to trial leaves some, and the band's filter spreads that.
+    """
+    at = times_s.searchsorted(trials.artifacts.stop_s).clip(max=times_s.size - 1)
+    own = np.square(np.abs(residuals[:, np.arange(at.size), at])).T
+    usual = np.square(np.abs(residuals[..., between(times_s, -200, -50)])).mean(axis=(0, 2))
+    return own * np.maximum(1 - usual / np.maximum(own.mean(axis=1), 1e-24), 0)[:, None]
 
 
 def _without_copies(

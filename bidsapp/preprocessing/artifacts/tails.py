@@ -21,7 +21,8 @@ _N_BRIEF, _BRIEF_SHARE = 2, 0.25
 _BIN_GROWTH = 1.2  # A few bins to a wave, whose width grows with its latency.
 _MISFIT_SHARE = 0.025  # No tail is exactly a sum of two decays.
 _EXPLAINED_CHI2 = 4.0  # A bin that adds less is explained; all are, at a mean of one less.
-_EARLIEST_WAVE_S = 0.008  # What is first seen later than this may be a response.
+# What is first seen later than the one, and fades more slowly than the other, may be a response.
+_EARLIEST_WAVE_S, _FASTEST_WAVE_S = 0.008, 0.005
 # In log-likelihood: for a tail that lasts undiminished, and for each later bin that it misses.
 _LASTING_COST, _LATER_WEIGHT = 10.0, 0.2
 
@@ -109,7 +110,6 @@ def fit_tails(mean_uv: Floats, white_uv2: Floats, slow_uv2: Floats, bins: Bins) 
     sizes_uv = _extended(
         fits[rows, last], norms[rows, last], mean_uv, white_uv2 + slow_uv2[:, None], used, bins
     )
-    sizes_uv *= bins.times_s[first] < _EARLIEST_WAVE_S
 
     # Where a tail explains all, no response can be harmed. An amplifier's undershoot then goes too.
     whole_uv, whole_left = _best_mixture(decays, values, prior)
@@ -120,6 +120,7 @@ def fit_tails(mean_uv: Floats, white_uv2: Floats, slow_uv2: Floats, bins: Bins) 
     unexplained = (values - np.vecdot(decays, sizes_uv[:, None])) * used
     falls = is_all | (np.abs(mean_uv[:, first + 1]) < np.abs(mean_uv[:, first]))
     found_uv = brief_uv2 * np.einsum("cbd,cb->cd", decays[..., :_N_BRIEF], unexplained)
+    sizes_uv[~is_all] *= (bins.times_s[first] < _EARLIEST_WAVE_S) | (DECAYS_S < _FASTEST_WAVE_S)
     sizes_uv[:, :_N_BRIEF] = found_uv * falls[:, None]
     return sizes_uv
 

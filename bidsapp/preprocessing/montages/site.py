@@ -204,11 +204,11 @@ class SiteMontages:
         return self._built[name]
 
     def against_quietest(self, activity: Floats) -> Montage:
-        """Each contact against the third of the channels with the least `activity`, as stored."""
+        """Each contact against the fifth of the channels with the least `activity`, as stored."""
         layout = self._layout
         of_name = dict(zip(layout.stored_names, activity, strict=True))
         names = sorted(self._unstimulated(), key=of_name.__getitem__)
-        count = max(len(names) // 3, layout.parameters.min_reference_channels)
+        count = max(len(names) // 5, layout.parameters.min_reference_channels)
         return self._assemble("quietest", self._against(names[:count], layout.channel_of))
 
     def _beside_lone_contact(self) -> set[str]:
