@@ -4,12 +4,14 @@ from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bidsapp.core.tables import Column, Table
 from bidsapp.methods.interface.pooling import EVERYONE, SUBJECT_COLUMN, with_everyone
 from bidsapp.methods.statistics.inference import critical_t, difference_columns, mean_difference
 
 AMPLITUDES = ("ccep_rms_uv", "ccsr_uv")
+_MOST_EXACT = 50  # Beyond it SciPy approximates too, and importing it costs a report a second.
 _SAME_UV = 1e-3  # Rounding.
 # Around the paper's 80% and 0.6, as in its Fig. 6.
 _PERCENTS, _RATIOS = range(0, 201, 20), (0.0, 0.3, 0.6, 0.9)
@@ -119,6 +121,11 @@ def _averages(wide: pd.DataFrame) -> Table:
 
 
 def _signed_rank_p(differences: pd.Series) -> float:
+    if not differences.any():
+        return np.nan
+    if len(differences) > _MOST_EXACT:
+        ranks = differences[differences != 0].abs().rank()
+        return 2 * special.ndtr(-abs((ranks * np.sign(differences)).sum()) / np.linalg.norm(ranks))
     from scipy.stats import wilcoxon
 
-    return wilcoxon(differences).pvalue if differences.any() else np.nan
+    return wilcoxon(differences).pvalue

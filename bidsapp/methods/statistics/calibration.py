@@ -30,6 +30,8 @@ _SHAM_STEP_S = 0.04  # Closer shams are too alike to add anything.
 _TAIL_IGNORED, _TAIL_ALLOWED = 0.05, 0.5
 _LEAST_UNLIKE = 1 / 3  # Of the trials' energy. Activity of random phase has more beside its mean.
 _NEGLIGIBLE_SD = 0.2  # Under it, real channels that their authors call null have early waves.
+# Ranking is slow, so only the filters with the largest mean of clipped scores are ranked.
+_N_RANKED, _CLEAR_SCORE = 6, 3.0
 _LEAST_SAMPLES = 8  # Fewer hold no wave.
 
 
@@ -103,7 +105,11 @@ def _p_values(
     scores, unlike = _beyond(allowance.astype(np.float32), steps @ filters.weights, valid)
     if lengths:
         starts = window_starts(lengths, steps.shape[-1], max(round(_SHAM_STEP_S * rate_hz), 1))
-        z = rank_z(_ranks(scores, filters.weights, background, starts), starts.size, valid, unlike)
+        promise = np.abs(_mean(scores.clip(-_CLEAR_SCORE, _CLEAR_SCORE), valid))
+        promise += 1e-3 * np.abs(_mean(scores, valid))
+        best = promise.argsort()[:, None, -_N_RANKED:]
+        scores, weights = (np.take_along_axis(of, best, 2) for of in (scores, filters.weights))
+        z = rank_z(_ranks(scores, weights, background, starts), starts.size, valid, unlike)
     else:
         z = _student_z(scores, valid)
     return _p_of_maximum(np.abs(z).max(axis=1), filters.correlations)
