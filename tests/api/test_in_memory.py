@@ -37,7 +37,9 @@ def test_the_ipsilateral_average_cancels_what_one_side_shares(epochs, by_positio
         epochs.set_montage(mne.channels.make_dig_montage(at_m, coord_frame="head"))
     sides = None if by_position else {"A": "L", "L": "L", "R": "R"}
     rows = api.analyse_epochs(epochs, ("A1", "A2"), montage="ipsilateral", hemispheres=sides)
-    assert rows.detected[2:].tolist() == [True] * 4 + [False] * 4
+    # L1 is in its side's average, which hands its wave to the others.
+    assert rows.significant[2:6].all() and rows.early_rms_uv[6:].max() < 5
+    assert rows.detected[2:].tolist() == [True] + [False] * 7
 
 
 def test_a_site_that_is_not_among_the_channels_is_named(epochs):

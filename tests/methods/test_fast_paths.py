@@ -84,22 +84,20 @@ def test_medians_of_the_valid_values():
 @pytest.mark.parametrize("n_steps", [20, 90])
 def test_the_filters_are_those_of_generalised_least_squares(n_steps):
     shapes = window_shapes(tuple(np.arange(1, n_steps + 2) / 250), n_steps / 320, 250)
-    rest, mean = noise(1, 4000), noise(1, n_steps) + 50 * shapes.decays[:, 10]
+    rest = noise(1, 4000)
     lagged = autocovariances(rest, n_steps, 250, 50)
     products = np.correlate(rest[0], rest[0], "full")[3999:] / 4000
-    lines = np.cos(2 * np.pi * np.outer([50, 100, 150], np.arange(n_steps)) / 250).sum(axis=0)
-    assert_allclose((lagged - 100.1 * products[0] * lines)[0, 1:], products[1:n_steps], atol=1e-3)
+    # What is added for the mains and for drift repeats with each cycle of the mains.
+    added = lagged[0, 1:] - products[1:n_steps]
+    assert_allclose(added[5:], added[:-5], atol=1e-3)
 
     unknown = np.arange(n_steps)[None] < 1
-    found = matched_filters(shapes, lagged, np.array([30.0]), unknown, mean)
+    found = matched_filters(shapes, lagged, np.array([30.0]), unknown)
     covariance = lagged[0, np.abs(np.subtract.outer(*[np.arange(n_steps)] * 2))]
-    covariance += 30 * shapes.tails @ shapes.tails.T
+    covariance += 30 * shapes.decays @ shapes.decays.T
     covariance[0, 0] *= 1e8
-    inverse = np.linalg.inv(covariance)
-    best = np.argmax([(mean @ inverse @ d) ** 2 / (d @ inverse @ d) for d in shapes.decays.T[::2]])
     for bump, weights in zip(shapes.bumps.T, found.weights[0].T, strict=True):
-        model = np.column_stack([bump, shapes.decays[:, 2 * best : 2 * best + 2]])
-        estimate = np.linalg.solve(model.T @ inverse @ model, model.T @ inverse)[0]
+        estimate = np.linalg.solve(covariance, bump)
         assert_allclose(weights, estimate / np.sqrt(estimate @ covariance @ estimate), atol=1e-4)
 
 

@@ -57,7 +57,7 @@ def declare_stimulation(folder):
 def assert_same_responses(output, clean):
     """Pulses that are found in the signal may lie a sample from the declared ones."""
     found, expected = (table(path, "ccep_responses") for path in (output, clean[1]))
-    keys = ["stim_site", "channel", "n_trials", "excluded"]
+    keys = ["stim_site", "channel", "n_sound_trials", "excluded"]
     pd.testing.assert_frame_equal(found[keys], expected[keys])
     strong = expected.amplitude_z > 15
     assert strong.sum() >= 3

@@ -44,8 +44,7 @@ COLUMNS = {
     **RMS_COLUMNS,
     **DETAIL_COLUMNS,
     "n_sound_trials": Column(
-        "Trials behind detected, N1 and N2. n_trials counts those of the paper's robust average.",
-        kind="integer",
+        "Trials behind detected, N1 and N2. n_trials counts those of the paper's robust average."
     ),
 }
 

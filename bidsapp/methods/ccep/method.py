@@ -36,13 +36,14 @@ METHOD = Method(
         without_matrix=("n1_latency_se_ms", "n1_onset_ms", *RMS_COLUMNS, *_OVER_TRIALS),
         headline=("n1_latency_ms", "n1_amplitude_uv", "n2_latency_ms", "n2_amplitude_uv"),
         size="early_rms_uv",
-        unpooled=("n1_tail_uv", "habituation_q"),
+        unpooled=("n1_tail_uv", "habituation_q", "n_sound_trials"),
     ),
     view=View(
         title="Evoked potentials",
         titles={
             "n1_latency_se_ms": "N1 latency's standard error",
             "n1_tail_uv": "Tail taken from the N1",
+            "n_sound_trials": "Sound trials",
             "response_rate": "Share of trials that respond",
             "habituation_rho": "Trend of the N1's size (rho)",
             "habituation_q": "Trend of the N1's size (q)",

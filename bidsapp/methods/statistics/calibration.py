@@ -123,10 +123,10 @@ def _beyond(allowance: Samples, scores: Samples, valid: Mask) -> tuple[Samples, 
     """
     mean, limit = _mean(scores, valid)[:, None], allowance[:, None]
     shares = (np.vecdot(scores, mean) / np.maximum(np.vecdot(mean, mean), 1e-12))[..., None]
-    whole, apart = (
-        _mean(np.square(of), valid).sum(axis=1) for of in (scores, scores - shares * mean)
-    )
-    unlike = np.minimum(apart / np.maximum(_LEAST_UNLIKE * whole, 1e-12), 1)
+    whole, apart = (np.square(of).sum(axis=2) * valid for of in (scores, scores - shares * mean))
+    # One spike is no response in many sizes either.
+    unlike = np.maximum(apart.sum(axis=1) / _LEAST_UNLIKE, whole.max(axis=1))
+    unlike = np.minimum(unlike / np.maximum(whole.sum(axis=1), 1e-12), 1)
     return scores - shares * np.clip(mean, -limit, limit), unlike[:, None]
 
 

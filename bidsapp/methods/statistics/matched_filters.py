@@ -10,6 +10,7 @@ from scipy import fft
 from bidsapp.core.arrays import Floats, Mask, Samples, batches, in_batches, row_medians
 from bidsapp.preprocessing.artifacts.tails import decay_shapes
 from bidsapp.preprocessing.mains import N_HARMONICS
+from bidsapp.preprocessing.timing.transients import LEAST_RATE_HZ
 from bidsapp.preprocessing.whitening import diagonals, factorise, whiten
 
 _CLIP_SD = 5.0  # So that spikes do not shape the filters.
@@ -43,7 +44,11 @@ class Filters:
 @lru_cache(16)
 def window_shapes(times: tuple[float, ...], stop_s: float, rate_hz: float) -> Shapes:
     times_s = np.array(times)
-    both = _bumps(times_s, stop_s, rate_hz), decay_shapes(times_s - times_s[0]).T
+    decays = decay_shapes(times_s - times_s[0]).T
+    if rate_hz < LEAST_RATE_HZ:
+        # Here a tail rings as it starts, at half the rate, and no cleaning has taken that out.
+        decays = np.hstack([decays, decays * (-1) ** np.arange(times_s.size)[:, None] / 2])
+    both = _bumps(times_s, stop_s, rate_hz), decays
     steps = (np.diff(shapes, axis=0) for shapes in both)
     # Products of tiny numbers are subnormal, and those are slow.
     return Shapes(*(np.where(np.abs(shapes) > 1e-30, shapes, 0) for shapes in steps))
@@ -86,7 +91,9 @@ def autocovariances(rest: Samples, size: int, rate_hz: float, mains_hz: float | 
     turns = np.outer([mains_hz] if mains_hz else [50, 60], np.arange(1, N_HARMONICS + 1)).ravel()
     turns = turns / rate_hz
     gains = 100 * np.square(np.sinc(turns) * np.sin(np.pi * turns))
-    return lagged + lagged[:, :1] * (gains @ np.cos(2 * np.pi * np.outer(turns, np.arange(size))))
+    lines = gains @ np.cos(2 * np.pi * np.outer(turns, np.arange(size)))
+    # The constant is for a drift, such as an earlier pulse leaves.
+    return lagged + lagged[:, :1] * (lines + 1)
 
 
 def matched_filters(shapes: Shapes, lagged: Floats, tail_uv2: Floats, unknown: Mask) -> Filters:

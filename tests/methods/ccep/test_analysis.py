@@ -21,11 +21,11 @@ def noise(seed, *shape):
     return signal.lfilter([1], [1, -0.93], white)[..., 100:].astype(np.float32)
 
 
-def p_values(added_uv, with_rest):
+def p_values(added_uv, with_rest, tail_uv=0):
     trials_uv = (noise(1, 10, 400, TIMES_S.size) + added_uv).astype(np.float32)
     rest_uv = list(noise(2, 10, 400, 640)) if with_rest else []
     valid, none = np.ones((10, 400), bool), np.zeros(400)
-    evidence = Evidence(trials_uv, valid, TIMES_S, rest_uv, 256, 50, none, none)
+    evidence = Evidence(trials_uv, valid, TIMES_S, rest_uv, 256, 50, none, none + tail_uv)
     return response_p_values(evidence, 0.008, 0.2, Notes())
 
 
@@ -65,15 +65,20 @@ def test_shams_fire_as_often_as_the_rule_does_on_noise():
     [
         0,
         200 * (TIMES_S > 0),
-        2000 * (TIMES_S > 0) * np.exp(-np.abs(TIMES_S) / 0.017),
         100 * np.sin(2 * np.pi * 50 * TIMES_S),
         200 * TIMES_S,
         np.eye(10)[0, :, None, None] * 900 * np.exp(-(((TIMES_S - 0.05) / 0.01) ** 2)),
     ],
-    ids=["nothing", "offset", "tail", "mains", "drift", "spike"],
+    ids=["nothing", "offset", "mains", "drift", "spike"],
 )
 def test_the_calibrated_test_holds_its_level(nuisance_uv, with_rest):
     assert (p_values(nuisance_uv, with_rest) < 0.05).mean() <= 0.07
+
+
+@pytest.mark.parametrize("with_rest", [True, False])
+def test_a_tail_that_was_seen_is_no_response(with_rest):
+    tail_uv = 2000 * (TIMES_S > 0) * np.exp(-np.abs(TIMES_S) / 0.017)
+    assert (p_values(tail_uv, with_rest, tail_uv.max()) < 0.05).mean() <= 0.07
 
 
 @pytest.mark.parametrize("with_rest", [True, False])

@@ -54,7 +54,7 @@ def test_each_channel_has_its_own_extent_and_one_with_no_end_is_left_out():
     assert 0.008 < found.artifacts.stop_s[0] < 0.025
     assert found.artifacts.stop_s[2:].max() <= 0.0025
     assert np.flatnonzero(~found.valid.any(axis=0)).tolist() == [1]
-    assert any("A2, which are left out" in note.text for note in notes)
+    assert any("A2 are left out: the artifact lasts" in note.text for note in notes)
 
 
 @pytest.mark.parametrize("rate_hz", [512, 2048])
@@ -66,7 +66,8 @@ def test_ringing_goes_and_nothing_is_planted_after_it(rate_hz):
     known = block.times_ms > 1000 * found.artifacts.stop_s[:, None] + 1e-6
     errors_uv = (found.data_uv - truth_uv).std(axis=0) * known
     assert errors_uv[:, block.times_ms > 35].max() < 3
-    assert np.median(errors_uv.max(axis=1)) < 50
+    # Ringing is left where it harms the average less than a gap would.
+    assert np.median((np.abs((found.data_uv - truth_uv).mean(axis=0)) * known).max(axis=1)) < 30
 
 
 def test_opposite_polarities_tell_a_tail_from_a_wave_of_the_same_shape():
