@@ -61,7 +61,8 @@ def analysis_sentences(
         ):
             sentences.append(
                 "Where the sampling rate allowed, its extent was measured on each channel, and "
-                "its slow tail was fitted as a sum of exponential decays and subtracted."
+                "its slow tail, as far as it showed before any response, was fitted by exponential "
+                "decays and subtracted."
             )
         sentences.append(f"A block needed {parameters['blocks']['min_trials']} usable pulses.")
     rates = set()

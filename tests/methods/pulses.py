@@ -51,11 +51,9 @@ class Block:
         swing = np.sin(2 * np.pi * 0.31 * self.rate_hz * self.times_ms / 1000 + phases)
         self.data_uv += self.uniform(100, 1500) * self.decay(3.5) * swing
 
-    def analyse(self, method="ccep", **settings):
+    def analyse(self, method="ccep", montage="recorded", **settings):
         info = mne.create_info([f"B{n + 1}" for n in range(N_CHANNELS)], self.rate_hz, "seeg")
         info["line_freq"] = 50
         epochs = mne.EpochsArray(self.data_uv * 1e-6, info, tmin=-3, verbose="error")
         with warnings.catch_warnings(action="ignore"):
-            return analyse_epochs(
-                epochs, ("S1", "S2"), method, "recorded", config=Config(**settings)
-            )
+            return analyse_epochs(epochs, ("S1", "S2"), method, montage, config=Config(**settings))

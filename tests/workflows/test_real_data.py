@@ -14,6 +14,7 @@ def test_mef3_runs_with_no_flags_and_finds_the_responses_beside_each_site(public
     # Beside ROC4-ROC5 there is a tail of 2 mV, and no wave.
     silent = nearest[~(nearest.significant | nearest.detected)]
     assert silent.stim_site.tolist() == ["ROC4-ROC5"]
+    assert not responses[responses.early_rms_uv > 600].detected.any()
     assert responses[responses.distance_mm > 40].significant.mean() < 0.5
     assert len(read_table(output / "group" / "atlas-Destrieux_desc-ccep_connections.tsv"))
 

@@ -1,13 +1,16 @@
 """Whole recordings of trains as clinics run them, with planted truth on real background."""
 
 import shutil
+import warnings
 from dataclasses import replace
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal
 
+from bidsapp.api import analyse_raw
 from bidsapp.derivatives.tables import read_table
 from bidsapp.simulate.bids import write_recording, write_rows
 from bidsapp.simulate.cohort import random_scene
@@ -16,6 +19,7 @@ from bidsapp.simulate.scene import Series
 from bidsapp.simulate.signals import render
 from bidsapp.simulate.trains import Burst
 from tests.methods.protocols import real_seeg_uv
+from tests.methods.trains import planted
 from tests.running import run, table
 
 RECORDED = "--montage", "recorded"
@@ -239,3 +243,17 @@ def test_the_penn_sidecars_give_a_parcel_matrix(
     shares = pd.read_csv(path, sep="\t", index_col=0).stack().dropna()
     assert shares.min() == 0
     assert 3 <= table(output, "aftereffect_responses").detected.sum() <= 10
+
+
+def test_a_channel_that_clips_only_during_the_pulses_keeps_its_verdict():
+    noise_uv = np.random.default_rng(0).normal(0, 10, (8, 12 * 2048))
+    data_uv = planted(noise_uv, 2048)[0].astype(np.float32)
+    data_uv[:4] = data_uv[:4].clip(-1500, 1500)
+    info = mne.create_info([f"A{n + 1}" for n in range(8)], 2048, "seeg")
+    raw = mne.io.RawArray(1e-6 * data_uv, info, verbose="error")
+    raw.set_annotations(mne.Annotations(3, 5, "A7-A8"))
+    with warnings.catch_warnings(action="ignore"):
+        found = analyse_raw(raw, methods="hfs", montage="recorded").responses("hfs")[:6]
+    assert found.detected.tolist() == [True, False] * 3
+    assert found.rms_uv.isna().tolist() == [True] * 4 + [False] * 2
+    assert found.why_no_verdict[:4].str.contains("clip").all()

@@ -1,9 +1,13 @@
 """What annotations turn out to be, by the artifacts in the signal."""
 
+import warnings
+
 import mne
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
+from bidsapp.api import analyse_raw
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.stimulation import DUPLICATE, Gap
 from bidsapp.inputs.parameters import InputParameters
@@ -243,3 +247,19 @@ def test_a_gap_with_no_artifacts_needs_onsets_that_leave_no_doubt():
         settled(sited("B3-B4", [110, 112, 114]), signal)
     found, _ = settled(sited("B3-B4", [110, 112, 114]), signal, onsets_count_gaps=True)
     assert blocks_of(found) == [("B3-B4", [40, 42, 44])]
+
+
+def test_a_held_amplifier_gives_single_pulses_that_lie_at_the_start_of_the_hold():
+    generator = np.random.default_rng(0)
+    data_uv = lfilter([1], [1, -0.95], generator.normal(0, 6, (len(CONTACTS), 45_000)))
+    for at in np.multiply(FIRST, 1000):
+        data_uv[:, at + 9 : at + 60] += np.outer(np.linspace(100, 900, 12), 0.6 ** np.arange(51))
+        data_uv[:, at : at + 9] = data_uv[:, at - 1, None]
+        data_uv[8, at + 9 : at + 60] -= 400 * np.exp(-0.5 * ((np.arange(9, 60) - 28) / 4) ** 2)
+    info = mne.create_info(CONTACTS, 1000, "seeg")
+    for annotations in (mne.Annotations(FIRST, 0, "B3-B4"), mne.Annotations(19, 16, "B3-B4")):
+        raw = mne.io.RawArray(1e-6 * data_uv, info, verbose="error").set_annotations(annotations)
+        with warnings.catch_warnings(action="ignore"):
+            found = analyse_raw(raw, methods="ccep", montage="recorded").responses("ccep")
+        assert found.n_sound_trials.max() == 8
+        assert found.set_index("channel").n1_latency_ms["TP3"] == pytest.approx(28, abs=1.5)
