@@ -125,10 +125,10 @@ def _first_prominent(
     ]
     first = clear[0] if clear else max(inside, key=lambda hump: hump.height_uv)
     # After a long artifact, a wave that is already under way may be only the end of the N1.
-    is_long = wave.times_ms[wave.clear] > parameters.n1_start_ms + _BESIDE_ARTIFACT_MS
+    hidden_ms = wave.times_ms[wave.clear] - parameters.n1_start_ms
     is_under_way = abs(wave.smooth_uv[wave.clear]) > _LEAST_SHARE_BESIDE_IT * first.height_uv
-    is_hidden = first.at <= wave.clear or (is_long and is_under_way)
-    return "the artifact may hide it" if is_hidden else first
+    is_hidden = hidden_ms > (1 if is_under_way else 2) * _BESIDE_ARTIFACT_MS
+    return "the artifact may hide it" if is_hidden or first.at <= wave.clear else first
 
 
 def measure_peak(wave: Broadband, hump: Candidate) -> Peak:

@@ -10,7 +10,7 @@ from bidsapp.core.signals import Artifacts, Trials, Uncleaned
 from bidsapp.preprocessing.artifacts.fill import fill_spans, interpolate, splice
 from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
 from bidsapp.preprocessing.artifacts.rc_model import subtract_rc_model
-from bidsapp.preprocessing.artifacts.saturation import has_plateau
+from bidsapp.preprocessing.artifacts.saturation import LEAST_PLATEAU_UV, has_plateau
 from bidsapp.preprocessing.artifacts.spans import Spans
 from bidsapp.preprocessing.artifacts.tail_removal import take_tails
 from bidsapp.preprocessing.filters import advanced
@@ -86,7 +86,7 @@ def clean_trials(
 
 
 def _is_saturated(trials: Trials, spans: Spans, least_s: float) -> Mask:
-    """In the mean of either polarity, as the artifact's sign may change with it."""
+    """In the median trial of either polarity, as the artifact's sign may change with it."""
     start, stop = int(spans.starts.min()), int(spans.stops.min())
     found = np.zeros(trials.valid.shape[1], bool)
     window_uv = trials.data_uv[..., : between(trials.times_s, 0, _PLATEAU_MS).stop]
@@ -95,6 +95,10 @@ def _is_saturated(trials: Trials, spans: Spans, least_s: float) -> Mask:
         mean_uv = trial_sum(
             members / np.maximum(members.sum(axis=0), 1), window_uv[..., start - 1 :]
         )
-        after_uv = mean_uv[:, stop - start + 1 :] - mean_uv[:, :1]
-        found |= has_plateau(after_uv, trials.sampling_rate_hz, least_s)
+        far_uv = np.abs(mean_uv[:, stop - start + 1 :] - mean_uv[:, :1]).max(axis=1, initial=0)
+        for channel in np.flatnonzero(far_uv >= LEAST_PLATEAU_UV):
+            own_uv = window_uv[members[:, channel], channel]
+            after_uv = np.median(own_uv[:, stop:] - own_uv[:, start - 1, None], axis=0)
+            if np.abs(after_uv).max() >= LEAST_PLATEAU_UV:
+                found[channel] |= has_plateau(after_uv, trials.sampling_rate_hz, least_s)
     return found

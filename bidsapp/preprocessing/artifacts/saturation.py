@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from bidsapp.core.arrays import Mask, Samples
+from bidsapp.core.arrays import Floats, Mask, Samples
 
 _LEAST_RAIL_UV = 300.0  # Under it, a coarse quantiser's steps repeat by chance.
-_LEAST_PLATEAU_UV = 700.0  # The narrowest range in use for iEEG is 800 uV.
-# Depths under the extreme, as shares of it. A high-pass filter makes a plateau droop.
+LEAST_PLATEAU_UV = 700.0  # The narrowest range in use for iEEG is 800 uV.
+_HIGH_PASSES_HZ = (0, 0.5, 1, 1.6)  # Usual in clinics. Each makes a plateau droop, and is undone.
+# Depths under the extreme, as shares of it.
 _DEPTHS = np.geomspace(0.02, 0.32, 9)
 # The time within a depth over that within twice the depth: 0.5 for a decay, 0.71 for a wave's top.
 _LEAST_FLATNESS = 0.88
@@ -29,18 +30,21 @@ def saturated(response_uv: Samples, rate_hz: float, least_s: float) -> Mask:
     return np.any(at_rail(response_uv, max(round(least_s * rate_hz), 4)), axis=-1)
 
 
-def has_plateau(after_uv: Samples, rate_hz: float, least_s: float) -> Mask:
-    """Which of ``(channels, times)`` averages, from their baseline, are flat at a far extreme.
+def has_plateau(after_uv: Floats, rate_hz: float, least_s: float) -> bool:
+    """Whether a trace, from its baseline and from the pulse's end, is flat at its extreme.
 
     A later filter or a new reference leaves no two samples of a clipped stretch equal.
     """
-    found = np.abs(after_uv).max(axis=1, initial=0) >= _LEAST_PLATEAU_UV
     # Time between the samples counts too, or a few samples of a sharp peak would look flat.
-    places = np.arange(0, after_uv.shape[1] - 1, 0.25)
-    for channel in np.flatnonzero(found):
-        own_uv = np.interp(places, np.arange(after_uv.shape[1]), after_uv[channel])
-        depths = np.sort(1 - own_uv / own_uv[np.abs(own_uv).argmax()])
-        within, beyond = depths.searchsorted([_DEPTHS, 2 * _DEPTHS])
-        is_long = within >= 4 * max(least_s * rate_hz, 3)
-        found[channel] = (is_long & (within >= _LEAST_FLATNESS * beyond)).any()
-    return found
+    own_uv = np.interp(np.arange(0, after_uv.size - 1, 0.25), np.arange(after_uv.size), after_uv)
+    for corner_hz in _HIGH_PASSES_HZ:
+        before_uv = own_uv + 2 * np.pi * corner_hz * own_uv.cumsum() / (4 * rate_hz)
+        depths = 1 - before_uv / before_uv[np.abs(before_uv).argmax()]
+        within, beyond = np.sort(depths).searchsorted([_DEPTHS, 2 * _DEPTHS])
+        is_flat = within >= np.maximum(4 * max(least_s * rate_hz, 3), _LEAST_FLATNESS * beyond)
+        # Undoing a filter that was never there flattens a decay for good, or a wave's late flank.
+        if corner_hz:
+            is_flat &= (depths[0] < _DEPTHS) & (beyond < depths.size / 2)
+        if is_flat.any():
+            return True
+    return False

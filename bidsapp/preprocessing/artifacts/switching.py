@@ -14,9 +14,8 @@ _LAG_S = 0.002  # Over this, the background moves well beyond an amplifier's own
 _HELD_SHARE = 0.4  # Of the background's movement. Chance does not take most channels under it.
 _LEAST_RATIO, _LEAST_GROWTH = 8.0, 1.8  # Of a transient: to the background, and to what preceded.
 _LEAST_SHARE = 0.15  # Of the largest transient, over a filter's ringing before the pulse.
-_LEAST_TURN = (
-    0.35  # Turn over range, as in `transients`: a filtered step has more, and a wave less.
-)
+# Turn over range, as in `transients`: a filtered step has more, and a wave less.
+_LEAST_TURN = 0.35
 
 
 def held_times(around_uv: Samples, rate_hz: float) -> Mask:
@@ -38,7 +37,7 @@ def transient_times(around_uv: Samples, rate_hz: float) -> Mask:
         if not later.size or later.max() > ratios[at : at + 2].max():
             found[at] = False
             continue
-        ranges_uv = _rms(np.ptp(around_uv[..., at - 2 : at + length], axis=-1))
+        ranges_uv = _rms(np.ptp(around_uv[..., max(at - 3 * length, 0) : at + 2 * length], axis=-1))
         largest_uv = turns_uv[:, at - 2 : at + 1].max(axis=1)
         found[at] = np.median(largest_uv / np.maximum(ranges_uv, 1e-9)) > _LEAST_TURN
     return found & ~np.roll(found, 1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bidsapp.core.arrays import Floats, Samples, between, row_medians, trial_sum
+from bidsapp.core.arrays import Floats, Mask, Samples, between, row_medians, trial_sum
 from bidsapp.core.signals import Tails, Trials
 from bidsapp.preprocessing.artifacts.extent import prediction_errors
 from bidsapp.preprocessing.artifacts.spans import Spans
@@ -31,13 +31,13 @@ def take_tails(trials: Trials, spans: Spans, subtracts: bool) -> tuple[Floats, T
     bins = tail_bins(rate_hz, onset, spans.pulse, n_times)
     sizes_uv, whole_uv = np.zeros((*trials.valid.shape, 1)), np.zeros(trials.valid.shape[1])
     background_uv2 = _FAST_SHARE * _background_uv2(trials, quiet)
+    since_s = bins.times_s - (start - onset) / rate_hz
+    early = (since_s >= _EARLY_S[0]) & (since_s <= max(_EARLY_S[1], since_s[bins.first + 1]))
     for weights, signs in _contrasts(trials):
         slow_uv2 = np.maximum(np.square(weights).sum(axis=0) * background_uv2, 1e-6)
         mean_uv = _mean(trials, weights, quiet, bins.samples.stop)
         white_uv2, binned_uv = _roughness_uv2(mean_uv, spans, bins, rate_hz), bins.of(mean_uv)
         binned_uv -= binned_uv[:, max(bins.first - 2, 0), None]
-        since_s = bins.times_s - (start - onset) / rate_hz
-        early = (since_s >= _EARLY_S[0]) & (since_s <= max(_EARLY_S[1], since_s[bins.first + 1]))
         early_uv = (np.abs(binned_uv[:, early]).max(axis=1) - np.sqrt(slow_uv2)).clip(min=0)
         found_uv = np.zeros((len(early_uv), DECAYS_S.size))
         if (seen := early_uv > 0).any():
@@ -50,11 +50,26 @@ def take_tails(trials: Trials, spans: Spans, subtracts: bool) -> tuple[Floats, T
     if not (subtracts and sizes_uv.any()):
         return whole_uv, None
     shapes = decay_shapes(np.arange(n_times - start) / rate_hz).astype(np.float32)
-    sizes_uv = (sizes_uv * trials.valid[..., None]).astype(np.float32)
+    gains = _trial_gains(trials, sizes_uv, bins, early, background_uv2) * trials.valid
+    sizes_uv = (sizes_uv * gains[..., None]).astype(np.float32)
     for trial_uv, own_uv in zip(trials.data_uv, sizes_uv, strict=True):
         # Readers give time-major arrays.
         trial_uv.T[start:] -= shapes.T @ own_uv.T
     return whole_uv, Tails(sizes_uv, (start - onset) / rate_hz)
+
+
+def _trial_gains(
+    trials: Trials, sizes_uv: Floats, bins: Bins, early: Mask, noise_uv2: Floats
+) -> Floats:
+    """A tail that grows over the block must not pass for a trend of the response. The mean is 1."""
+    binned_uv, gains = bins.of(trials.data_uv), np.ones(trials.valid.shape)
+    seen_uv = binned_uv[..., early].mean(axis=2) - binned_uv[..., max(bins.first - 2, 0)]
+    fitted_uv = sizes_uv @ bins.decays[:, early].mean(axis=1)
+    for own in (trials.signs == sign for sign in np.unique(trials.signs)):
+        valid, tail_uv = trials.valid[own], fitted_uv[own]
+        mean_uv = (seen_uv[own] * valid).sum(axis=0) / np.maximum(valid.sum(axis=0), 1)
+        gains[own] += (seen_uv[own] - mean_uv) * tail_uv / (tail_uv**2 + 4 * noise_uv2 + 1e-6)
+    return gains
 
 
 def _lasting_step_uv(trials: Trials, spans: Spans) -> Floats:

@@ -121,9 +121,7 @@ def fit_tails(mean_uv: Floats, white_uv2: Floats, slow_uv2: Floats, bins: Bins) 
     falls = is_all | (np.abs(mean_uv[:, first + 1]) < np.abs(mean_uv[:, first]))
     found_uv = brief_uv2 * np.einsum("cbd,cb->cd", decays[..., :_N_BRIEF], unexplained)
     sizes_uv[:, :_N_BRIEF] = found_uv * falls[:, None]
-    # The later the artifact ends, the more of what falls from there may be an N1's far flank.
-    late_s = bins.times_s[first] - _EARLIEST_WAVE_S
-    sizes_uv[~is_all] *= (late_s < 0) | (np.maximum(DECAYS_S, late_s) < _FASTEST_WAVE_S)
+    sizes_uv[~is_all] *= (bins.times_s[first] < _EARLIEST_WAVE_S) | (DECAYS_S < _FASTEST_WAVE_S)
     return sizes_uv
 
 

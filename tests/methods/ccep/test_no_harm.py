@@ -88,7 +88,7 @@ def test_clipping_is_found_by_its_plateau_and_a_large_response_is_none(then):
     block.data_uv[:, 8:16] -= 2500 * block.bump(30, 6) + 2500 * block.bump(180, 50)
     block.data_uv = block.data_uv.clip(-3200, 3200)
     if then == "high-pass":
-        block.data_uv = signal.lfilter(*signal.butter(1, 0.15, "high", fs=1024), block.data_uv)
+        block.data_uv = signal.lfilter(*signal.butter(1, 1.0, "high", fs=1024), block.data_uv)
     else:
         block.data_uv -= Block(seed=1, artifact_uv=0).data_uv[:, :1]
     found = block.analyse()
@@ -156,3 +156,16 @@ def test_an_artifact_that_differs_from_trial_to_trial_is_no_induced_activity(met
     block = Block(1024, n_trials=20)
     block.data_uv += block.generator.normal(0, 300, (20, N_CHANNELS, 1)) * block.decay(3)
     assert block.analyse(method).detected.sum() <= 1
+
+
+def test_a_large_n1_on_every_channel_is_no_relay():
+    block = Block()
+    block.data_uv -= 1000 * block.bump(20, 3) - 400 * block.bump(50, 10)
+    assert share_right(block.analyse(), 20, -1000) == 1
+
+
+def test_a_tail_that_grows_is_no_trend_of_the_response():
+    block = Block(n_trials=20)
+    block.data_uv -= 300 * block.bump(20, 3)
+    block.data_uv += np.linspace(800, 1200, 20)[:, None, None] * block.decay(25)
+    assert (block.analyse().habituation_q < 0.05).sum() <= 2
