@@ -70,3 +70,8 @@ def finite_rows(values: Samples) -> Mask:
 def between(times_s: Floats, start_ms: float, stop_ms: float) -> slice:
     edges_s = (start_ms - 1e-6) / 1000, (stop_ms + 1e-6) / 1000
     return slice(*times_s.searchsorted(edges_s).tolist())
+
+
+def signed_root(squares: Any) -> Any:
+    """Of squares that had their noise subtracted. Cutting them at zero would bring a bias back."""
+    return np.sign(squares) * np.sqrt(np.abs(squares))

@@ -30,6 +30,7 @@ class StoredRecording:
 
     `later_failure` is why a later attempt failed, where these results are from an earlier one.
     `dataset` names the derivative dataset that it was pooled from, if not the output's own.
+    `patient` is the `subject` of another recording, where both are of one person.
     Each table is read when first asked for, and then kept.
     """
 
@@ -37,6 +38,7 @@ class StoredRecording:
     record: Record
     later_failure: str | None = None
     dataset: str = ""
+    patient: str = ""
     _tables: dict[tuple[str, str], Table] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -49,7 +51,7 @@ class StoredRecording:
 
     @property
     def subject(self) -> str:
-        return f"{self.dataset}/{self.entities['sub']}".removeprefix("/")
+        return self.patient or f"{self.dataset}/{self.entities['sub']}".removeprefix("/")
 
     @property
     def name(self) -> str:

@@ -3,14 +3,17 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bidsapp.core.arrays import Floats, Indices
+from bidsapp.core.arrays import Floats, Indices, signed_root
 from bidsapp.core.tables import Column
+from bidsapp.group import fairness
+from bidsapp.group.fairness import EVOKED, FAIR, LIMIT, MATCHED
 from bidsapp.methods.interface.pooling import Pooling
 from bidsapp.methods.statistics.verdicts import N_SHAMS, on_detected, sham_bytes
 
@@ -22,6 +25,8 @@ SHARES = {
     "probability_reviewed": "significant_reviewed",
     "probability_detected_reviewed": "detected_reviewed",
 }
+MEANS = (*SHARES, *FAIR)
+"""The measures that are pooled by their mean. The others have medians."""
 DISTANCES = ("distance_mm", "tract_distance_mm")
 
 
@@ -69,13 +74,27 @@ class Responses:
     def measures(self) -> list[str]:
         return [*(name for name, verdict in SHARES.items() if verdict in self.rows), *self.medians]
 
+    @property
+    def fair_measures(self) -> tuple[str, ...]:
+        """Those that lead comparisons, where the results have what they need."""
+        return FAIR if LIMIT in self.rows else ()
+
+    @cached_property
+    def common_limit_uv(self) -> float:
+        return fairness.common_limit_uv(self.rows)
+
     def verdict(self, name: str) -> NDArray[np.float32]:
         """Reviews take the place of ``detected``, but never of a paper's rule."""
         is_reviewed = name == "detected" and "detected_reviewed" in self.rows
         return self.rows["detected_reviewed" if is_reviewed else name].to_numpy()
 
     def values(self, measure: str) -> NDArray[np.float32]:
-        """What each response gives to a measure; NaN for nothing."""
+        """What each response gives to a measure; NaN for nothing. See `finished`."""
+        if measure == MATCHED:
+            found = fairness.matched(self.rows, self.verdict("detected"), self.common_limit_uv)
+            return found.astype(np.float32)
+        if measure == EVOKED:
+            return (self.rows[EVOKED] * self.rows[EVOKED].abs()).to_numpy()
         if measure in SHARES:
             return self.rows[SHARES[measure]].to_numpy()
         median = self.medians[measure]
@@ -124,7 +143,10 @@ class Gatherer:
     def add(self, responses: pd.DataFrame, more: Mapping[str, NDArray[Any]]) -> None:
         """Every part needs the same reviews, distances and `more`. Old ones may lack features."""
         optional = (name for name in (*SHARES.values(), *DISTANCES) if name in responses)
-        wanted = dict.fromkeys(["significant", "detected", *optional, *self._features])
+        own = (name for name in (LIMIT, EVOKED) if name in self._pooling.unpooled)
+        wanted = dict.fromkeys(
+            ["significant", "detected", "n_trials", *optional, *own, *self._features]
+        )
         columns = {
             name: values.to_numpy(np.float32, na_value=np.nan)
             for name, values in responses.reindex(columns=list(wanted)).items()
@@ -150,6 +172,8 @@ class Gatherer:
         }
         for name in (name for name in self._features if not self._is_calibrated(name)):
             medians[on_detected(name)] = self._median(name, "detected")
+        if LIMIT in columns and np.isnan(columns[LIMIT]).all():
+            del columns[LIMIT], columns[EVOKED]
         rows = pd.DataFrame(columns, copy=False)
         return Responses(rows, shams, medians)
 
@@ -161,6 +185,11 @@ class Gatherer:
         kind = "Median size, without the sign," if feature in self._pooling.as_sizes else "Median"
         about = f"{kind} over {verdict} responses. {column.description}"
         return Median(feature, verdict, Column(about, column.units))
+
+
+def finished(measure: str, pooled: Any) -> Any:
+    """In the measure's unit, from a mean or a median of `Responses.values`."""
+    return signed_root(pooled) if measure == EVOKED else pooled
 
 
 def combined(outer: Codes, inner: Codes, n_inner: int) -> Codes:

@@ -14,6 +14,7 @@ TRAIT = "trait_"
 ENTITIES = {"task": "task", "session": "ses", "acquisition": "acq", "run": "run"}
 PLACE_STRATA = {"electrode_type": "site", "rec_electrode_type": "channel"}
 _SPELLED_OUT = {short: name for name, short in ENTITIES.items()}
+_NO_VALUE = r"(?i)\s*(#[a-z/0]+[!?]|#n/a|n/?a|nan|null|\?+|-+)\s*"
 _PARAMETERS = ("current_ma", "frequency_hz", "pulse_width_ms", "waveform")
 
 
@@ -75,6 +76,26 @@ def named_conditions(blocks: pd.DataFrame, parameters: GroupParameters) -> set[s
     """The columns of `blocks` by which the user asks for results to be told apart."""
     names = (*parameters.contrast[:1], *parameters.stratify_by, *parameters.strata_edges)
     return {column_of(blocks, name) for name in names if name.lower() not in PLACE_STRATA}
+
+
+def in_one_spelling(blocks: pd.DataFrame, parameters: GroupParameters, notes: Notes) -> None:
+    """In the columns that were named, capitals and spaces make no class, nor does an error code."""
+    named = named_conditions(blocks, parameters) | {column_of(blocks, n) for n in parameters.trend}
+    for column in sorted(name for name in named if name.startswith((EVENT, TRAIT))):
+        name, texts = (
+            column.partition("_")[2],
+            blocks[column].astype("str").where(blocks[column].notna()),
+        )
+        if (is_void := texts.str.fullmatch(_NO_VALUE, na=False)).any():
+            notes.skipped(f"In {name}, {some(texts[is_void].unique())} counts as no value.")
+        texts = texts.mask(is_void)
+        keys = texts.str.casefold().str.split().str.join(" ")
+        spelled = texts.groupby(keys).transform(lambda own: own.value_counts().idxmax())
+        if (differs := texts.notna() & (spelled != texts)).any():
+            pairs = (texts + " as " + spelled)[differs].unique()
+            notes.inferred(f"In {name}, spellings were taken as one: {some(pairs)}.")
+        if is_void.any() or differs.any():
+            blocks[column] = spelled
 
 
 def condition_labels(blocks: pd.DataFrame, parameters: GroupParameters) -> pd.Series:

@@ -9,9 +9,11 @@ import pandas as pd
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.tables import Column, Table
-from bidsapp.group.cohort import SHARES, Cohort
+from bidsapp.group import fairness
+from bidsapp.group.cohort import MEANS, Cohort, finished
 from bidsapp.group.conditions import column_of, condition_texts, has_value, mixed_advice
 from bidsapp.group.connections import Pairs
+from bidsapp.group.fairness import EVOKED, FLAG, LIMIT, MATCHED
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.methods.statistics.inference import difference_columns, mean_difference
 from bidsapp.methods.statistics.verdicts import q_values
@@ -30,6 +32,7 @@ _COLUMNS = {
     "value_a": Column("The measure in A, pooled like the difference."),
     "value_b": Column("The same in B."),
     "q_value": Column("p_value adjusted for the false discovery rate over the measure's pairs."),
+    FLAG: fairness.COLUMNS[FLAG],
 }
 
 
@@ -39,17 +42,21 @@ class Contrast:
 
     matched: pd.DataFrame
     title: str
+    has_limits: bool
 
     def overall(self) -> Table:
         """One patient alone gets a within-patient result."""
         rows = self.matched
         is_alone = rows.groupby("measure", observed=True).subject.transform("nunique") == 1
-        parts = [_tests(rows[is_alone], [], "site"), _tests(rows[~is_alone], [], "subject")]
+        parts = [
+            self._tests(rows[is_alone], [], "site"),
+            self._tests(rows[~is_alone], [], "subject"),
+        ]
         frame = pd.concat(parts).sort_index().reset_index()
         return Table(frame, f"{self.title}.", _COLUMNS)
 
     def by_subject(self, subjects: Sequence[str]) -> Table:
-        frame = _tests(self.matched.eval("owner = subject"), ["owner"], "site").reset_index()
+        frame = self._tests(self.matched.eval("owner = subject"), ["owner"], "site").reset_index()
         frame = frame.assign(owner=np.array(subjects)[frame.owner]).drop(columns="n_subjects")
         about = f"{self.title}, within each patient."
         return Table(frame.rename(columns={"owner": "subject"}), about, _COLUMNS)
@@ -57,9 +64,30 @@ class Contrast:
     def by_pair(self, pairs: Pairs) -> Table:
         rows = self.matched.assign(pair=pairs.codes[self.matched.response]).query("pair >= 0")
         unit = "site" if rows.subject.nunique() == 1 else "subject"
-        frame = _tests(rows, ["pair"], unit).reset_index("measure")
+        frame = self._tests(rows, ["pair"], unit).reset_index("measure")
         frame["q_value"] = frame.groupby("measure", observed=True).p_value.transform(q_values)
         return Table(pairs.named(frame), f"{self.title}, by parcel pair.", _COLUMNS)
+
+    def _tests(self, matched: pd.DataFrame, by: list[str], unit: str) -> pd.DataFrame:
+        """A unit has the mean of its pairs for a share, and their median for a feature."""
+        keys, values = ["measure", *by], ["difference", "value_a", "value_b", "log_ratio"]
+        grouped = matched.groupby([*keys, unit], observed=True)[values]
+        units, means = grouped.median(), grouped.mean()
+        measures = units.index.get_level_values("measure")
+        units.loc[measures.isin(MEANS)] = means[measures.isin(MEANS)]
+        roots = finished(EVOKED, means[measures == EVOKED]).eval("difference = value_b - value_a")
+        units.loc[measures == EVOKED] = roots
+        counts = matched.groupby(keys, observed=True).agg(
+            n_pairs=("site", "size"), n_subjects=("subject", "nunique"), n_sites=("site", "nunique")
+        )
+        pooled = units[values[1:]].groupby(keys).mean()
+        is_matched = pooled.index.get_level_values("measure") == MATCHED
+        bias = (fairness.BIAS_LEFT * pooled.value_a * pooled.log_ratio).where(is_matched, 0)
+        tests = mean_difference(units.difference, keys, bias=bias).drop(columns="n_subjects")
+        frame = counts.join(tests).assign(unit=unit).join(pooled)
+        flags = fairness.flagged(frame.reset_index(), frame.log_ratio.to_numpy(), self.has_limits)
+        frame[FLAG] = flags[FLAG].array
+        return frame[[name for name in _COLUMNS if name in frame]]
 
 
 def match_conditions(
@@ -79,10 +107,18 @@ def match_conditions(
             "setting": _settings(blocks, in_a, in_b, parameters)[block],
             "is_b": in_b[block],
             "response": chosen,
+            "log_limit": fairness.log_limits(responses.rows)[chosen],
             **{measure: responses.values(measure)[chosen] for measure in measures},
         }
     )
-    how = {"response": "first", **{m: "mean" if m in SHARES else "median" for m in measures}}
+    if MATCHED in measures:
+        # The two sides share their channels, so each has a limit of its own.
+        own = responses.rows[fairness.NEEDED].iloc[chosen]
+        cells = own[LIMIT].groupby([rows[key].to_numpy() for key in (*_ENDS, "setting")])
+        detected = responses.verdict("detected")[chosen]
+        rows[MATCHED] = fairness.matched(own, detected, cells.transform("max").to_numpy())
+    how = {"response": "first", "log_limit": "mean"}
+    how |= {measure: "mean" if measure in MEANS else "median" for measure in measures}
     a, b = (rows[rows.is_b == side].groupby([*_ENDS, "setting"]).agg(how) for side in (False, True))
     n_measured = len(a.index.union(b.index))
     a, b = a.align(b, join="inner", axis=0)
@@ -108,12 +144,13 @@ def match_conditions(
         )
         .dropna()
         .eval("difference = value_b - value_a")
+        .join((b.log_limit - a.log_limit).astype(float).rename("log_ratio"))
         for measure in measures
     }
     matched = pd.concat(parts, names=["measure"]).groupby(["measure", *_ENDS])
     frame = matched.mean().assign(response=matched.response.first()).reset_index()
     frame["measure"] = pd.Categorical(frame.measure, measures)
-    return Contrast(frame, f"{name}: {values[1]} (B) against {values[0]} (A)")
+    return Contrast(frame, f"{name}: {values[1]} (B) against {values[0]} (A)", MATCHED in measures)
 
 
 def _settings(
@@ -129,18 +166,3 @@ def _settings(
         shared = blocks[in_a][["subject", entity]].drop_duplicates().merge(blocks[in_b])
         keys = keys.assign(**{entity: blocks[entity].where(blocks.subject.isin(shared.subject))})
     return keys.groupby(list(keys), dropna=False).ngroup().to_numpy()
-
-
-def _tests(matched: pd.DataFrame, by: list[str], unit: str) -> pd.DataFrame:
-    """A unit has the mean of its pairs for a share, and their median for a feature."""
-    keys, values = ["measure", *by], ["difference", "value_a", "value_b"]
-    grouped = matched.groupby([*keys, unit], observed=True)[values]
-    units = grouped.median()
-    is_share = units.index.get_level_values("measure").isin(list(SHARES))
-    units.loc[is_share] = grouped.mean()[is_share]
-    counts = matched.groupby(keys, observed=True).agg(
-        n_pairs=("site", "size"), n_subjects=("subject", "nunique"), n_sites=("site", "nunique")
-    )
-    tests = mean_difference(units.difference, keys).drop(columns="n_subjects")
-    frame = counts.join(tests).assign(unit=unit).join(units[values[1:]].groupby(keys).mean())
-    return frame[[name for name in _COLUMNS if name in frame]]

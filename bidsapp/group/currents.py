@@ -32,9 +32,9 @@ _COLUMNS = {
 
 
 def current_tables(
-    cohort: Cohort, conditions: pd.Series, size: tuple[str, Column] | None, measures: list[str]
+    cohort: Cohort, conditions: pd.Series, sizes: dict[str, Column], measures: list[str]
 ) -> dict[str, Table]:
-    """`size` is a feature that responses have whatever their verdict."""
+    """`sizes` are features that responses have whatever their verdict. The first is summed up."""
     responses = cohort.responses
     blocks = cohort.blocks.assign(condition=conditions).iloc[np.unique(responses.rows.block)]
     blocks = blocks.dropna(subset="current_ma")
@@ -44,7 +44,7 @@ def current_tables(
     rows = blocks.loc[responses.rows.block.to_numpy()[chosen], ["series", "current_ma"]].assign(
         channel=cohort.at("channel", cohort.places.identity)[chosen],
         **{name: responses.values(name)[chosen] for name in measures},
-        **({size[0]: responses.rows[size[0]].to_numpy()[chosen]} if size else {}),
+        **{name: responses.rows[name].to_numpy()[chosen] for name in sizes},
     )
     rows = rows[rows.groupby(_CURVE).current_ma.transform("nunique") > 1]
     if rows.empty:
@@ -53,17 +53,16 @@ def current_tables(
     points = grouped.mean()
     points.insert(0, "n", grouped.size())
     points = points.reset_index("current_ma")
-    summary = _summary(points, size[0] if size else None)
+    summary = _summary(points, size := next(iter(sizes), None))
     columns = _COLUMNS | {
         name: Column(f"Mean {name} of the detected blocks.", responses.medians[name].column.units)
         for name in measures
         if name in responses.medians
     }
+    columns |= {name: Column(f"Mean {name} of all blocks.", of.units) for name, of in sizes.items()}
     if size:
-        name, units = size[0], size[1].units
-        columns[name] = Column(f"Mean {name} of all blocks: the size of the response.", units)
-        columns["largest"] = Column(f"The largest {name} at any current.", units)
-        columns["slope_per_ma"] = Column(f"Of the least-squares line of {name} on current.")
+        columns["largest"] = Column(f"The largest {size} at any current.", sizes[size].units)
+        columns["slope_per_ma"] = Column(f"Of the least-squares line of {size} on current.")
     settings = blocks.groupby("series")[_SETTING].first()
 
     def named(frame: pd.DataFrame) -> pd.DataFrame:

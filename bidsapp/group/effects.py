@@ -21,6 +21,13 @@ from bidsapp.methods.statistics.verdicts import for_both_verdicts, with_detected
 _CLASS = ["level", "effect"]
 _SITE = [*_CLASS, "subject", "stim_site"]
 _BIN_MM = 10  # Our choice.
+_TESTED = {
+    "difference": "difference_mm",
+    "p_value": "p_value",
+    "difference_low": "difference_low_mm",
+    "difference_high": "difference_high_mm",
+    "n_subjects": "n_subjects",
+}
 _PUBLISHED = {
     "level": Column("1 to 3 from broad to narrow; 0 for a term kept as typed.", kind="integer"),
     "effect": Column("The class of clinical effect.", kind="text"),
@@ -50,10 +57,17 @@ _PUBLISHED = {
 _COLUMNS = with_detected(
     _PUBLISHED,
     *("significant", "upper_quartile", "normalised_outdegree", "distance_mm", "n"),
-    *("share_significant", "difference_mm"),
+    "share_significant",
 ) | {
     "response_uv_detected": Column("Mean response_uv, with 0 for what is not detected.", "uV"),
-    "p_value_detected": Column("t-test of that difference, over the subjects with both effects."),
+    "difference_mm_detected": Column(
+        "Mean distance of detected responses less the other's, within each subject that has both.",
+        "mm",
+    ),
+    "difference_low_mm_detected": Column("Lower end of its 95% interval over the subjects.", "mm"),
+    "difference_high_mm_detected": Column("Upper end of that interval.", "mm"),
+    "n_subjects_detected": Column("Subjects that have both effects.", kind="integer"),
+    "p_value_detected": Column("t-test of that difference, over those subjects."),
 }
 
 
@@ -215,15 +229,16 @@ def _comparisons(classed: pd.DataFrame) -> pd.DataFrame:
         rows = []
         for level, on_level in found.groupby("level"):
             for (one, near), (other, far) in combinations(on_level.groupby("effect"), 2):
+                found_mm = [own.distance_mm for own in (near, far)]
                 if verdict == "significant":
-                    p_value = ranksums(near.distance_mm, far.distance_mm).pvalue
+                    test = {"p_value": ranksums(*found_mm).pvalue}
+                    test["difference"] = found_mm[0].mean() - found_mm[1].mean()
                 else:
                     means_mm = [own.groupby("subject").distance_mm.mean() for own in (near, far)]
-                    test = mean_difference(means_mm[0] - means_mm[1], lambda _: 0)
-                    p_value = test.p_value.iloc[0]
-                difference_mm = near.distance_mm.mean() - far.distance_mm.mean()
-                rows.append((level, one, other, difference_mm, p_value))
+                    test = mean_difference(means_mm[0] - means_mm[1], lambda _: 0).iloc[0]
+                rows.append((level, one, other, *(test.get(name) for name in _TESTED)))
         keys = [*_CLASS, "other_effect"]
-        return pd.DataFrame(rows, columns=[*keys, "difference_mm", "p_value"]).set_index(keys)
+        frame = pd.DataFrame(rows, columns=[*keys, *_TESTED.values()]).set_index(keys)
+        return frame.astype(float).iloc[:, : 2 if verdict == "significant" else None]
 
     return for_both_verdicts(compared)

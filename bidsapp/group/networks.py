@@ -9,6 +9,7 @@ import pandas as pd
 from bidsapp.core.arrays import Map
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import Cohort
+from bidsapp.group.fairness import log_limits
 
 ZONES = ("seizure_onset", "resected")
 _CONNECTED_SHARE = 0.5  # Of a pair's repeats.
@@ -54,6 +55,8 @@ def edge_table(cohort: Cohort, conditions: pd.Series) -> pd.DataFrame:
         **{end: cohort.at(end, cohort.places.identity) for end in ("site", "channel")},
     }
     values = {"detected": rows.detected, "significant": rows.significant}
+    values |= {name: cohort.responses.values(name) for name in cohort.responses.fair_measures}
+    values["log_limit"] = log_limits(rows)
     frame = pd.DataFrame({**keys, **values, "distance_mm": rows.distance_mm}, copy=False)
     # A patient at a time, which needs little memory.
     parts = (own.groupby(list(keys)).mean() for _, own in frame.groupby("network"))

@@ -39,6 +39,10 @@ class GroupParameters(Parameters):
     )
     exclude_seizure_onset: bool = Field(False, description="--exclude-seizure-onset")
     pool: tuple[Path, ...] = Field((), description="--pool")
+    patient_column: str = Field(
+        "patient",
+        description="The column of participants.tsv whose equal values mark one patient.",
+    )
     allow_mixed_parameters: bool = Field(
         False, description="Pool results whose methods or montages had different settings."
     )

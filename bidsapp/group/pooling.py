@@ -1,5 +1,6 @@
 """Counts, probabilities, medians and surrogate p-values of responses (Trebaul et al. 2018)."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from bidsapp.core.arrays import Floats, Indices, Mask
 from bidsapp.core.tables import Column
-from bidsapp.group.cohort import DISTANCES, SHARES, Codes, Responses
+from bidsapp.group.cohort import DISTANCES, SHARES, Codes, Responses, finished
 from bidsapp.group.grouping import Grouping
 from bidsapp.methods.statistics.verdicts import N_SHAMS, on_detected
 
@@ -36,9 +37,16 @@ def pooled_columns(responses: Responses) -> dict[str, Column]:
 
 
 def pooled(
-    responses: Responses, codes: Codes, min_values: int, surrogates: bool = False
+    responses: Responses,
+    codes: Codes,
+    min_values: int,
+    surrogates: bool = False,
+    means: Mapping[str, Floats] | None = None,
 ) -> pd.DataFrame:
-    """One row for each code; NaN where a value would rest on fewer than `min_values`."""
+    """One row for each code; NaN where a value would rest on fewer than `min_values`.
+
+    `means` has the values of more measures.
+    """
     rows, groups = responses.rows, Grouping(codes)
     significant = rows.significant.to_numpy() == 1
     having = {
@@ -54,6 +62,10 @@ def pooled(
         "n_subjects": _n_subjects(groups, rows.subject.to_numpy()),
         "n_significant": groups.counts(significant),
     }
+    for name, values in (means or {}).items():
+        count = groups.counts(known := ~np.isnan(values))
+        sums = np.bincount(groups.numbers[known], values[known], len(count))
+        columns[name] = finished(name, sums / np.where(count >= min_values, count, np.nan))
     for name, verdict in SHARES.items():
         if verdict in rows:
             yes, no = (groups.counts(rows[verdict].to_numpy() == value) for value in (1, 0))

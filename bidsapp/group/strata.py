@@ -9,6 +9,7 @@ import pandas as pd
 from bidsapp.core.notes import Notes
 from bidsapp.core.stimulation import MIXED
 from bidsapp.core.tables import Column, Table
+from bidsapp.group import fairness
 from bidsapp.group.cohort import Codes, Cohort, Responses, combined, distance_bins
 from bidsapp.group.conditions import (
     ENTITIES,
@@ -19,6 +20,7 @@ from bidsapp.group.conditions import (
     mixed_advice,
 )
 from bidsapp.group.connections import Pairs, with_velocities
+from bidsapp.group.fairness import FLAG
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.pooling import pooled, pooled_columns
 
@@ -31,6 +33,12 @@ _COLUMNS = {
         "What splits the responses: charge_uc, stim_tissue or a --stratify-by column.", kind="text"
     ),
     "stratum": Column("The part that the row is for.", kind="text"),
+    **fairness.COLUMNS,
+    FLAG: Column(
+        "Whether the strata's detectable_uv, or else their trials, differ enough to bias all "
+        f"measures but {' and '.join(fairness.FAIR)}. n/a where that is unknown.",
+        kind="boolean",
+    ),
 }
 
 
@@ -90,12 +98,16 @@ def distance_table(responses: Responses, strata: Strata, parameters: GroupParame
 def _by_stratum(
     responses: Responses, strata: Strata, inner: Codes, n_inner: int, parameters: GroupParameters
 ) -> pd.DataFrame:
-    frames = []
+    frames, fair = [], {name: responses.values(name) for name in responses.fair_measures}
+    log_limits = pd.Series(fairness.log_limits(responses.rows), copy=False)
     for by, (codes, names) in strata.items():
-        frame = pooled(responses, combined(codes, inner, n_inner), parameters.min_values)
+        frame = pooled(
+            responses, combined(codes, inner, n_inner), parameters.min_values, means=fair
+        )
         frame.insert(0, "stratum", np.array(names, object)[frame.index // n_inner])
         frame.insert(0, "by", by)
-        frames.append(frame)
+        limits = log_limits.groupby(codes).mean().drop(-1, errors="ignore")
+        frames.append(fairness.flagged(frame, limits.max() - limits.min(), bool(fair)))
     return pd.concat(frames)
 
 

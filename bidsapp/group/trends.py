@@ -5,14 +5,17 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
 from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import UsageError
-from bidsapp.core.notes import Notes
+from bidsapp.core.notes import Notes, some
 from bidsapp.core.tables import Column, Table
-from bidsapp.group.cohort import SHARES, Cohort, distance_bins
+from bidsapp.group import fairness
+from bidsapp.group.cohort import MEANS, Cohort, distance_bins, finished
 from bidsapp.group.conditions import TRAIT, condition_numbers, condition_texts
 from bidsapp.group.connections import Pairs
+from bidsapp.group.fairness import FLAG
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.weighted import LEAST_SUBJECTS, SubjectCells
 from bidsapp.methods.statistics.inference import t_test
@@ -31,6 +34,7 @@ _COLUMNS = {
     "trait_mean": Column("The subjects' mean trait."),
     "value_mean": Column("Their mean measure. The line passes through these two."),
     "q_value": Column("p_value adjusted for the false discovery rate over the measure's pairs."),
+    FLAG: fairness.COLUMNS[FLAG],
 }
 _POINTS = {
     "subject": Column("Participant label.", kind="text"),
@@ -67,33 +71,56 @@ class Trends:
     """Slopes at equal distances. A child's implant reaches less far, and that is no trend."""
 
     def __init__(
-        self, cohort: Cohort, traits: Traits, measures: Sequence[str], parameters: GroupParameters
+        self,
+        cohort: Cohort,
+        traits: Traits,
+        measures: Sequence[str],
+        parameters: GroupParameters,
+        notes: Notes,
     ) -> None:
         self._responses, self._traits = cohort.responses, traits
-        self._min_values = parameters.min_values
-        distances_mm = self._responses.rows[self._responses.distance_column].to_numpy()
-        self._bins = (distance_bins(distances_mm, parameters.distance_bin_mm / 2) + 1).astype(
-            np.int16
-        )
+        self._min_values, rows = parameters.min_values, cohort.responses.rows
+        distances_mm = rows[self._responses.distance_column].to_numpy()
+        self._bins = distance_bins(distances_mm, parameters.distance_bin_mm / 2).astype(np.int16)
+        if rows.subject[self._bins >= 0].nunique() < LEAST_SUBJECTS:
+            notes.warning("Too few subjects have coordinates, so trends do not allow for distance.")
+            self._bins[:] = 0
         cells = SubjectCells(cohort, self._bins)
         self._binned = {name: cells.of(name) for name in measures}
         self._of_bins = {
             name: _of_bins(own, self._bins.max() + 1) for name, own in self._binned.items()
         }
+        placed = ~np.isnan(self._of_bins["probability_detected"][self._bins])
+        if lost := set(rows.subject[~placed].unique()):
+            notes.skipped(
+                f"In the subjects {some(cohort.subjects[n] for n in lost)}, trends leave out the "
+                "responses that have no distance, or one that no other subject has."
+            )
+        limits = cells.pooled(fairness.log_limits(rows), True).eval("value = n * value")
+        limits = limits.groupby("subject", as_index=False).sum().eval("value = value / n")
+        self._log_ratios = {}
+        for trait, values in traits.items():
+            x = values[limits.subject]
+            line = _lines(
+                np.zeros((known := ~np.isnan(x)).sum()), x[known], limits.value.to_numpy()[known]
+            )
+            # From one deviation under the mean trait to one over it.
+            self._log_ratios[trait] = 2 * np.nanstd(values) * line.slope.mean()
 
     @cached_property
     def _of_subjects(self) -> dict[str, pd.DataFrame]:
         values = {}
         for name, own in self._binned.items():
             sums = own.assign(total=own.n * own.value, part=own.n * self._of_bins[name][own.group])
-            sums = sums.groupby("subject", as_index=False).sum().query("n >= @self._min_values")
+            sums = sums.dropna().groupby("subject", as_index=False).sum()
+            sums = sums[sums.n >= self._min_values]
             values[name] = _without(
-                sums.assign(group=0, value=sums.total / sums.n), sums.part / sums.n
+                sums.assign(group=0, value=sums.total / sums.n), sums.part / sums.n, name
             )
         return values
 
     def overall(self) -> Table:
-        frame = _slopes(self._of_subjects, self._traits).drop(columns="q_value")
+        frame = self._slopes(self._of_subjects).drop(columns="q_value")
         return Table(
             frame, "Each subject's measure, allowing for distance, against a trait.", _COLUMNS
         )
@@ -110,45 +137,67 @@ class Trends:
         return Table(frame[["trait", "measure", *_POINTS]], about, _COLUMNS | _POINTS)
 
     def by_pair(self, cells: SubjectCells, pairs: Pairs) -> Table:
-        values = {}
+        values, shares = {}, cells.of("probability_detected")
+        answering = shares.group[shares.value > 0].unique()
         for name, of_bins in self._of_bins.items():
-            own = self._responses.values(name)
-            parts = cells.pooled(
-                np.where(np.isnan(own), np.nan, of_bins[self._bins]), name in SHARES
+            own, parts = self._responses.values(name), of_bins.astype(np.float32)[self._bins]
+            unknown = np.isnan(own) | np.isnan(parts)
+            own_cells, part_cells = (
+                cells.pooled(np.where(unknown, np.nan, of), name in MEANS) for of in (own, parts)
             )
-            values[name] = _without(cells.pooled(own, name in SHARES), parts.value)
-        frame = pairs.named(_slopes(values, self._traits))
+            # Where all subjects have one value, a slope would be that of the adjustment alone.
+            groups = own_cells.value.groupby(own_cells.group)
+            kept = own_cells.group.isin(answering) & (
+                groups.transform("max") > groups.transform("min")
+            )
+            values[name] = _without(own_cells[kept], part_cells.value[kept], name)
+        frame = pairs.named(self._slopes(values))
         return Table(
             frame, "Each parcel pair's measures, allowing for distance, against a trait.", _COLUMNS
         )
 
+    def _slopes(self, by_measure: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+        """Indexed by group. Each of `by_measure` has a value for each group and subject."""
+        frames, has_limits = [], bool(self._responses.fair_measures)
+        for trait, of_subjects in self._traits.items():
+            for measure, cells in by_measure.items():
+                known = ~np.isnan(x := of_subjects[cells.subject])
+                frame = _lines(
+                    cells.group.to_numpy()[known], x[known], cells.value.to_numpy()[known]
+                )
+                frame = frame.assign(trait=trait, measure=measure, q_value=q_values(frame.p_value))
+                frames.append(fairness.flagged(frame, self._log_ratios[trait], has_limits))
+        return pd.concat(frames)[list(_COLUMNS)]
+
 
 def _of_bins(cells: pd.DataFrame, n_bins: int) -> Floats:
-    """What each bin of distance adds within subjects, by least squares."""
+    """A typical subject's value in each bin of distance, by least squares within the subjects.
+
+    NaN where no chain of subjects links a bin to most of the others; so is a last one, for none.
+    """
+    found = np.full(n_bins + 1, np.nan)
+    if cells.empty:
+        return found
     subjects, distinct = pd.factorize(cells.subject)
     n, values = np.zeros((2, len(distinct), n_bins))
     n[subjects, cells.group], values[subjects, cells.group] = cells.n, cells.value
     shares = n / n.sum(axis=1, keepdims=True)
     excess = (n * (values - (shares * values).sum(axis=1, keepdims=True))).sum(axis=0)
-    return np.linalg.lstsq(np.diag(n.sum(axis=0)) - n.T @ shares, excess, rcond=1e-10)[0]
+    effects = np.linalg.lstsq(np.diag(n.sum(axis=0)) - n.T @ shares, excess, rcond=1e-10)[0]
+    chains = connected_components(n.T @ n > 0)[1]
+    linked = chains == np.bincount(chains, shares.sum(axis=0)).argmax()
+    level = (n * (values - effects))[:, linked].sum() / n[:, linked].sum()
+    found[:-1][linked] = effects[linked] + level
+    return found
 
 
-def _without(cells: pd.DataFrame, parts: pd.Series) -> pd.DataFrame:
+def _without(cells: pd.DataFrame, parts: pd.Series, measure: str) -> pd.DataFrame:
     """The values as they would be if each subject had its group's mean part."""
-    return cells.assign(value=cells.value - parts + parts.groupby(cells.group).transform("mean"))
-
-
-def _slopes(by_measure: Mapping[str, pd.DataFrame], traits: Traits) -> pd.DataFrame:
-    """Indexed by group. Each of `by_measure` has a ``value`` for each ``group`` and ``subject``."""
-    frames = []
-    for trait, of_subjects in traits.items():
-        for measure, cells in by_measure.items():
-            x = of_subjects[cells.subject]
-            groups, y = cells.group.to_numpy()[known := ~np.isnan(x)], cells.value.to_numpy()[known]
-            frame = _lines(groups, x[known], y)
-            frame = frame.assign(trait=trait, measure=measure, q_value=q_values(frame.p_value))
-            frames.append(frame[list(_COLUMNS)])
-    return pd.concat(frames)
+    typical, scale = parts.groupby(cells.group).transform("mean"), 1
+    if measure in MEANS:
+        # Where responses are rare or small, distance has little to change.
+        scale = (cells.value.groupby(cells.group).transform("mean") / typical).clip(0, 1).fillna(0)
+    return cells.assign(value=finished(measure, cells.value - scale * (parts - typical)))
 
 
 def _lines(groups: np.ndarray, x: Floats, y: Floats) -> pd.DataFrame:

@@ -4,10 +4,11 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bidsapp.core.arrays import Floats
 from bidsapp.core.tables import Column, Table
-from bidsapp.group.cohort import SHARES, Codes, Cohort, combined
+from bidsapp.group.cohort import MEANS, SHARES, Codes, Cohort, combined
 from bidsapp.group.connections import Pairs
 from bidsapp.group.grouping import medians_by_number
 from bidsapp.group.parameters import GroupParameters
@@ -44,7 +45,7 @@ class SubjectCells:
         return pd.DataFrame({**owners, "value": found, "n": counts[cells]}, cells, copy=False)
 
     def of(self, measure: str) -> pd.DataFrame:
-        return self.pooled(self.responses.values(measure), measure in SHARES)
+        return self.pooled(self.responses.values(measure), measure in MEANS)
 
 
 def weighted_table(cells: SubjectCells, pairs: Pairs, parameters: GroupParameters) -> Table:
@@ -61,7 +62,11 @@ def weighted_table(cells: SubjectCells, pairs: Pairs, parameters: GroupParameter
         estimates = grouped.value.agg(["mean", "std", "count"])
         estimates = estimates[grouped.n.sum() >= parameters.min_values]
         mean, spread, count = estimates.to_numpy(float).T
-        low, high = intervals(mean, spread, count, scale)
+        if scale == "share":
+            sampling = (1 / own.n).groupby(own.group).mean()[estimates.index].to_numpy()
+            low, high = share_intervals(mean, spread, count, sampling)
+        else:
+            low, high = intervals(mean, spread, count, scale)
         limits = {name: estimates["mean"], f"{name}_low": low, f"{name}_high": high}
         parts.append(pd.DataFrame(limits))
         units = medians[name].column.units if name in medians else None
@@ -95,3 +100,17 @@ def intervals(mean: Floats, spread: Floats, count: Floats, scale: Scale) -> Floa
     unseen = 1 - TAIL ** (1 / count)
     widest = mean * (1 - unseen) + np.outer([0, 1], unseen)
     return np.where(agreed, widest, np.sin(angles.clip(0, np.pi / 2)) ** 2)
+
+
+def share_intervals(mean: Floats, spread: Floats, count: Floats, sampling: Floats) -> Floats:
+    """Student's limits, widened to Korn and Graubard's for rare responses that few subjects hold.
+
+    `sampling` is the mean of one over the subjects' counts: no share varies less than by chance.
+    """
+    df = np.where(count >= LEAST_SUBJECTS, count - 1, np.nan)
+    scatter = np.square(spread) / np.maximum(mean * (1 - mean), 1e-12)
+    n = count / np.maximum(scatter, sampling) * np.square(special.ndtri(TAIL) / critical_t(df))
+    low = special.betaincinv(np.maximum(n * mean, 1e-9), n * (1 - mean) + 1, TAIL)
+    high = special.betaincinv(n * mean + 1, np.maximum(n * (1 - mean), 1e-9), 1 - TAIL)
+    students = intervals(mean, spread, count, "share")
+    return np.array([np.minimum(low, students[0]), np.maximum(high, students[1])])

@@ -1,26 +1,33 @@
 """Degrees inside and outside a clinical zone, at the same distances. No diagnosis follows."""
 
+from collections.abc import Iterator
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
 from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.tables import Column, Table
-from bidsapp.group.cohort import Cohort
+from bidsapp.group import fairness
+from bidsapp.group.cohort import Cohort, finished
+from bidsapp.group.fairness import EVOKED, FLAG
 from bidsapp.group.networks import ZONES
 from bidsapp.methods.interface.pooling import EVERYONE, SUBJECT_COLUMN
 from bidsapp.methods.statistics.inference import difference_columns, mean_difference
 
 _KNOTS_MM = np.array([0, 5, 10, 15, 20, 30, 40, 55, 75, 100, 200.0])
-_MEASURES = {"indegree_normalised": "channel", "outdegree_normalised": "site"}
-_KEYS = ["zone", "measure"]
+_DEGREES = {"channel": "indegree_normalised", "site": "outdegree_normalised"}
+_KEYS = ["zone", "measure", "end"]
 _COLUMNS = {
     "subject": SUBJECT_COLUMN,
     "zone": Column("seizure_onset or resected.", kind="text"),
-    "measure": Column("The degree that is compared.", kind="text"),
-    "inside": Column("The share of tested connections that is detected, inside the zone."),
+    "measure": Column("What is compared. A degree is the share detected.", kind="text"),
+    "inside": Column("The measure over the tested connections, inside the zone."),
     "outside": Column("The same outside it. Neither allows for distance."),
     **difference_columns("Inside less outside, at the same distances; the mean over subjects."),
+    "end": Column("Which end is in the zone: the channel or the site.", kind="text"),
+    FLAG: fairness.COLUMNS[FLAG],
 }
 
 
@@ -31,25 +38,39 @@ def zone_table(cohort: Cohort, edges: pd.DataFrame) -> Table:
     if not any(marked.any() for marked in marks.values()):
         raise NotApplicableError("no contact is marked as seizure onset or as resected")
     owners = cohort.blocks.subject.to_numpy()[edges.network]
-    rows = []
+    rows, fair = [], cohort.responses.fair_measures
     for subject, own in edges.groupby(owners, sort=False):
-        own = own.dropna(subset=["detected", "distance_mm"])
-        for zone, marked in marks.items():
-            inside = {measure: marked[own[end]] for measure, end in _MEASURES.items()}
-            shares = own.detected.to_numpy(float)
-            for measure, rise in _at_same_distance(
-                shares, own.distance_mm.to_numpy(), inside
-            ).items():
-                means = shares[inside[measure]].mean(), shares[~inside[measure]].mean()
-                rows.append((subject, zone, measure, *means, rise))
+        for (zone, marked), measure in product(marks.items(), (*fair, "detected")):
+            known = own[own[measure].notna() & own.distance_mm.notna()]
+            inside = {end: marked[known[end]] for end in _DEGREES}
+            rows += [(subject, zone, *row) for row in _compared(known, measure, inside)]
     if not rows:
         raise NotApplicableError("no patient has responses with a distance inside and outside one")
-    frame = pd.DataFrame(rows, columns=["subject", *_KEYS, "inside", "outside", "difference"])
+    means = ["inside", "outside", "log_ratio"]
+    frame = pd.DataFrame(rows, columns=["subject", *_KEYS, *means, "difference"])
     by_zone = frame.set_index(_KEYS)
-    everyone = by_zone.groupby(_KEYS)[["inside", "outside"]].mean()
+    everyone = by_zone.groupby(_KEYS, sort=False)[means].mean()
     everyone = everyone.join(mean_difference(by_zone.difference, _KEYS)).reset_index()
-    frame = pd.concat([everyone.assign(subject=EVERYONE), frame.assign(n_subjects=1)])
-    return Table(frame[list(_COLUMNS)], "Degrees inside and outside clinical zones.", _COLUMNS)
+    frame = pd.concat(
+        [everyone.assign(subject=EVERYONE), frame.assign(n_subjects=1)], ignore_index=True
+    )
+    frame = fairness.flagged(frame, frame.log_ratio.to_numpy(), bool(fair))
+    return Table(frame[list(_COLUMNS)], "Responses inside and outside clinical zones.", _COLUMNS)
+
+
+def _compared(edges: pd.DataFrame, measure: str, inside: dict[str, np.ndarray]) -> Iterator[tuple]:
+    values, log_limits = edges[measure].to_numpy(float), edges.log_limit
+    for end, rise in _at_same_distance(values, edges.distance_mm.to_numpy(), inside).items():
+        within, outside = values[inside[end]].mean(), values[~inside[end]].mean()
+        # The slope of the root at the patient's mean, which leaves a rise of zero unbiased.
+        scale = 2 * np.sqrt(np.abs(values).mean()) if measure == EVOKED else 1
+        yield (
+            _DEGREES[end] if measure == "detected" else measure,
+            end,
+            *finished(measure, np.array([within, outside])),
+            log_limits[inside[end]].mean() - log_limits[~inside[end]].mean(),
+            rise / scale,
+        )
 
 
 def _at_same_distance(

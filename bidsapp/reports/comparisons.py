@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bidsapp.derivatives.group_reading import StoredGroup
+from bidsapp.group.fairness import MATCHED
 from bidsapp.methods.interface.method import AnyMethod
 from bidsapp.methods.interface.pooling import EVERYONE
 from bidsapp.methods.registry import methods
@@ -98,7 +99,7 @@ def _contrast_figure(method: AnyMethod, tables: Tables) -> Figure:
         overall = tables["contrast"]
     names = patients.subject.unique().tolist()
     height_in = 1.2 + 0.2 * min(len(names), _MOST_NAMED)
-    figure, axes = panels(len(overall), 5, (2.5, height_in))
+    figure, axes = panels(len(overall), 4, (2.5, height_in))
     for axis, row in zip(axes, overall.itertuples(), strict=True):
         own = patients[patients.measure == row.measure]
         at, last = own.subject.map(names.index), 1.04 * len(names) + 0.3
@@ -117,7 +118,7 @@ def _contrast_figure(method: AnyMethod, tables: Tables) -> Figure:
 
 def _trend_figure(method: AnyMethod, tables: Tables) -> Figure:
     lines, points = tables["trends"], tables["patienttrends"].groupby(["trait", "measure"])
-    figure, axes = panels(len(lines), 5, (2.5, 2.4))
+    figure, axes = panels(len(lines), 4, (2.8, 2.4))
     for axis, line in zip(axes, lines.itertuples(), strict=True):
         own = points.get_group((line.trait, line.measure))
         ends = np.array([own.trait_value.min(), own.trait_value.max()])
@@ -149,12 +150,20 @@ def _node_figure(method: AnyMethod, tables: Tables) -> Figure:
 
 
 def _zone_figure(method: AnyMethod, tables: Tables) -> Figure:
-    parts = tables["zones"].query("subject != @EVERYONE").groupby(["zone", "measure"])
+    rows = tables["zones"].query("subject != @EVERYONE")
+    rows = rows.assign(end=rows.get("end", ""))
+    if (is_fair := rows.measure == MATCHED).any():
+        rows = rows[is_fair]
+    parts = rows.groupby(["zone", "end", "measure"])
     figure, axes = panels(len(parts), 4, (2.9, 2.4))
-    for axis, ((zone, measure), rows) in zip(axes, parts, strict=True):
+    for axis, ((zone, end, measure), rows) in zip(axes, parts, strict=True):
         shares = rows[["outside", "inside"]].to_numpy().T
         axis.plot([0, 1], shares, "o-", color=BLUE, alpha=0.7, rasterized=len(rows) > 200)
         axis.set_xticks([0, 1], ["outside", "inside"])
-        axis.set(title=f"{in_words(zone)} zone", ylabel=in_words(measure, method), xlim=(-0.3, 1.3))
+        axis.set(
+            title=f"{in_words(zone)} zone{f', as {end}' * bool(end)}",
+            ylabel=in_words(measure, method),
+            xlim=(-0.3, 1.3),
+        )
         axis.set_ylim(bottom=0)
     return figure

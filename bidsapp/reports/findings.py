@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from bidsapp.derivatives.reading import StoredRecording
+from bidsapp.methods.ccep.checks import CHECKS, is_poor, pooled_checks
 from bidsapp.methods.interface.method import AnyMethod
 from bidsapp.reports.layers import Layer, on_main_montage
-from bidsapp.reports.words import method_title, title_and_units
+from bidsapp.reports.words import in_words, method_title, title_and_units
 
 _N_STRONGEST = 4
 
@@ -80,3 +82,14 @@ def montage_counts(layers: Sequence[Layer]) -> pd.DataFrame:
         rows, columns=["method", "montage", "measured", "excluded", "detected", "significant"]
     )
     return frame.groupby(["method", "montage"], sort=False, as_index=False).sum(min_count=1)
+
+
+def trust(recordings: Sequence[StoredRecording]) -> list[tuple[str, str, bool]]:
+    """Each check in words, its value, and whether that is poor."""
+    tables = [s.table("ccep", "checks") for s in recordings if s.has_table("ccep", "checks")]
+    found, rows = pooled_checks(tables), []
+    for name in CHECKS if tables else ():
+        share, n = found[name], found[f"n_{name}"]
+        value = f"{share:.0%} of {n}" if n else "not measured"
+        rows.append((in_words(name), value, is_poor(name, share, n)))
+    return rows

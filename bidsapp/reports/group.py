@@ -11,6 +11,7 @@ import pandas as pd
 from bidsapp.derivatives.group_reading import StoredGroup
 from bidsapp.derivatives.names import OWN_DESC
 from bidsapp.derivatives.records import GroupRecord
+from bidsapp.methods.ccep.checks import CHECKS
 from bidsapp.methods.interface.views import Section
 from bidsapp.methods.registry import methods
 from bidsapp.methods.statistics.verdicts import on_detected
@@ -49,6 +50,10 @@ def write_group_report(output: Path) -> Path:
             for label, table in group.tables(rf"atlas-(\w+)_desc-{OWN_DESC}_coverage").items()
         }
         participants = _participants(output, record)
+        if (quality := group.tables(f"desc-({OWN_DESC})_quality").get(OWN_DESC)) is not None:
+            # A patient that several datasets hold is there under one label.
+            participants = {label: participants[label] for label in quality.subject}
+            quality = quality.drop(columns=[f"n_{name}" for name in CHECKS], errors="ignore")
         layers, matrices = connection_layers(page, group, atlases, list(participants))
         effects, effect_pictures = _effects(page, group, atlases)
         data = {
@@ -92,7 +97,7 @@ def write_group_report(output: Path) -> Path:
             )[:1]
             .rename(columns=lambda name: name.removesuffix("_detected")),
             comparisons=comparisons(page, group),
-            quality=group.tables(f"desc-({OWN_DESC})_quality").get(OWN_DESC),
+            quality=quality,
             repeated=[name for name, method in methods().items() if method.pooling.repeats],
             models=_models(group),
             modelled=[name for name, method in methods().items() if method.pooling.modelled],

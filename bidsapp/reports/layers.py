@@ -78,7 +78,7 @@ def pack_view(method: AnyMethod) -> Json:
     return {
         "title": method_title(method),
         "size": method.size_column,
-        "hasCurves": method.pooling.size is not None,
+        "curve": method.pooling.curve or method.pooling.size,
         "headline": method.pooling.headline,
         "sizes": method.pooling.as_sizes,
         "bars": view.bars,

@@ -26,7 +26,7 @@ from bidsapp.methods.interface.views import Section
 from bidsapp.methods.registry import methods
 from bidsapp.reports import account
 from bidsapp.reports.effect_networks import effect_networks
-from bidsapp.reports.findings import findings, montage_counts
+from bidsapp.reports.findings import findings, montage_counts, trust
 from bidsapp.reports.layers import Layer, on_main_montage, pack_layers, pack_view, read_layers
 from bidsapp.reports.matrix_figure import matrix_figure
 from bidsapp.reports.note_lists import note_lists
@@ -103,6 +103,7 @@ def write_participant_report(
             recordings=recordings,
             notes=note_lists({s.stem.partition("_")[2]: _notes(s) for s in recordings}),
             findings=findings(layers),
+            trust=trust(complete),
             counts=montage_counts(layers),
             share=share,
             data=data,

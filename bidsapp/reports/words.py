@@ -18,6 +18,13 @@ _UNITS = {
     "percent": "%",
 }
 _TITLES = {
+    "probability_matched": "Share detected, at equal sensitivity",
+    "sensitivity_differs": "Biased by noise or trials",
+    "sham_detected": "Detected without a pulse",
+    "halves_agree": "Odd and even trials agree on N1",
+    "polarities_agree": "Polarities agree on N1",
+    "cleaning_changed": "N1s changed by cleaning",
+    "end": "In the zone",
     "probability_detected": "Share detected",
     "probability_detected_reviewed": "Share detected, after reviews",
     "probability": "Share significant by the paper's rule",

@@ -170,7 +170,9 @@ def test_seizure_onset_contacts_can_be_left_out(few):
 
 def test_labs_pool_tables_and_hear_of_duplicates(few, tmp_path, capsys):
     other = tmp_path / "lab b"
-    write_subject(other, 0, task="other")
+    write_subject(
+        other, 0, task="other", positions_mm=np.random.default_rng(0).normal(0, 20, (24, 3))
+    )
     shutil.copytree(few / "sub-01", other / "sub-01")
     before = sorted(other.rglob("*"))
     assert pool(few, "--pool", other) == 0

@@ -21,20 +21,24 @@ def planted(background_uv, rate_hz, **settings):
     return data_uv, PEAK_UV * response[int(3.25 * rate_hz) : int(5.25 * rate_hz)].std()
 
 
-def measure(data_uv, rate_hz, declared_hz=None, onset_s=3.0):
-    names, site = [f"A{n}" for n in range(len(data_uv))], Site(("S1", "S2"))
+def as_recorded(n_channels):
+    names, site = [f"A{n}" for n in range(n_channels)], Site(("S1", "S2"))
     implant = Implant({name: Contact(name, name) for name in (*names, *site.contacts)})
     layout = ChannelLayout(
         [Channel(n, "SEEG", (n,)) for n in names], implant, MontageParameters(), Notes()
     )
-    stimulation = Stimulation(onset_s, "train", site, frequency_hz=declared_hz)
+    return SiteMontages(layout, site, ["recorded"], Notes())
+
+
+def measure(data_uv, rate_hz, declared_hz=None, onset_s=3.0):
+    montages = as_recorded(len(data_uv))
+    stimulation = Stimulation(onset_s, "train", montages.site, frequency_hz=declared_hz)
     train = Train(
         data_uv.astype(np.float32),
         rate_hz,
         round(onset_s * rate_hz),
-        np.ones(len(names), bool),
+        np.ones(len(data_uv), bool),
         stimulation,
         50,
     )
-    montages = SiteMontages(layout, site, ["recorded"], Notes())
     return hfs.analyse(train, montages, hfs.HfsParameters(), Notes())["recorded"].responses

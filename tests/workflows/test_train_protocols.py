@@ -11,7 +11,11 @@ import pytest
 from scipy import signal
 
 from bidsapp.api import analyse_raw
+from bidsapp.core.notes import Notes
+from bidsapp.core.signals import Repeats
 from bidsapp.derivatives.tables import read_table
+from bidsapp.methods.aftereffect import analysis as aftereffect
+from bidsapp.methods.aftereffect.parameters import AftereffectParameters
 from bidsapp.simulate.bids import write_recording, write_rows
 from bidsapp.simulate.cohort import random_scene
 from bidsapp.simulate.formats import write_signal
@@ -19,7 +23,7 @@ from bidsapp.simulate.scene import Series
 from bidsapp.simulate.signals import render
 from bidsapp.simulate.trains import Burst
 from tests.methods.protocols import real_seeg_uv
-from tests.methods.trains import planted
+from tests.methods.trains import as_recorded, measure, planted
 from tests.running import run, table
 
 RECORDED = "--montage", "recorded"
@@ -257,3 +261,38 @@ def test_a_channel_that_clips_only_during_the_pulses_keeps_its_verdict():
     assert found.detected.tolist() == [True, False] * 3
     assert found.rms_uv.isna().tolist() == [True] * 4 + [False] * 2
     assert found.why_no_verdict[:4].str.contains("clip").all()
+
+
+def test_a_closed_loop_makes_no_after_effect_and_hides_no_real_one():
+    """Trains come when slow power is high, on channels whose power comes and goes together."""
+    generator, rate_hz, n_channels = np.random.default_rng(2), 400, 40
+    state = signal.lfilter([0.07], [1, -0.9975], generator.normal(size=400 * rate_hz))
+    own = signal.lfilter([0.07], [1, -0.9975], generator.normal(size=(n_channels, state.size)))
+    data_uv = 20 * generator.normal(size=own.shape) * np.exp(0.35 * state + 0.25 * own)
+    pieces_uv = data_uv.reshape(n_channels, -1, 4 * rate_hz).swapaxes(0, 1).astype(np.float32)
+    before_db = np.log(pieces_uv[..., 200:600].var(axis=2)).mean(axis=1)
+    is_chosen = before_db > np.quantile(before_db, 0.7)
+    after_uv = pieces_uv[is_chosen, :, 800:]
+    after_uv[:, :8] *= 0.4
+    repeats = Repeats(
+        tuple(pieces_uv[is_chosen, :, :600]),
+        tuple(after_uv),
+        rate_hz,
+        np.ones(after_uv.shape[:2], bool),
+        0.5,
+        tuple(pieces_uv[~is_chosen]),
+        tuple(4.0 * np.flatnonzero(~is_chosen)),
+    )
+    notes = Notes()
+    found = aftereffect.analyse(repeats, as_recorded(n_channels), AftereffectParameters(), notes)
+    rows = found["recorded"].responses
+    assert rows.detected[:8].all() and rows.detected[8:].sum() <= 1
+    assert abs(rows.gamma_db[8:].mean()) < 1 and "closed loop" in " ".join(n.text for n in notes)
+
+
+def test_the_size_for_current_curves_is_not_the_artifacts():
+    noise_uv = np.random.default_rng(0).normal(0, 10, (16, 12 * 2048))
+    data_uv, true_uv = planted(noise_uv, 2048, jitter_s=5e-5)
+    found = measure(data_uv, 2048)
+    assert (found.response_uv[1::2] > 2).all() and (found.wave_uv[1::2] == 0).all()
+    assert found.wave_uv[::2].median() == pytest.approx(true_uv, rel=0.35)

@@ -51,10 +51,10 @@ def read_reviews(paths: Iterable[Path], notes: Notes) -> Reviews:
             )
             if verdict.lower() not in ("accept", "reject"):
                 raise row.error(f"review is {verdict!r}, not accept or reject")
-            cell = int(row.number("block") or 0), site, montage, channel
+            cell = int(row.number("block") or 0), site, montage.lower(), channel
             detected = float(row.flag("detected")) if row.text("detected") else None
             review = Review(
                 verdict.lower() == "accept", row.number("n_trials"), detected, row.number("size")
             )
-            reviews.setdefault((recording, method), {}).setdefault(cell, []).append(review)
+            reviews.setdefault((recording, method.lower()), {}).setdefault(cell, []).append(review)
     return reviews

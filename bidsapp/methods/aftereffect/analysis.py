@@ -10,7 +10,7 @@ from bidsapp.core.signals import Repeats
 from bidsapp.core.tables import Column
 from bidsapp.methods.aftereffect.calibration import (
     LEAST_SHAMS,
-    against_shams,
+    in_any_state,
     paired_t,
     without_shams,
 )
@@ -61,13 +61,22 @@ def analyse(
         valid = montage.valid(repeats.valid[fitting])
         rows = np.flatnonzero(valid.any(axis=0))
         weights, valid = montage.weights[rows], valid[:, rows]
-        changes_db = power.decibels(weights @ after) - power.decibels(weights @ before)
+        before_db = power.decibels(weights @ before)
+        changes_db: Floats = power.decibels(weights @ after) - before_db
         if rest is None or not rows.size:
             p_values = without_shams(changes_db, valid)
         else:
             rest_db = power.decibels(weights @ rest)
-            shams_db = rest_db[pairs[:, 1]] - rest_db[pairs[:, 0]]
-            p_values = against_shams(changes_db, valid, shams_db, parameters.false_discovery_rate)
+            shams = rest_db[pairs[:, 0]], rest_db[pairs[:, 1]] - rest_db[pairs[:, 0]]
+            p_values, changes_db, is_chosen = in_any_state(
+                changes_db, before_db, valid, shams, parameters.false_discovery_rate
+            )
+            if is_chosen:
+                notes.inferred(
+                    "Some trains came in a state unlike the recording's rest, as in a closed loop. "
+                    "Their after-effects are what exceeds the change that follows such a state at "
+                    "rest."
+                )
         changes = dict(zip(power.bands, np.moveaxis(changes_db, -1, 0), strict=True))
         results[montage.name] = _result(
             montage, rows, changes, valid, p_values, repeats.seed, parameters

@@ -16,17 +16,20 @@ from bidsapp.methods.ccep.averaging import (
 )
 from bidsapp.methods.ccep.broadband import (
     DETAIL_COLUMNS,
+    EVOKED_COLUMNS,
     PEAK_COLUMNS,
     RMS_COLUMNS,
     broadband_window,
     measure_broadband,
 )
+from bidsapp.methods.ccep.checks import n1_checks, sham_detections
 from bidsapp.methods.ccep.display import trial_image, uncleaned_average
 from bidsapp.methods.ccep.features import first_component, peak_time_ms
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS, Z_THRESHOLDS, threshold_table
 from bidsapp.methods.interface.method import Result, Trace, Waveforms
-from bidsapp.methods.statistics.calibration import response_p_values
+from bidsapp.methods.statistics.calibration import response_p_values, response_test
+from bidsapp.methods.statistics.sensitivity import detection_levels
 from bidsapp.methods.statistics.shams import LEAST_REST_S
 from bidsapp.methods.statistics.verdicts import calibrated_columns, sham_table, with_sham_levels
 from bidsapp.methods.steps.evoked import Referenced, on_each_montage, trial_mean
@@ -42,6 +45,12 @@ COLUMNS = {
     "amplitude_uv": Column("The filtered average at that peak, with its sign.", "uV"),
     **PEAK_COLUMNS,
     **RMS_COLUMNS,
+    **EVOKED_COLUMNS,
+    "detectable_uv": Column(
+        "The height of a Gaussian wave at 25 ms, with a deviation of 5 ms, that this channel and "
+        "block would detect 9 times in 10.",
+        "uV",
+    ),
     **DETAIL_COLUMNS,
     "n_sound_trials": Column(
         "Trials behind detected, N1 and N2. n_trials counts those of the paper's robust average."
@@ -110,11 +119,15 @@ def _measure(
     trials = block.trials
     times_s, rate_hz = trials.times_s, trials.sampling_rate_hz
     average = robust_average(trials, parameters)
-    p_values = own.confirmed(
-        block.montage.name, trials.channel_names, _p_values(block, parameters, notes)
-    )
+    evidence = block.evidence(_TEST_RATE_HZ, parameters.window_ms)
+    p_values, sensitivity = response_test(evidence, 0, parameters.window_ms / 1000, notes)
+    limits_uv, tested = np.full(p_values.size, np.nan), np.isfinite(p_values)
+    p_values = own.confirmed(block.montage.name, trials.channel_names, p_values)
     verdicts = calibrated_columns(p_values, parameters.false_discovery_rate)
     detected = verdicts["q_value"] <= parameters.false_discovery_rate
+    if sensitivity:
+        levels = detection_levels(verdicts["q_value"], parameters.false_discovery_rate)
+        limits_uv[tested] = sensitivity.limits_uv(levels[tested])
     significant, features = _published(average, trials, detected, parameters)
     unfiltered = block.like(broadband)
     peaks = measure_broadband(unfiltered, detected, parameters)
@@ -135,6 +148,9 @@ def _measure(
     columns = {"significant": significant, **verdicts, **features, **peaks.columns}
     columns["n1_tail_uv"] = _tails_uv(block, peaks.columns["n1_latency_ms"])
     columns["n_sound_trials"] = trials.valid.sum(axis=0)
+    columns["detectable_uv"] = limits_uv
+    checks = n1_checks(unfiltered, columns["n1_amplitude_uv"], columns["n1_tail_uv"], parameters)
+    checks["sham_detected"] = sham_detections(evidence, trials.seed, parameters)
     traces = {
         "level": Trace(trials.channel_names, level_uv[:, None]),
         "spread": average.spread,
@@ -148,7 +164,8 @@ def _measure(
         block.responses(average.n_trials, columns),
         Waveforms(block.for_all_channels(average.mean_uv[:, saved]), rate_hz, times_s[saved][0]),
         tables,
-        traces=traces,
+        checks,
+        traces,
     )
 
 

@@ -4,6 +4,7 @@ Our own.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bidsapp.core.arrays import Floats, Mask, Samples, between
+from bidsapp.core.arrays import Floats, Indices, Mask, Samples, between, signed_root
 from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column, Table
 from bidsapp.methods.ccep import single_trials
@@ -47,6 +48,13 @@ DETAIL_COLUMNS = {
 RMS_COLUMNS = {
     "early_rms_uv": Column("RMS of the broadband average in the N1's window.", "uV"),
     "late_rms_uv": Column("The same from there to the end of the N2's window.", "uV"),
+}
+EVOKED_COLUMNS = {
+    "evoked_rms_uv": Column(
+        "early_rms_uv without the noise's share, from products of distinct trials; negative where "
+        "chance makes them disagree.",
+        "uV",
+    ),
 }
 TRIAL_COLUMNS = {
     "n1_amplitude_uv": Column("The trial's height at the time of the average's N1.", "uV"),
@@ -90,18 +98,12 @@ def measure_broadband(
         inside = known & (times_ms >= start_ms) & (times_ms <= stop_ms)
         with np.errstate(invalid="ignore"):
             columns[name] = np.sqrt((np.square(mean_uv) * inside).sum(axis=1) / inside.sum(axis=1))
+    columns["evoked_rms_uv"] = _evoked_rms_uv(trials, mean_uv, known, windows_ms[:2])
     channels = np.flatnonzero(detected).tolist()
     heights_uv = np.full((2, len(channels), len(data_uv)), np.nan)
-    smoothing = _smoothing(trials.sampling_rate_hz, trials.onset_index, times_ms.size)
-    smooth_uv = mean_uv[channels] @ smoothing
-    before = slice(trials.onset_index)
-    noises_uv = _standard_errors(data_uv[..., before], mean_uv[:, before], averaged).tolist()
-    clear = known.argmax(axis=1).tolist()
-    for row, channel in enumerate(channels):
+    for row, wave in enumerate(_waves(trials, averaged, channels)):
+        channel = channels[row]
         own_uv, used = data_uv[:, channel], averaged[:, channel]
-        wave = Broadband(
-            times_ms, mean_uv[channel], smooth_uv[row], noises_uv[channel], clear[channel]
-        )
         n1, n2 = choose_peaks(wave, parameters)
         if isinstance(n1, str):
             texts["why_no_n1"][channel] = n1
@@ -117,7 +119,7 @@ def measure_broadband(
             if place == 0:
                 columns["n1_latency_se_ms"][channel] = _latency_error_ms(own_uv, used, peak)
                 columns["n1_onset_ms"][channel] = onset_ms(wave, hump)
-        _describe_trials(trials, channel, heights_uv[:, row], noises_uv[channel], columns)
+        _describe_trials(trials, channel, heights_uv[:, row], wave.noise_uv, columns)
     columns["habituation_q"] = q_values(columns["habituation_q"])
     heights_uv[:, ~trials.valid[:, channels].T] = np.nan
     values = dict(zip(TRIAL_COLUMNS, (*heights_uv, averaged[:, channels].T), strict=True))
@@ -127,6 +129,42 @@ def measure_broadband(
         TRIAL_COLUMNS,
     )
     return BroadbandMeasures(columns | texts, table, _trace(trials, mean_uv))
+
+
+def first_peaks(
+    trials: Trials, used: Mask, channels: Indices, parameters: CcepParameters
+) -> Floats:
+    """``(2, channels)``: the N1's time and height in some of the trials that were measured."""
+    found = np.full((2, len(channels)), np.nan)
+    for row, wave in enumerate(_waves(trials, used, channels.tolist())):
+        if not isinstance(hump := choose_peaks(wave, parameters)[0], str):
+            peak = measure_peak(wave, hump)
+            found[:, row] = peak.latency_ms, peak.amplitude_uv
+    return found
+
+
+def _waves(trials: Trials, used: Mask, channels: list[int]) -> Iterator[Broadband]:
+    if not channels:
+        return
+    times_ms, onset = 1000 * trials.times_s, trials.onset_index
+    data_uv, used = trials.data_uv[:, channels], used[:, channels]
+    mean_uv = trial_mean(data_uv, used)
+    smooth_uv = mean_uv @ _smoothing(trials.sampling_rate_hz, onset, times_ms.size)
+    noises_uv = _standard_errors(data_uv[..., :onset], mean_uv[:, :onset], used).tolist()
+    clear = (times_ms > 1000 * trials.artifacts.stop_s[channels, None] + 1e-6).argmax(axis=1)
+    for own in zip(mean_uv, smooth_uv, noises_uv, clear.tolist(), strict=True):
+        yield Broadband(times_ms, *own)
+
+
+def _evoked_rms_uv(
+    trials: Trials, mean_uv: Samples, known: Mask, window_ms: tuple[float, float]
+) -> Floats:
+    """The mean's square less the variance of that mean is the mean product of distinct trials."""
+    span, n_trials = between(trials.times_s, *window_ms), trials.valid.sum(axis=0)
+    variance = trial_mean(np.square(trials.data_uv[..., span] - mean_uv[:, span]), trials.valid)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        squares = np.square(mean_uv[:, span]) - variance / (n_trials[:, None] - 1)
+        return signed_root((squares * known[:, span]).sum(axis=1) / known[:, span].sum(axis=1))
 
 
 def _describe_trials(

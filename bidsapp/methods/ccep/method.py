@@ -2,6 +2,7 @@
 
 from bidsapp.methods.ccep.analysis import COLUMNS, analyse
 from bidsapp.methods.ccep.broadband import PEAK_COLUMNS, RMS_COLUMNS
+from bidsapp.methods.ccep.checks import check_tables
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.ccep.thresholds import COMPONENT_COLUMNS, Z_THRESHOLDS, sweep_arrays
 from bidsapp.methods.interface.method import Method
@@ -15,6 +16,7 @@ METHOD = Method(
     columns=COLUMNS,
     analyse=analyse,
     default_montages=("bipolar",),
+    summarise=check_tables,
     account=(
         "Evoked potentials (Trebaul et al. 2018) were filtered from {high_pass_hz:g} to "
         "{low_pass_hz:g} Hz, averaged without the trials of over {energy_ratio:g} times the median "
@@ -36,7 +38,13 @@ METHOD = Method(
         without_matrix=("n1_latency_se_ms", "n1_onset_ms", *RMS_COLUMNS, *_OVER_TRIALS),
         headline=("n1_latency_ms", "n1_amplitude_uv", "n2_latency_ms", "n2_amplitude_uv"),
         size="early_rms_uv",
-        unpooled=("n1_tail_uv", "habituation_q", "n_sound_trials"),
+        unpooled=(
+            "n1_tail_uv",
+            "habituation_q",
+            "n_sound_trials",
+            "evoked_rms_uv",
+            "detectable_uv",
+        ),
     ),
     view=View(
         title="Evoked potentials",
@@ -47,6 +55,8 @@ METHOD = Method(
             "response_rate": "Share of trials that respond",
             "habituation_rho": "Trend of the N1's size (rho)",
             "habituation_q": "Trend of the N1's size (q)",
+            "evoked_rms_uv": "Evoked size (RMS)",
+            "detectable_uv": "Smallest detectable wave",
             "early_rms_uv": "Size in the N1's window (RMS)",
             "late_rms_uv": "Size in the N2's window (RMS)",
             "onset_latency_ms": "Paper's onset latency",

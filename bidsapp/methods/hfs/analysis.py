@@ -50,6 +50,9 @@ COLUMNS = {
     "response_uv": Column("rms_uv less baseline_rms_uv.", "uV"),
     "z": Column("Mean difference of the pieces' RMS, over the baseline pieces' deviation."),
     "tda_uv": Column("RMS over a period of the average between pulses, blanks as zero.", "uV"),
+    "wave_uv": Column(
+        "RMS of the wave between the pulses, without what may be artifact; 0 unless detected.", "uV"
+    ),
     "plv": Column("Phase-locking value at the pulse frequency."),
     "effect": Column(
         "Clinical effects as typed, joined by ';'; none if none was seen.", kind="text"
@@ -151,6 +154,9 @@ def _measure(
     try:
         found.gaps = gap_mean(data_uv, rate_hz, rhythm, train.mains_hz, parameters)
         found.columns |= calibrated_columns(found.gaps.p_values(), parameters.false_discovery_rate)
+        found.columns["wave_uv"] = found.gaps.sizes_uv() * found.columns["detected"].to_numpy(
+            float, na_value=np.nan
+        )
     except NotApplicableError as error:
         found.lacking.append(str(error))
     for reason in found.lacking:

@@ -51,6 +51,14 @@ class GapMean:
         found, of_probe = (self._tested(uv) for uv in (self.mean_uv, self.probe_uv[None]))
         return np.where((of_probe > 0.01) & (found > 0.001), np.nan, found)
 
+    def sizes_uv(self) -> Floats:
+        """The RMS of the mean, less what has the shapes of its bias and is within their size."""
+        wave_uv, white = self.mean_uv, np.eye(self.mean_uv.shape[1])
+        for _ in range(3):
+            own = (np.square(wave_uv).mean(axis=1)[:, None, None] + 1e-9) * white
+            wave_uv = (own @ np.linalg.solve(own + self.bias, self.mean_uv[..., None]))[..., 0]
+        return wave_uv.std(axis=1)
+
     def _tested(self, mean_uv: Floats) -> Floats:
         """Bins are merged until the noise's degrees of freedom are enough for them."""
         n_bins = self.mean_uv.shape[1]

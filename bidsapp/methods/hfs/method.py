@@ -25,7 +25,12 @@ METHOD = Method(
         "mains. Trains that were followed by an afterdischarge were left out.",
     ),
     references={"Barborica et al. 2022": "Human Brain Mapping, doi:10.1002/hbm.25749"},
-    pooling=Pooling(effects=True, headline=("response_uv", "tda_uv"), size="response_uv"),
+    pooling=Pooling(
+        effects=True,
+        headline=("response_uv", "tda_uv", "wave_uv"),
+        size="response_uv",
+        curve="wave_uv",
+    ),
     view=View(
         title="Responses during trains",
         titles={
@@ -33,6 +38,7 @@ METHOD = Method(
             "baseline_rms_uv": "Size before it (RMS)",
             "z": "Paper's Z",
             "tda_uv": "Time-domain amplitude",
+            "wave_uv": "Wave between the pulses (RMS)",
             "plv": "Phase locking",
         },
         time_title="Time from each pulse (ms); blanked around it",

@@ -57,6 +57,8 @@ class Pooling:
         The one that tells how large a response is, whatever its verdict, for current curves.
     unpooled
         Its numbers that explain one response, and whose median would mean nothing.
+    curve
+        The one for current curves, where `size` grows with the artifact.
     """
 
     tables: Callable[[pd.DataFrame], Mapping[str, Table]] | None = None
@@ -72,6 +74,7 @@ class Pooling:
     headline: tuple[str, ...] = ()
     size: str | None = None
     unpooled: tuple[str, ...] = ()
+    curve: str | None = None
 
 
 def analysed_rows(

@@ -20,6 +20,7 @@ from bidsapp.methods.statistics.matched_filters import (
     window_shapes,
 )
 from bidsapp.methods.statistics.ranks import Ranks, rank_among, rank_z
+from bidsapp.methods.statistics.sensitivity import TYPICAL_Z, Sensitivity, probe_steps
 from bidsapp.methods.statistics.shams import LEAST_REST_S, end_to_end, window_starts, windows_at
 
 LOOK_BEYOND = 1.25
@@ -30,8 +31,8 @@ _SHAM_STEP_S = 0.04  # Closer shams are too alike to add anything.
 _TAIL_IGNORED, _TAIL_ALLOWED = 0.05, 0.5
 _LEAST_UNLIKE = 1 / 3  # Of the trials' energy. Activity of random phase has more beside its mean.
 _NEGLIGIBLE_SD = 0.2  # Under it, real channels that their authors call null have early waves.
-# Ranking is slow, so only the filters with the largest mean of clipped scores are ranked.
-_N_RANKED, _CLEAR_SCORE = 6, 3.0
+# Ranking is slow, so it is for the probe's filter and those of the largest clipped scores.
+_N_RANKED, _CLEAR_SCORE = 7, 3.0
 _LEAST_SAMPLES = 8  # Fewer hold no wave.
 
 
@@ -54,6 +55,13 @@ class Evidence:
 
 def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: Notes) -> Floats:
     """For each channel, the p-value of no response that peaks between the two times."""
+    return response_test(evidence, start_s, stop_s, notes)[0]
+
+
+def response_test(
+    evidence: Evidence, start_s: float, stop_s: float, notes: Notes
+) -> tuple[Floats, Sensitivity | None]:
+    """The p-values, and the sensitivity of the channels that have one."""
     start_s = max(start_s, evidence.unknown_until_s.min() + 1e-6)
     inside = slice(
         (evidence.times_s < start_s).sum(), (evidence.times_s <= LOOK_BEYOND * stop_s).sum()
@@ -66,7 +74,7 @@ def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: 
             "Some blocks have no detected verdict: the calibrated test needs two usable trials, "
             "with at least eight samples in the response window."
         )
-        return p_values
+        return p_values, None
     n_steps = times_s.size - 1
     rest = [part for part in evidence.rest_uv if part.shape[1] > n_steps + 1]
     if sum(part.shape[1] - 1 - n_steps for part in rest) < LEAST_REST_S * evidence.rate_hz:
@@ -76,13 +84,13 @@ def response_p_values(evidence: Evidence, start_s: float, stop_s: float, notes: 
             "trial."
         )
         rest = []
-    p_values[tested] = _p_values(evidence, np.flatnonzero(tested), inside, stop_s, rest)
-    return p_values
+    p_values[tested], sensitivity = _test(evidence, np.flatnonzero(tested), inside, stop_s, rest)
+    return p_values, sensitivity
 
 
-def _p_values(
+def _test(
     evidence: Evidence, channels: Indices, inside: slice, stop_s: float, rest: Sequence[Samples]
-) -> Floats:
+) -> tuple[Floats, Sensitivity]:
     times_s, rate_hz = evidence.times_s[inside], evidence.rate_hz
     valid, tail_uv = evidence.valid.T[channels], evidence.tail_uv[channels]
     n_trials, shapes = valid.sum(axis=1), window_shapes(tuple(times_s), stop_s, rate_hz)
@@ -103,16 +111,24 @@ def _p_values(
     allowance = _TAIL_ALLOWED * tail_uv[:, None] * of_decays
     allowance += _NEGLIGIBLE_SD * background_uv * filters.per_uv
     scores, unlike = _beyond(allowance.astype(np.float32), steps @ filters.weights, valid)
+    per_uv = np.abs(probe_steps(times_s, rate_hz) @ filters.weights) + 1e-9
+    probing, of_probe = (np.arange(len(valid)), ((2 + allowance) / per_uv).argmin(axis=1)), None
     if lengths:
         starts = window_starts(lengths, steps.shape[-1], max(round(_SHAM_STEP_S * rate_hz), 1))
         promise = np.abs(_mean(scores.clip(-_CLEAR_SCORE, _CLEAR_SCORE), valid))
         promise += 1e-3 * np.abs(_mean(scores, valid))
+        promise[probing] = np.inf
         best = promise.argsort()[:, None, -_N_RANKED:]
         scores, weights = (np.take_along_axis(of, best, 2) for of in (scores, filters.weights))
-        z = rank_z(_ranks(scores, weights, background, starts), starts.size, valid, unlike)
+        ranks, of_probe = _ranks(scores, weights, background, starts)
+        z = rank_z(ranks, starts.size, valid, unlike)
     else:
         z = _student_z(scores, valid)
-    return _p_of_maximum(np.abs(z).max(axis=1), filters.correlations)
+    largest_z = np.abs(z).max(axis=1)
+    p_values, typical_p = _p_of_maximum(
+        np.array([largest_z, 0 * largest_z + TYPICAL_Z]), filters.correlations
+    )
+    return p_values, Sensitivity(per_uv[probing], allowance[probing], n_trials, of_probe, typical_p)
 
 
 def _beyond(allowance: Samples, scores: Samples, valid: Mask) -> tuple[Samples, Floats]:
@@ -130,12 +146,17 @@ def _beyond(allowance: Samples, scores: Samples, valid: Mask) -> tuple[Samples, 
     return scores - shares * np.clip(mean, -limit, limit), unlike[:, None]
 
 
-def _ranks(scores: Samples, weights: Samples, rest: Samples, starts: Indices) -> Ranks:
-    def of(these: slice) -> tuple[Indices, Floats, Mask]:
-        shams = windows_at(rest[these], starts, weights.shape[1]) @ weights[these]
-        return rank_among(scores[these], shams)
+def _ranks(
+    scores: Samples, weights: Samples, rest: Samples, starts: Indices
+) -> tuple[Ranks, Floats]:
+    """And the last filter's sham scores, in order."""
 
-    return Ranks(*in_batches(of, len(weights)))
+    def of(these: slice) -> tuple[Indices, Floats, Mask, Floats]:
+        shams = windows_at(rest[these], starts, weights.shape[1]) @ weights[these]
+        return *rank_among(scores[these], shams), np.sort(shams[..., -1])
+
+    *ranks, ordered = in_batches(of, len(weights))
+    return Ranks(*ranks), ordered
 
 
 def increase_p_values(
@@ -168,5 +189,5 @@ def _student_z(scores: Samples, valid: Mask) -> Floats:
 def _p_of_maximum(z: Floats, correlations: Floats) -> Floats:
     """Hunter's bound on the chance that any of some correlated normal values exceeds ``|z|``."""
     closest = np.abs(np.tril(correlations, -1)).max(axis=2)[:, 1:].clip(max=1)
-    crossings = special.owens_t(z[:, None], np.sqrt((1 - closest) / (1 + closest))).sum(axis=1)
+    crossings = special.owens_t(z[..., None], np.sqrt((1 - closest) / (1 + closest))).sum(axis=-1)
     return np.minimum(2 * special.ndtr(-z) + 4 * crossings, 1.0)

@@ -28,15 +28,18 @@ def t_test(name: str, estimates: pd.Series, errors: pd.Series, df: ArrayLike) ->
     return pd.DataFrame({name: estimates, **limits, "p_value": p_values})
 
 
-def mean_difference(differences: pd.Series, by: Any, count: str = "n_subjects") -> pd.DataFrame:
+def mean_difference(
+    differences: pd.Series, by: Any, count: str = "n_subjects", bias: pd.Series | float = 0.0
+) -> pd.DataFrame:
     """For each group, the mean of its units' differences against zero. `count` counts them.
 
     Units that agree exactly show no spread. They get no interval, and the sign test's p-value.
+    `bias` is the size of an error that all of a group's units may share.
     """
     grouped = differences.astype(float).groupby(by)
     n, mean, spread = grouped.count(), grouped.mean(), grouped.std()
     agreed = spread <= _ROUNDING * mean.abs()
-    frame = t_test("difference", mean, spread.mask(agreed) / np.sqrt(n), n - 1)
+    frame = t_test("difference", mean, (spread.mask(agreed) ** 2 / n + bias**2) ** 0.5, n - 1)
     frame["p_value"] = frame.p_value.mask(agreed, np.where(mean == 0, 1, 0.5 ** (n - 1)))
     frame.insert(0, count, n)
     return frame

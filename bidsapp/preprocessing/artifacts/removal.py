@@ -12,7 +12,7 @@ from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
 from bidsapp.preprocessing.artifacts.rc_model import subtract_rc_model
 from bidsapp.preprocessing.artifacts.saturation import LEAST_PLATEAU_UV, has_plateau
 from bidsapp.preprocessing.artifacts.spans import Spans
-from bidsapp.preprocessing.artifacts.tail_removal import take_tails
+from bidsapp.preprocessing.artifacts.tail_removal import step_left_uv, take_tails
 from bidsapp.preprocessing.filters import advanced
 
 _ASSUMED_WIDTH_MS = 1.0  # The commonest.
@@ -56,6 +56,7 @@ def clean_trials(
         onset = trials.onset_index
         subtract_rc_model(trials.data_uv, start, stop, onset, rate_hz, width_s, waveform)
     tail_uv, tails = take_tails(trials, spans, removes and parameters.remove_tails)
+    tail_uv = np.maximum(tail_uv, step_left_uv(trials, spans))
     if fill:
         fill_spans(trials, spans.starts, spans.stops, fill)
     if rate_hz < _ALIGNED_BELOW_HZ and late_samples.any():

@@ -26,6 +26,15 @@ def held_times(around_uv: Samples, rate_hz: float) -> Mask:
 
 
 def transient_times(around_uv: Samples, rate_hz: float) -> Mask:
+    found = _sudden_turns(around_uv, rate_hz)
+    # Ringing can be as sharp as a relay, but is gone at half the rate.
+    if rate_hz * _LAG_S > 3:
+        halved_uv = around_uv[..., :-2:2] + 2 * around_uv[..., 1:-1:2] + around_uv[..., 2::2]
+        found[:-2:2] |= _sudden_turns(halved_uv, rate_hz / 2)
+    return found
+
+
+def _sudden_turns(around_uv: Samples, rate_hz: float) -> Mask:
     """Where a sudden turn begins. Ringing has none: it only grows up to a pulse, and then fades."""
     length = max(round(_LAG_S * rate_hz), 2)
     turns_uv = _rms(np.diff(around_uv, 2))

@@ -19,6 +19,7 @@ from bidsapp.preprocessing.timing.transients import LEAST_RATE_HZ
 
 _QUIET_MS = (-300, -30)  # Clear of the pulse's ringing, and within the shortest usual baseline.
 _FAST_SHARE = 0.3  # Of the background's variance, which changes within a tail's first 40 ms.
+_UNDERSHOOTING_UV = 100.0  # Being wary of more would lose real slow waves.
 _EARLY_S = (0.001, 0.005)  # From the pulse's end: past its own discharge, and before most waves.
 
 
@@ -43,6 +44,9 @@ def take_tails(trials: Trials, spans: Spans, subtracts: bool) -> tuple[Floats, T
         if (seen := early_uv > 0).any():
             found_uv[seen] = fit_tails(binned_uv[seen], white_uv2[seen], slow_uv2[seen], bins)
         early_uv = np.maximum(early_uv, np.abs(found_uv @ bins.decays[:, early]).max(axis=1))
+        # An undershoot may follow a tail that was just passing through zero then.
+        first_uv = np.abs(binned_uv[:, bins.first]) - np.sqrt(slow_uv2)
+        early_uv = np.maximum(early_uv, np.minimum(3 * first_uv, _UNDERSHOOTING_UV))
         sizes_uv = sizes_uv + signs[:, None, None] * found_uv
         # Of a tail that changes its sign, only the polarities' imbalance is left in a mean.
         imbalance = np.abs(signs @ trials.valid) / np.maximum(trials.valid.sum(axis=0), 1)
@@ -56,6 +60,18 @@ def take_tails(trials: Trials, spans: Spans, subtracts: bool) -> tuple[Floats, T
         # Readers give time-major arrays.
         trial_uv.T[start:] -= shapes.T @ own_uv.T
     return whole_uv, Tails(sizes_uv, (start - onset) / rate_hz)
+
+
+def step_left_uv(trials: Trials, spans: Spans) -> Floats:
+    """The mean's step across an artifact that outlasts the early tail, as where ringing hides a
+    relay. What decays from there may be artifact too."""
+    rows, late = np.arange(trials.valid.shape[1]), _EARLY_S[1] * trials.sampling_rate_hz
+    ends = (spans.starts - 1, spans.stops.clip(max=trials.data_uv.shape[-1] - 1))
+    before_uv, after_uv = (trials.data_uv[:, rows, end] for end in ends)
+    step_uv = ((after_uv - before_uv) * trials.valid).sum(axis=0) / np.maximum(
+        trials.valid.sum(axis=0), 1
+    )
+    return np.abs(step_uv) * (spans.stops - spans.pulse[1] > late)
 
 
 def _trial_gains(

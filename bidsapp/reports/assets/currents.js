@@ -1,7 +1,7 @@
 // How responses grow with the current, at the sites that were tried at several.
 
 function currentSeries() {
-  const leading = LAYERS.filter((layer) => layer.view.hasCurves && layer.measure(layer.view.size) &&
+  const leading = LAYERS.filter((layer) => layer.measure(layer.view.curve) &&
     layer === LAYERS.find((other) => other.recording === layer.recording && other.method === layer.method));
   return leading.flatMap((layer) => {
     const series = new Map();
@@ -14,7 +14,7 @@ function currentSeries() {
 }
 
 function showCurrents({ layer, blocks }) {
-  const currents = distinct(blocks.map(({ current }) => current)), size = layer.measure(layer.view.size);
+  const currents = distinct(blocks.map(({ current }) => current)), size = layer.measure(layer.view.curve);
   const curves = layer.channels.map((channel, column) => {
     const at = (current) => blocks.filter((block) => block.current === current).map(({ row }) => layer.cell(row, column));
     const meanOf = (valueOf) => currents.map((current) => mean(at(current).map(valueOf).filter(Number.isFinite)));

@@ -57,6 +57,15 @@ class Reviews {
     this.keep(true);
   }
 
+  /** How `detected` fares against the reviews that stand, in words. */
+  agreement() {
+    const pairs = [...this.entries].filter(([key, entry]) => !this.outdated.has(key) && entry[2] !== "n/a").map(([, entry]) => [entry[0] === "accept", entry[2] === "true"]);
+    const share = (test) => pairs.filter(test).length / pairs.length, percent = (value) => (Number.isFinite(value) ? `${Math.round(100 * value)}%` : "unknown");
+    const [accepted, found, both, same] = [([a]) => a, ([, b]) => b, ([a, b]) => a && b, ([a, b]) => a === b].map(share);
+    const chance = accepted * found + (1 - accepted) * (1 - found), kappa = (same - chance) / (1 - chance);
+    return pairs.length ? `Against ${pairs.length} reviews, detected has a sensitivity of ${percent(both / accepted)}, a specificity of ${percent((same - both) / (1 - accepted))} and a kappa of ${Number.isFinite(kappa) ? kappa.toFixed(2) : "unknown"}.` : "";
+  }
+
   forgetOutdated() {
     for (const key of this.outdated) this.entries.delete(key);
     this.outdated.clear();
@@ -122,6 +131,7 @@ function startReviewing(reviews, chosenCell, refresh) {
     }
     const kept = reviews.isKept ? "kept in this browser" : "and this browser cannot keep them";
     byId("review-count").textContent = `${reviews.entries.size - reviews.outdated.size} reviewed${reviews.unsaved ? `; not saved to a file yet, ${kept}` : ""}.`;
+    byId("review-agreement").textContent = reviews.agreement();
     byId("outdated").hidden = !reviews.outdated.size;
     byId("outdated-count").textContent = reviews.outdated.size;
   };

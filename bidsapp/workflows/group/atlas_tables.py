@@ -21,6 +21,7 @@ from bidsapp.group.connections import Pairs, connection_table, symmetric_table
 from bidsapp.group.contrasts import Contrast, match_conditions
 from bidsapp.group.correlations import correlation_table, pair_distance_table
 from bidsapp.group.currents import current_tables
+from bidsapp.group.fairness import FAIR, FLAG, LIMIT, MATCHED
 from bidsapp.group.networks import edge_table, node_table
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.reference import reference_tables
@@ -32,6 +33,7 @@ from bidsapp.group.variability import variability_tables
 from bidsapp.group.weighted import SubjectCells, weighted_table
 from bidsapp.group.zones import zone_table
 from bidsapp.methods.interface.method import AnyMethod
+from bidsapp.methods.interface.pooling import EVERYONE
 
 Named = Iterator[tuple[str, Table]]
 
@@ -64,6 +66,7 @@ class CohortTables:
             for name, median in cohort.responses.medians.items()
             if median.verdict == "detected" and median.feature in features
         ]
+        self._compared = [*cohort.responses.fair_measures, *self._headline]
 
     def __iter__(self) -> Named:
         """The tables, each with its file name."""
@@ -84,7 +87,9 @@ class CohortTables:
             if n_unplaced < len(pairs.codes):
                 for suffix, table in self._of_atlas(pairs, atlas):
                     yield f"atlas-{atlas}_desc-{desc}_{suffix}.tsv", table
+        self._say_limits()
         for suffix, table in chain(self._without_parcels(), self._of_patients()):
+            self._warn_of_power(suffix, table.frame)
             yield f"desc-{desc}_{suffix}.tsv", table
         if self._method.pooling.repeats and self._is_main:
             with self._or_why_not("No variability"):
@@ -92,6 +97,37 @@ class CohortTables:
                     cohort, self._request.conditions, self._parameters, self._notes
                 )
                 yield from ((f"desc-{by}_variability.tsv", table) for by, table in found.items())
+
+    def _say_limits(self) -> None:
+        responses, subjects = self._cohort.responses, self._cohort.subjects
+        if not (self._is_main and LIMIT in self._method.columns):
+            return
+        rows = responses.rows
+        having = rows.subject[rows[LIMIT].notna()].unique() if LIMIT in rows else ()
+        if lacking := set(rows.subject.unique()).difference(having):
+            self._notes.skipped(
+                f"The subjects {some(subjects[n] for n in lacking)} add nothing to "
+                f"{' or '.join(FAIR)}: their results have no {LIMIT}. Analyse them again."
+            )
+        if len(having):
+            self._notes.inferred(
+                f"In trends, strata and zones, {MATCHED} rests on the responses that could have "
+                f"shown a wave of {responses.common_limit_uv:.3g} uV, which nine in ten could."
+            )
+
+    def _warn_of_power(self, suffix: str, frame: pd.DataFrame) -> None:
+        if suffix == "bydistance":
+            suffix, frame = "strata", frame[~frame.by.isin(("charge_uc", "stim_tissue"))]
+        if suffix == "zones":
+            frame = frame[frame.subject == EVERYONE]
+        if suffix in ("contrast", "trends", "zones", "strata") and frame[FLAG].any():
+            fair = " and ".join(self._cohort.responses.fair_measures)
+            self._notes.warning(
+                f"In the {suffix} of {self._desc}, the sides differ in noise or in trials. That "
+                "alone changes the share detected, and the sizes and times of what is detected."
+                + f" Use {fair}."
+                * bool(fair)
+            )
 
     @contextmanager
     def _or_why_not(self, lack: str, is_asked_for: bool = False) -> Iterator[None]:
@@ -106,12 +142,14 @@ class CohortTables:
 
     @cached_property
     def _trends(self) -> Trends:
-        return Trends(self._reviewed, self._request.traits, self._headline, self._parameters)
+        return Trends(
+            self._reviewed, self._request.traits, self._compared, self._parameters, self._notes
+        )
 
     @cached_property
     def _contrast(self) -> Contrast | None:
         if self._parameters.contrast:
-            measures = [*self._headline, "probability"]
+            measures = [*self._compared, "probability"]
             # Trains cannot be expected to have the conditions of the single pulses, or the reverse.
             name, *values = self._parameters.contrast
             blocks = self._cohort.blocks
@@ -190,7 +228,7 @@ class CohortTables:
     def _of_patients(self) -> Named:
         if not self._is_main:
             return
-        cohort, request, size = self._reviewed, self._request, self._method.pooling.size
+        cohort, request, pooling = self._reviewed, self._request, self._method.pooling
         if request.traits:
             yield "trends", self._trends.overall()
             yield "patienttrends", self._trends.by_subject(cohort.subjects)
@@ -200,6 +238,6 @@ class CohortTables:
             yield "zones", zone_table(cohort, edges)
         del edges
         with self._or_why_not(f"No current curves ({self._method.name})"):
-            sized = (size, self._method.columns[size]) if size else None
+            sized = {n: self._method.columns[n] for n in (pooling.curve, pooling.size) if n}
             measures = [*self._headline, "probability"]
             yield from current_tables(cohort, request.conditions, sized, measures).items()

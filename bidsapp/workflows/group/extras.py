@@ -51,4 +51,7 @@ def _reviews(selection: Selection, config: Config, notes: Notes) -> Reviews:
             reviews[f"{name}/{stem}" if name else stem, method] = cells
     if unknown := {stem for stem, _ in reviews} - {s.name for s in selection.recordings}:
         notes.warning(f"Reviews of recordings that are not pooled were not used: {some(unknown)}.")
+    having = {(s.name, method) for s in selection.recordings for method in s.methods}
+    if lacking := {method for stem, method in reviews.keys() - having if stem not in unknown}:
+        notes.warning(f"Reviews were not used where a recording has no results of {some(lacking)}.")
     return reviews

@@ -49,6 +49,7 @@ def places_of(member: Member, sites: pd.Series, first_row: int) -> pd.DataFrame:
     return locations.reindex(columns=[*_PLACE_COLUMNS, *parcels]).assign(
         subject=stored.subject,
         session=stored.entities.get("ses", ""),
+        implant=f"{stored.dataset}/{stored.entities['sub']}/{stored.entities.get('ses', '')}",
         is_site=locations.name.isin(sites),
         **{f"tissue_{n}": pd.array(tissues[own], "str") for n, own in rows.items()},
         **{
@@ -72,7 +73,7 @@ def with_identities(places: pd.DataFrame, notes: Notes) -> pd.DataFrame:
             f"In the subjects {some(places.subject[moved].unique())}, contacts of one name lie "
             f"over {_SAME_PLACE_MM:g} mm apart in different sessions, and count as different ones."
         )
-        first = rows.groupby([*keys, places.session.where(moved, "")]).transform("first")
+        first = rows.groupby([*keys, places.implant.where(moved, "")]).transform("first")
     identity = np.append(first, -1).astype(np.int32)
     contacts = {
         name: identity[places[name]] for name in ("contact_1_identity", "contact_2_identity")

@@ -9,6 +9,7 @@ from bidsapp.execution.pool import Pool
 from bidsapp.reports.outdated import remove_pages
 from bidsapp.workflows.group.extras import read_extras
 from bidsapp.workflows.group.members import label_members
+from bidsapp.workflows.group.patients import with_patients
 from bidsapp.workflows.group.selection import Selection, select_results
 from bidsapp.workflows.group.writing import write_group_tables
 from bidsapp.workflows.run import Run
@@ -41,6 +42,7 @@ def _pool(selection: Selection, run: Run) -> list[str]:
         members = label_members(
             selection.recordings, run.bids, run.config, run.notes, run.granted_cpus
         )
+        members = with_patients(members, run.config.group, run.notes)
         with run.executor() as executor, threadpool_limits(run.granted_cpus):
             return write_group_tables(selection, members, extras, run, executor, pool.map)
 

@@ -17,9 +17,10 @@ from bidsapp.anatomy.tracts import Tractogram
 from bidsapp.core.array_store import ArrayStore, temporary_store
 from bidsapp.core.arrays import Floats, Indices, Map
 from bidsapp.core.notes import Notes
+from bidsapp.core.tables import Table
 from bidsapp.derivatives.reading import StoredRecording
 from bidsapp.group.cohort import Cohort, Gatherer
-from bidsapp.group.conditions import named_conditions
+from bidsapp.group.conditions import in_one_spelling, named_conditions
 from bidsapp.group.sweep import sweep_columns
 from bidsapp.group.variability import repeat_verdicts
 from bidsapp.methods.interface.method import AnyMethod
@@ -27,7 +28,7 @@ from bidsapp.workflows.config import Config
 from bidsapp.workflows.group.extras import Extras
 from bidsapp.workflows.group.inventory import blocks_of, first_stored, places_of, with_identities
 from bidsapp.workflows.group.members import Member
-from bidsapp.workflows.group.reviewing import with_reviews
+from bidsapp.workflows.group.reviewing import agreement_table, review_rows, with_reviews
 
 _KEYS = ["block", "montage", "channel"]
 
@@ -42,6 +43,7 @@ class Loaded:
 
     cohorts: dict[str, Cohort]
     tables: list[tuple[Member, pd.DataFrame]]
+    reviews: Table | None
 
 
 class CohortLoader:
@@ -66,6 +68,7 @@ class CohortLoader:
         self.blocks = pd.concat(blocks, ignore_index=True)
         places = map(places_of, members, (own.stim_site for own in blocks), self._first_place)
         self.places = with_identities(pd.concat(places, ignore_index=True), notes)
+        in_one_spelling(self.blocks, config.group, notes)
         named = named_conditions(self.blocks, config.group)
         self._stimulations = first_stored(self.blocks, "acquisition" in named, notes)
         self._is_stored_twice = np.bincount(self._stimulations)[self._stimulations] > 1
@@ -85,7 +88,7 @@ class CohortLoader:
         gatherers: dict[str, Gatherer] = defaultdict(
             lambda: Gatherer(method.columns, method.pooling)
         )
-        pooling, tables = method.pooling, []
+        pooling, tables, reviewed = method.pooling, [], []
         counted: set[tuple[int, str, str]] = set()
         n_analysed = n_judged = 0
         having = {n: m for n, m in enumerate(self._members) if method.name in m.stored.methods}
@@ -98,6 +101,7 @@ class CohortLoader:
             if self._extras.reviews:
                 given = self._extras.reviews.get((member.stored.name, method.name), {})
                 responses = with_reviews(responses, given, method, member.stored.name, self._notes)
+                reviewed.append(review_rows(responses, member))
             if pooling.tables or pooling.modelled or pooling.effects:
                 detected = responses.get("detected_reviewed", responses.detected)
                 tables.append((member, responses.assign(detected=detected)))
@@ -126,7 +130,7 @@ class CohortLoader:
         for montage, gatherer in sorted(gatherers.items()):
             gathered = replace(gatherer.responses(), swept=swept.get(montage, {}))
             cohorts[montage] = Cohort(gathered, self.subjects, self.blocks, self.places)
-        return Loaded(cohorts, tables)
+        return Loaded(cohorts, tables, agreement_table(reviewed))
 
     def _chosen(self, responses: pd.DataFrame, member: Member) -> pd.DataFrame:
         if self._config.montages:

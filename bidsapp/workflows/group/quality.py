@@ -9,7 +9,10 @@ import pandas as pd
 from bidsapp.anatomy.columns import PARCEL
 from bidsapp.core.tables import Column, Table
 from bidsapp.derivatives.names import OWN_DESC
+from bidsapp.methods.ccep import checks
+from bidsapp.methods.interface.pooling import EVERYONE
 from bidsapp.workflows.group.members import Member
+from bidsapp.workflows.group.reviewing import AGREEMENT_COLUMNS
 
 _COLUMNS = {
     "subject": Column("Participant label.", kind="text"),
@@ -23,10 +26,14 @@ _COLUMNS = {
     "artifact_stop_ms": Column("End of a pulse's artifact: the median over blocks.", "ms"),
     "share_with_parcel": Column("The share of its contacts that have a parcel in any atlas."),
     "n_warnings": Column("Different warnings; its own report lists them.", kind="integer"),
+    **checks.COLUMNS,
 }
 
 
-def quality_table(members: Sequence[Member], blocks: pd.DataFrame) -> Table:
+def quality_table(
+    members: Sequence[Member], blocks: pd.DataFrame, reviews: Sequence[pd.DataFrame]
+) -> Table:
+    """`reviews` has the agreement of each method that has any. The first one's is given."""
     by_subject = defaultdict(list)
     for member in members:
         by_subject[member.stored.subject].append(member)
@@ -35,7 +42,11 @@ def quality_table(members: Sequence[Member], blocks: pd.DataFrame) -> Table:
     )
     stops_ms = blocks.reindex(columns=["subject", "artifact_stop_ms"]).groupby("subject").median()
     frame = frame.join(stops_ms, on="subject")
-    return Table(frame[list(_COLUMNS)], "The quality of each subject's data.", _COLUMNS)
+    frame = frame[list(_COLUMNS)]
+    for agreement in reviews[:1]:
+        own = agreement[(agreement.recording == EVERYONE) & (agreement.verdict == "detected")]
+        frame = frame.join(own.set_index("subject")[list(AGREEMENT_COLUMNS)], on="subject")
+    return Table(frame, "The quality of each subject's data.", _COLUMNS | AGREEMENT_COLUMNS)
 
 
 def _of_subject(members: Sequence[Member]) -> dict[str, float]:
@@ -60,4 +71,11 @@ def _of_subject(members: Sequence[Member]) -> dict[str, float]:
         "share_left_out": left_out.mean(),
         "share_with_parcel": float(np.mean(list(has_parcel.values()))),
         "n_warnings": len({n for r in records for n in r.all_notes if n.kind == "warning"}),
+        **checks.pooled_checks(
+            [
+                m.stored.table("ccep", "checks", keep=False)
+                for m in members
+                if m.stored.has_table("ccep", "checks")
+            ]
+        ),
     }

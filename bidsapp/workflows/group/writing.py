@@ -119,16 +119,20 @@ def _outputs(
     if any(m.applies_to == "pulse" for m in pooled) and not any(m.pooling.modelled for m in pooled):
         needed = some(m.name for m in registry.methods().values() if m.pooling.modelled)
         run.notes.skipped(f"No mixed models: they need the amplitudes of the {needed} method.")
+    reviews = []
     for done, method in enumerate(pooled):
         having = (member.stored for member in members if method.name in member.stored.methods)
         provenance = common.but(sources=tuple(stored.source(method.name) for stored in having))
         tell = partial(lambda start, share: progress((start + share) / len(pooled)), done)
         with loader.load(method, run.output, tell) as loaded:
             yield from _of_method(method, request, loaded, provenance)
+            if loaded.reviews:
+                reviews.append(loaded.reviews.frame)
+                yield f"desc-{method.name}_reviews.tsv", loaded.reviews, provenance
     for atlas, parcel_of_place in parcel_columns(loader.places).items():
         table = coverage_table(loader.places, parcel_of_place)
         yield f"atlas-{atlas}_desc-{OWN_DESC}_coverage.tsv", table, common
-    yield f"desc-{OWN_DESC}_quality.tsv", quality_table(members, loader.blocks), common
+    yield f"desc-{OWN_DESC}_quality.tsv", quality_table(members, loader.blocks, reviews), common
 
 
 def _of_method(
