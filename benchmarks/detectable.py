@@ -13,7 +13,7 @@ import pandas as pd
 from common import real_background_uv
 
 from bidsapp.api import analyse_epochs
-from bidsapp.group.fairness import matched
+from bidsapp.group.fairness import matched, noises_uv
 from bidsapp.simulate.waves import bump
 
 N_CHANNELS, N_SEEDS = 64, 8
@@ -70,12 +70,13 @@ def differences(seed: int) -> pd.DataFrame:
         wave = bump(times_s, at_s, 0.22 * at_s) + 0.6 * bump(times_s, 0.2, 0.05)
         sides.append(measured(data_uv - sizes_uv * wave, times_s, 512))
     limits_uv = np.maximum(*(side.detectable_uv.to_numpy() for side in sides))
+    noise_uv = np.maximum(*map(noises_uv, sides))
     a, b = (
         pd.Series(
             {
                 "probability_detected": side.detected.mean(),
                 "probability_matched": matched(
-                    side, side.detected.to_numpy(float), limits_uv
+                    side, side.detected.to_numpy(float), limits_uv, noise_uv
                 ).mean(),
                 "early_rms_uv": np.sqrt((side.early_rms_uv**2).mean()),
                 "evoked_rms_uv": np.sqrt((side.evoked_rms_uv * side.evoked_rms_uv.abs()).mean()),

@@ -13,7 +13,7 @@ FORMAT_VERSION = 1
 _UNNAMED_IN_BIDS = (
     *(f"*_{suffix}.*" for suffix in ("responses", "thresholds", "shams", "blocks", "locations")),
     *(f"*_{suffix}.*" for suffix in ("profiles", "trains", "curves", "record", "failure")),
-    *(f"*_{suffix}.*" for suffix in ("trials", "shapes", "xfm", "pooled")),
+    *(f"*_{suffix}.*" for suffix in ("trials", "shapes", "xfm", "pooled", "checks")),
     *("*_ave.fif", "*_traces.npz", "*_artifacts.*", "stimulations.*", "group"),
     *("*.html", "figures", "reviews"),
 )

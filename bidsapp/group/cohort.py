@@ -81,7 +81,19 @@ class Responses:
 
     @cached_property
     def common_limit_uv(self) -> float:
-        return fairness.common_limit_uv(self.rows)
+        return fairness.common(self.rows[LIMIT].to_numpy())
+
+    @cached_property
+    def has_limits(self) -> bool:
+        return fairness.has_limits(self.rows)
+
+    @cached_property
+    def _matched(self) -> NDArray[np.float32]:
+        noise_uv = fairness.common(fairness.noises_uv(self.rows)[self.rows[LIMIT].notna()])
+        found = fairness.matched(
+            self.rows, self.verdict("detected"), self.common_limit_uv, noise_uv
+        )
+        return found.astype(np.float32)
 
     def verdict(self, name: str) -> NDArray[np.float32]:
         """Reviews take the place of ``detected``, but never of a paper's rule."""
@@ -91,8 +103,7 @@ class Responses:
     def values(self, measure: str) -> NDArray[np.float32]:
         """What each response gives to a measure; NaN for nothing. See `finished`."""
         if measure == MATCHED:
-            found = fairness.matched(self.rows, self.verdict("detected"), self.common_limit_uv)
-            return found.astype(np.float32)
+            return self._matched
         if measure == EVOKED:
             return (self.rows[EVOKED] * self.rows[EVOKED].abs()).to_numpy()
         if measure in SHARES:

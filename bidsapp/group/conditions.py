@@ -14,7 +14,7 @@ TRAIT = "trait_"
 ENTITIES = {"task": "task", "session": "ses", "acquisition": "acq", "run": "run"}
 PLACE_STRATA = {"electrode_type": "site", "rec_electrode_type": "channel"}
 _SPELLED_OUT = {short: name for name, short in ENTITIES.items()}
-_NO_VALUE = r"(?i)\s*(#[a-z/0]+[!?]|#n/a|n/?a|nan|null|\?+|-+)\s*"
+NO_VALUE = r"(?i)\s*(#[a-z/0]+[!?]|#n/a|n/?a|nan|null|\?+|-+)\s*"
 _PARAMETERS = ("current_ma", "frequency_hz", "pulse_width_ms", "waveform")
 
 
@@ -86,7 +86,7 @@ def in_one_spelling(blocks: pd.DataFrame, parameters: GroupParameters, notes: No
             column.partition("_")[2],
             blocks[column].astype("str").where(blocks[column].notna()),
         )
-        if (is_void := texts.str.fullmatch(_NO_VALUE, na=False)).any():
+        if (is_void := texts.str.fullmatch(NO_VALUE, na=False)).any():
             notes.skipped(f"In {name}, {some(texts[is_void].unique())} counts as no value.")
         texts = texts.mask(is_void)
         keys = texts.str.casefold().str.split().str.join(" ")

@@ -75,12 +75,15 @@ class Contrast:
         units, means = grouped.median(), grouped.mean()
         measures = units.index.get_level_values("measure")
         units.loc[measures.isin(MEANS)] = means[measures.isin(MEANS)]
-        roots = finished(EVOKED, means[measures == EVOKED]).eval("difference = value_b - value_a")
-        units.loc[measures == EVOKED] = roots
         counts = matched.groupby(keys, observed=True).agg(
             n_pairs=("site", "size"), n_subjects=("subject", "nunique"), n_sites=("site", "nunique")
         )
         pooled = units[values[1:]].groupby(keys).mean()
+        # Roots come last: those of a few noisy squares would be too low.
+        is_evoked = pooled.index.get_level_values("measure") == EVOKED
+        pooled.loc[is_evoked, values[1:3]] = finished(EVOKED, pooled.loc[is_evoked, values[1:3]])
+        scale = (pooled.value_a.abs() + pooled.value_b.abs()).where(is_evoked, 1)
+        units["difference"] /= scale.reindex(units.index.droplevel(unit)).to_numpy()
         is_matched = pooled.index.get_level_values("measure") == MATCHED
         bias = (fairness.BIAS_LEFT * pooled.value_a * pooled.log_ratio).where(is_matched, 0)
         tests = mean_difference(units.difference, keys, bias=bias).drop(columns="n_subjects")
@@ -114,9 +117,11 @@ def match_conditions(
     if MATCHED in measures:
         # The two sides share their channels, so each has a limit of its own.
         own = responses.rows[fairness.NEEDED].iloc[chosen]
-        cells = own[LIMIT].groupby([rows[key].to_numpy() for key in (*_ENDS, "setting")])
-        detected = responses.verdict("detected")[chosen]
-        rows[MATCHED] = fairness.matched(own, detected, cells.transform("max").to_numpy())
+        cells = pd.DataFrame({"limit": own[LIMIT].to_numpy(), "noise": fairness.noises_uv(own)})
+        most = cells.groupby([rows[key] for key in (*_ENDS, "setting")]).transform("max")
+        rows[MATCHED] = fairness.matched(
+            own, responses.verdict("detected")[chosen], *most.to_numpy().T
+        )
     how = {"response": "first", "log_limit": "mean"}
     how |= {measure: "mean" if measure in MEANS else "median" for measure in measures}
     a, b = (rows[rows.is_b == side].groupby([*_ENDS, "setting"]).agg(how) for side in (False, True))
@@ -150,7 +155,7 @@ def match_conditions(
     matched = pd.concat(parts, names=["measure"]).groupby(["measure", *_ENDS])
     frame = matched.mean().assign(response=matched.response.first()).reset_index()
     frame["measure"] = pd.Categorical(frame.measure, measures)
-    return Contrast(frame, f"{name}: {values[1]} (B) against {values[0]} (A)", MATCHED in measures)
+    return Contrast(frame, f"{name}: {values[1]} (B) against {values[0]} (A)", responses.has_limits)
 
 
 def _settings(

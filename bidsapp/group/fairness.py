@@ -35,39 +35,49 @@ COLUMNS = {
 }
 
 
-def matched(rows: pd.DataFrame, detected: Floats, limits_uv: Floats | float) -> Floats:
-    """Each response's chance of being detected and over the limit, had it the limit's noise.
+def noises_uv(rows: pd.DataFrame) -> Floats:
+    """Of each response's average."""
+    evoked_uv = rows[EVOKED].to_numpy()
+    squares = np.square(rows.early_rms_uv.to_numpy()) - evoked_uv * np.abs(evoked_uv)
+    return np.sqrt(np.fmax(squares, 0))
+
+
+def matched(
+    rows: pd.DataFrame, detected: Floats, limits_uv: Floats | float, most_noise_uv: Floats | float
+) -> Floats:
+    """Each response's chance of being detected and over the limit, had it the most noise.
 
     NaN where its own limit is higher, or unknown.
     """
-    own_uv, n1_uv, evoked_uv, early_uv = (rows[name].to_numpy() for name in NEEDED)
+    n1_uv = rows.n1_amplitude_uv.to_numpy()
     # Without an N1, a response has the height of a typical N1 with its RMS.
-    heights_uv = np.where(np.isnan(n1_uv), evoked_uv / _RMS_OF_PROBE, np.abs(n1_uv))
+    heights_uv = np.where(np.isnan(n1_uv), rows[EVOKED].to_numpy() / _RMS_OF_PROBE, np.abs(n1_uv))
     # Noise carries more small responses over the limit than large ones under it.
-    noise_uv2 = np.fmax(np.square(early_uv) - evoked_uv * np.abs(evoked_uv), 0)
-    lacking_uv = np.sqrt(np.fmax(noise_uv2 * (np.square(limits_uv / own_uv) - 1), 1e-6))
+    lacking_uv = np.sqrt(np.fmax(most_noise_uv**2 - np.square(noises_uv(rows)), 1e-6))
     chances = special.ndtr((heights_uv - _MARGIN * limits_uv) / lacking_uv)
-    return np.where(own_uv <= limits_uv, np.where(detected == 1, chances, detected), np.nan)
+    counts = rows[LIMIT].to_numpy() <= limits_uv
+    return np.where(counts, np.where(detected == 1, chances, detected), np.nan)
 
 
-def common_limit_uv(rows: pd.DataFrame) -> float:
-    """For sides that share no channel."""
-    return float(np.nanquantile(rows[LIMIT].to_numpy(), _COMMON_QUANTILE))
+def common(values_uv: Floats) -> float:
+    """The limit, or the noise, for sides that share no channel."""
+    return float(np.nanquantile(values_uv, _COMMON_QUANTILE))
+
+
+def has_limits(rows: pd.DataFrame) -> bool:
+    return LIMIT in rows and not (rows[LIMIT].isna() & rows.detected.notna()).any()
 
 
 def log_limits(rows: pd.DataFrame) -> Floats:
-    """Up to a constant. Results that have no limits are judged by their trials alone."""
-    with np.errstate(divide="ignore"):
-        return (
-            np.log(rows[LIMIT].to_numpy())
-            if LIMIT in rows
-            else -np.log(rows.n_trials.to_numpy()) / 2
-        )
+    """Up to a constant. Unless all results have limits, they are judged by their trials alone."""
+    if has_limits(rows):
+        return np.log(rows[LIMIT].to_numpy())
+    return -np.log(rows.n_trials.to_numpy().clip(min=1)) / 2
 
 
-def flagged(frame: pd.DataFrame, log_ratios: Floats | float, has_limits: bool) -> pd.DataFrame:
+def flagged(frame: pd.DataFrame, log_ratios: Floats | float, by_limits: bool) -> pd.DataFrame:
     """With the flag, for each row's ``measure``. Trials alone cannot show sides to be alike."""
     sizes = pd.Series(np.abs(log_ratios), frame.index, float)
     differs = sizes > np.log(_MOST_RATIO)
-    flags = differs.astype("boolean").mask(sizes.isna() | ~(differs | has_limits))
+    flags = differs.astype("boolean").mask(sizes.isna() | ~(differs | by_limits))
     return frame.assign(**{FLAG: flags.mask(frame.get("measure", sizes).isin(FAIR), False)})

@@ -107,7 +107,7 @@ def _by_stratum(
         frame.insert(0, "stratum", np.array(names, object)[frame.index // n_inner])
         frame.insert(0, "by", by)
         limits = log_limits.groupby(codes).mean().drop(-1, errors="ignore")
-        frames.append(fairness.flagged(frame, limits.max() - limits.min(), bool(fair)))
+        frames.append(fairness.flagged(frame, limits.max() - limits.min(), responses.has_limits))
     return pd.concat(frames)
 
 

@@ -15,7 +15,7 @@ from bidsapp.group import fairness
 from bidsapp.group.cohort import MEANS, Cohort, distance_bins, finished
 from bidsapp.group.conditions import TRAIT, condition_numbers, condition_texts
 from bidsapp.group.connections import Pairs
-from bidsapp.group.fairness import FLAG
+from bidsapp.group.fairness import EVOKED, FLAG
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.weighted import LEAST_SUBJECTS, SubjectCells
 from bidsapp.methods.statistics.inference import t_test
@@ -158,7 +158,7 @@ class Trends:
 
     def _slopes(self, by_measure: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         """Indexed by group. Each of `by_measure` has a value for each group and subject."""
-        frames, has_limits = [], bool(self._responses.fair_measures)
+        frames, has_limits = [], self._responses.has_limits
         for trait, of_subjects in self._traits.items():
             for measure, cells in by_measure.items():
                 known = ~np.isnan(x := of_subjects[cells.subject])
@@ -197,7 +197,12 @@ def _without(cells: pd.DataFrame, parts: pd.Series, measure: str) -> pd.DataFram
     if measure in MEANS:
         # Where responses are rare or small, distance has little to change.
         scale = (cells.value.groupby(cells.group).transform("mean") / typical).clip(0, 1).fillna(0)
-    return cells.assign(value=finished(measure, cells.value - scale * (parts - typical)))
+    values = cells.value - scale * (parts - typical)
+    if measure == EVOKED:
+        # The root of a few noisy squares would be too low, so its tangent at their mean stands in.
+        root = finished(measure, values.groupby(cells.group).transform("mean"))
+        values = root / 2 + values / (2 * root.abs())
+    return cells.assign(value=values)
 
 
 def _lines(groups: np.ndarray, x: Floats, y: Floats) -> pd.DataFrame:

@@ -54,7 +54,7 @@ def zone_table(cohort: Cohort, edges: pd.DataFrame) -> Table:
     frame = pd.concat(
         [everyone.assign(subject=EVERYONE), frame.assign(n_subjects=1)], ignore_index=True
     )
-    frame = fairness.flagged(frame, frame.log_ratio.to_numpy(), bool(fair))
+    frame = fairness.flagged(frame, frame.log_ratio.to_numpy(), cohort.responses.has_limits)
     return Table(frame[list(_COLUMNS)], "Responses inside and outside clinical zones.", _COLUMNS)
 
 
@@ -62,8 +62,8 @@ def _compared(edges: pd.DataFrame, measure: str, inside: dict[str, np.ndarray]) 
     values, log_limits = edges[measure].to_numpy(float), edges.log_limit
     for end, rise in _at_same_distance(values, edges.distance_mm.to_numpy(), inside).items():
         within, outside = values[inside[end]].mean(), values[~inside[end]].mean()
-        # The slope of the root at the patient's mean, which leaves a rise of zero unbiased.
-        scale = 2 * np.sqrt(np.abs(values).mean()) if measure == EVOKED else 1
+        # A difference of squares is that of their roots, times the sum of those.
+        scale = np.sqrt(np.abs([within, outside])).sum() if measure == EVOKED else 1
         yield (
             _DEGREES[end] if measure == "detected" else measure,
             end,

@@ -110,7 +110,7 @@ def write_subject(
         q_value=generator.random(size),
         detected=significant,
         **{name: np.where(significant, values, np.nan) for name, values in features.items()},
-    )
+    ).assign(**{name: features[name] for name in ("detectable_uv", "evoked_rms_uv")})
     at_z = {"repeat_max_z_800ms": largest_z} | {
         f"z{z}_{name}": np.where(largest_z >= z, features[name.removeprefix("repeat_")], np.nan)
         for z in range(1, 8)

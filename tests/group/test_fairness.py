@@ -32,6 +32,24 @@ def test_power_moves_the_share_detected_and_not_the_measures_that_lead():
     assert (halved.p_value < 0.01).all()
 
 
+def test_a_zones_evoked_size_is_in_microvolts_and_old_results_keep_their_flag(output):
+    def sized(responses, **_):
+        responses["evoked_rms_uv"] = np.where(responses.channel == "A1-A2", 100.0, 20)
+        responses["detectable_uv"] = 30.0
+
+    def earlier(responses, **_):
+        responses.drop(columns=["detectable_uv", "evoked_rms_uv"], inplace=True)
+        responses["n_trials"] = 40
+
+    for number in range(3):
+        write_subject(output, number, edit=sized)
+        write_subject(output, number, task="old", edit=earlier)
+    assert pool(output, "--contrast", "task", "old", "spes") == 0
+    row = own(output, "zones").query("measure == 'evoked_rms_uv' and end == 'channel'").iloc[0]
+    assert row.difference == pytest.approx(80, abs=0.1)
+    assert own(output, "contrast").sensitivity_differs.all()
+
+
 def test_subjects_without_coordinates_make_no_trend():
     cohort, ages = cohort_of(0, 30)
     rows, notes = cohort.responses.rows, Notes()

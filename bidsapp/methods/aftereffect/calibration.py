@@ -7,8 +7,8 @@ from bidsapp.core.arrays import Floats, Mask
 
 LEAST_SHAMS = 20  # Fewer give a channel's scale to no better than 16%.
 _LEAST_TRAINS_WITHOUT_SHAMS = 4  # With fewer, the t-test rests on its normality alone.
-# Of the state before the trains, over channels and bands. Chance gives 1, and under 4.
-_CHOSEN_MEAN_SQUARE, _CHOSEN_Z = 2.5, 5.0
+# Of the state before the trains, over channels and bands. Chance gives about 1, and 4.
+_CHOSEN_MEAN_SQUARE, _CHOSEN_Z = 4.0, 5.0
 
 
 def paired_t(changes_db: Floats, valid: Mask) -> Floats:

@@ -103,13 +103,13 @@ class CohortTables:
         if not (self._is_main and LIMIT in self._method.columns):
             return
         rows = responses.rows
-        having = rows.subject[rows[LIMIT].notna()].unique() if LIMIT in rows else ()
-        if lacking := set(rows.subject.unique()).difference(having):
+        is_old = rows[LIMIT].isna() & rows.detected.notna() if LIMIT in rows else slice(None)
+        if lacking := set(rows.subject[is_old].unique()):
             self._notes.skipped(
-                f"The subjects {some(subjects[n] for n in lacking)} add nothing to "
-                f"{' or '.join(FAIR)}: their results have no {LIMIT}. Analyse them again."
+                f"Results of the subjects {some(subjects[n] for n in lacking)} add nothing to "
+                f"{' or '.join(FAIR)}: they have no {LIMIT}. Analyse them again."
             )
-        if len(having):
+        if LIMIT in rows:
             self._notes.inferred(
                 f"In trends, strata and zones, {MATCHED} rests on the responses that could have "
                 f"shown a wave of {responses.common_limit_uv:.3g} uV, which nine in ten could."

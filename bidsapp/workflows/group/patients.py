@@ -1,5 +1,6 @@
 """Which subjects, of one dataset or of several, are one patient."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,6 +11,7 @@ import pandas as pd
 from bidsapp.anatomy.columns import MNI, OWN
 from bidsapp.core.errors import UsageError
 from bidsapp.core.notes import Notes, some
+from bidsapp.group.conditions import NO_VALUE
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.inputs.tables import column_key
 from bidsapp.workflows.group.members import Member
@@ -24,7 +26,11 @@ def with_patients(
     by_subject, column = defaultdict(list), column_key(parameters.patient_column)
     for member in members:
         by_subject[member.stored.subject].append(member)
-    stated = {subject: own[0].traits.get(column) for subject, own in by_subject.items()}
+    texts = {subject: own[0].traits.get(column, "") for subject, own in by_subject.items()}
+    stated = {
+        subject: "" if re.fullmatch(NO_VALUE, text) else text.strip().casefold()
+        for subject, text in texts.items()
+    }
     if column != "patient" and not any(stated.values()):
         raise UsageError(f"No subject has a value of {column}, which group.patient_column names.")
     first: dict[str, str] = {}
@@ -34,7 +40,7 @@ def with_patients(
         earlier, value = of_label[own[0].stored.entities["sub"]], stated[subject]
         unsettled = [other for other in earlier if not (value and stated[other])]
         alike = (other for other in unsettled if _share_an_implant(own, by_subject[other]))
-        first[subject] = of_value.get(value or "") or first.get(next(alike, ""), subject)
+        first[subject] = of_value.get(value) or first.get(next(alike, ""), subject)
         if value:
             of_value.setdefault(value, first[subject])
         if unsettled and first[subject] == subject:
