@@ -135,7 +135,7 @@ def report(rows: pd.DataFrame) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", nargs=2, type=int, default=(1000, 112), metavar=("FIRST", "N"))
+    parser.add_argument("--seeds", nargs=2, type=int, default=(2000, 112), metavar=("FIRST", "N"))
     parser.add_argument("--patient", type=int, choices=(1, 3), default=3)
     parser.add_argument("--methods", nargs="*", default=["crp", "gamma", "ccsr"], help="for nulls")
     parser.add_argument("--keep", type=Path, help="a folder that keeps the simulations")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bidsapp.core.implant import Channel, Implant
-from bidsapp.core.stimulation import BadInterval, Gap, Stimulation
+from bidsapp.core.stimulation import BadInterval, Gap, LooseNote, Stimulation
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,8 @@ class Description:
         Time that the signal leaves out, and that the onsets may or may not count.
     why_unstimulated
         Given where there are no stimulations.
+    loose_notes
+        Remarks that may be of the stimulation before them.
     """
 
     channels: tuple[Channel, ...]
@@ -27,6 +29,7 @@ class Description:
     mains_hz: float | None
     gaps: tuple[Gap, ...] = ()
     why_unstimulated: str | None = None
+    loose_notes: tuple[LooseNote, ...] = ()
 
     @property
     def usable_names(self) -> tuple[str, ...]:

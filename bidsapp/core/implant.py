@@ -49,6 +49,7 @@ class Contact:
     grid_rows: int | None = None
     grid_first: int = 1
     resected: bool = False
+    area_mm2: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Stimulations as the events describe them, and the blocks they form."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Literal
@@ -12,6 +12,8 @@ UNSURE = "unsure: the text may only mention the contacts, so the artifacts will 
 DUPLICATE = "duplicate of the pulse before"
 PAIRED = "one of paired pulses"
 AFTERDISCHARGE = "afterdischarge"
+NOT_FOUND = "no pulses were found in the block", "no artifacts were found that are clearly its own"
+Meaning = Literal["effect", "none", "unsure", "afterdischarge", "seizure"]
 EVENT, MIXED = "event_", "(mixed)"
 """What leads an events column among those of blocks, and its value where their pulses differ."""
 
@@ -47,6 +49,45 @@ class Site:
 
 
 @dataclass(frozen=True)
+class Remark:
+    """One clause as it was typed, what it means, and the name of its effect."""
+
+    text: str
+    meaning: Meaning
+    effect: str = ""
+    is_habitual: bool = False
+    is_classified: bool = False
+
+    @property
+    def term(self) -> str:
+        """The words as typed, unless only the user's table of phrases says what they mean."""
+        return self.effect if self.is_classified else self.text
+
+    @property
+    def is_discharge(self) -> bool:
+        return self.meaning in ("afterdischarge", "seizure")
+
+
+@dataclass(frozen=True)
+class LooseNote:
+    """The remarks in one `line` of the events, which may name a site and a current."""
+
+    onset_s: float
+    line: int
+    contacts: frozenset[str]
+    current_ma: float | None
+    remarks: tuple[Remark, ...]
+
+
+def observed_effects(remarks: Sequence[Remark]) -> tuple[str, ...] | None:
+    """As typed. None where that is unknown, or a habitual symptom, which counts on neither side."""
+    effects = [remark for remark in remarks if remark.meaning == "effect"]
+    if effects and not any(remark.is_habitual for remark in effects):
+        return tuple(dict.fromkeys(remark.term for remark in effects))
+    return () if {remark.meaning for remark in remarks} - {"afterdischarge"} == {"none"} else None
+
+
+@dataclass(frozen=True)
 class Stimulation:
     """One stimulation row of an events file, or one pulse found in the signal.
 
@@ -63,7 +104,7 @@ class Stimulation:
     alternating
         Whether polarity is declared to alternate from pulse to pulse.
     effects
-        Clinical effects as typed. Empty for none observed; None where none are recorded.
+        Clinical effects as typed. Empty for none observed; None where that is not known.
     kind_source
         A ``guessed`` kind gives way to the signal, and a ``configured`` one never does.
     wording
@@ -78,6 +119,10 @@ class Stimulation:
         The channels on which one followed it.
     conditions
         Its row's values in the columns that may name a condition.
+    remarks, line
+        What was noted of it, and its row's line in the events.
+    other_site
+        A second reading of its text, as the contacts 1 and 2 are of ``A12``.
     """
 
     onset_s: float
@@ -101,6 +146,9 @@ class Stimulation:
     timed_by_artifact: bool = False
     afterdischarge: tuple[str, ...] = ()
     conditions: Mapping[str, str] = field(default_factory=dict, compare=False)
+    remarks: tuple[Remark, ...] = ()
+    line: int = field(default=0, compare=False)
+    other_site: Site | None = None
 
 
 @dataclass(frozen=True)

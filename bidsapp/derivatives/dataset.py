@@ -13,8 +13,11 @@ FORMAT_VERSION = 1
 _UNNAMED_IN_BIDS = (
     *(f"*_{suffix}.*" for suffix in ("responses", "thresholds", "shams", "blocks", "locations")),
     *(f"*_{suffix}.*" for suffix in ("profiles", "trains", "curves", "record", "failure")),
-    *(f"*_{suffix}.*" for suffix in ("trials", "shapes", "xfm", "pooled", "checks")),
-    *("*_ave.fif", "*_traces.npz", "*_artifacts.*", "stimulations.*", "group"),
+    *(
+        f"*_{suffix}.*"
+        for suffix in ("trials", "shapes", "xfm", "pooled", "checks", "remarks", "mapping")
+    ),
+    *("*_ave.fif", "*_traces.npz", "*_artifacts.*", "stimulations.*", "phrases.*", "group"),
     *("*.html", "figures", "reviews"),
 )
 _README = """\

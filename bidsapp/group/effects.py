@@ -1,6 +1,7 @@
 """The networks of clinical effects (Barborica et al. 2022).
 
-Every function takes responses to trains on one montage, with ``subject`` and a unique ``train``.
+Networks take responses to trains on one montage, and thresholds the runs of `mapping.judged_runs`.
+Both have a ``subject`` and a unique ``train``.
 """
 
 from functools import partial
@@ -12,9 +13,9 @@ import pandas as pd
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.stimulation import AFTERDISCHARGE
 from bidsapp.core.tables import Column, Table
-from bidsapp.group.effect_terms import effect_classes, in_one_spelling
 from bidsapp.group.parameters import GroupParameters
-from bidsapp.inputs.events.effects import means_no_effect
+from bidsapp.inputs.effects.classes import effect_classes, in_one_spelling
+from bidsapp.inputs.effects.phrases import means_no_effect
 from bidsapp.methods.statistics.inference import mean_difference
 from bidsapp.methods.statistics.verdicts import for_both_verdicts, with_detected
 
@@ -69,6 +70,9 @@ _COLUMNS = with_detected(
     "n_subjects_detected": Column("Subjects that have both effects.", kind="integer"),
     "p_value_detected": Column("t-test of that difference, over those subjects."),
 }
+_OVERALL_COLUMNS = _COLUMNS | {
+    "effect": Column("any, or none for the sites at which no stimulation had one.", kind="text")
+}
 
 
 def by_effect(responses: pd.DataFrame, parameters: GroupParameters, notes: Notes) -> pd.DataFrame:
@@ -90,7 +94,7 @@ def by_effect(responses: pd.DataFrame, parameters: GroupParameters, notes: Notes
 def effect_tables(
     responses: pd.DataFrame, classed: pd.DataFrame, parameters: GroupParameters
 ) -> dict[str, Table]:
-    """The tables that need no parcels, by file suffix. `classed` is from `by_effect`."""
+    """The networks' tables that need no parcels, by file suffix. `classed` is from `by_effect`."""
     everything = pd.concat([responses.assign(level=-1, effect=""), classed])
     distances = for_both_verdicts(partial(_by_distance, everything)).reset_index()
     distances[_CLASS] = distances[_CLASS].mask(distances.level < 0)
@@ -99,7 +103,6 @@ def effect_tables(
             _counts(classed, parameters).join(for_both_verdicts(partial(_reach, classed))),
             "One row for each class of clinical effect.",
         ),
-        "sitethresholds": (_thresholds(classed, []), "Each site's threshold for each effect."),
         "networks": (
             for_both_verdicts(partial(_networks, classed), shared=["response_uv"]),
             "Each subject's connectivity matrix for each effect, a cell to a row.",
@@ -113,47 +116,74 @@ def effect_tables(
     return {name: Table(f.reset_index(), about, _COLUMNS) for name, (f, about) in frames.items()}
 
 
-def effect_maps(classed: pd.DataFrame, parameters: GroupParameters) -> dict[str, Table]:
-    """Threshold and activation maps, from rows with ``stim_parcel`` and ``rec_parcel``."""
-    counts = _counts(classed, parameters)
-    mapped = classed.merge(counts[counts.mapped].reset_index()[_CLASS])
-    sites = _thresholds(mapped, ["stim_parcel"]).rename_axis(index={"stim_parcel": "parcel"})
-    thresholds = sites.groupby([*_CLASS, "parcel"]).threshold_ma.agg(threshold_ma="mean", n="count")
-    activation = for_both_verdicts(partial(_activation, mapped, _CLASS, parameters))
-    return {
-        "thresholdmap": Table(
-            thresholds.reset_index(), "Mean threshold of a parcel's sites.", _COLUMNS
-        ),
-        "activationmap": Table(activation.reset_index(), "Mean response in each parcel.", _COLUMNS),
-    }
+def site_thresholds(classed: pd.DataFrame) -> Table:
+    frame = _thresholds(classed, []).reset_index()
+    return Table(_frequency_last(frame), "Each site's threshold for each effect.", _COLUMNS)
 
 
-def overall_maps(responses: pd.DataFrame, parameters: GroupParameters) -> dict[str, Table]:
-    """The same for any effect at all, and for the sites at which no train had one (Fig. 7)."""
-    rows = _without_afterdischarges(responses).dropna(subset="effect")
-    is_felt = {
-        cell: not all(map(means_no_effect, cell.split(";"))) for cell in rows.effect.unique()
-    }
-    felt = rows.effect.map(is_felt).astype(bool)
-    eloquent = felt.groupby([rows.subject, rows.stim_site]).transform("any")
-    rows = rows.assign(effect=np.where(felt, "any", "none"))[felt == eloquent]
-    by_site = rows.groupby(["effect", "stim_parcel", "subject", "stim_site"]).current_ma
-    sites = by_site.agg(["min", "max"]).rename_axis(index={"stim_parcel": "parcel"})
-    counts = (
-        sites.groupby(["effect", "parcel"])
-        .agg(n_sites=("min", "size"), threshold_ma=("min", "mean"), highest_ma=("max", "mean"))
-        .reset_index()
+def threshold_map(classed: pd.DataFrame, parameters: GroupParameters) -> Table:
+    """From rows with ``stim_parcel``."""
+    sites = _thresholds(_mapped(classed, parameters), ["stim_parcel"]).reset_index()
+    by_parcel = sites.dropna(subset="stim_parcel").rename(columns={"stim_parcel": "parcel"})
+    grouped = by_parcel.groupby([*_CLASS, "parcel", "frequency_hz"], dropna=False).threshold_ma
+    frame = _frequency_last(grouped.agg(threshold_ma="mean", n="count").reset_index())
+    return Table(frame, "Mean threshold of a parcel's sites, at each frequency.", _COLUMNS)
+
+
+def activation_map(classed: pd.DataFrame, parameters: GroupParameters) -> Table:
+    """From responses with ``rec_parcel``."""
+    frame = for_both_verdicts(
+        partial(_activation, _mapped(classed, parameters), _CLASS, parameters)
     )
+    return Table(frame.reset_index(), "Mean response in each parcel.", _COLUMNS)
+
+
+def overall_site_map(runs: pd.DataFrame) -> Table:
+    """The sites with any effect at all, and those at which no stimulation had one (Fig. 7)."""
+    rows = _any_or_none(runs, runs).dropna(subset="stim_parcel")
+    keys = ["effect", "stim_parcel", "frequency_hz"]
+    sites = rows.groupby([*keys, "subject", "stim_site"], dropna=False).current_ma.agg(
+        ["min", "max"]
+    )
+    counts = sites.groupby(keys, dropna=False).agg(
+        n_sites=("min", "size"), threshold_ma=("min", "mean"), highest_ma=("max", "mean")
+    )
+    counts = counts.reset_index().rename(columns={"stim_parcel": "parcel"})
     counts.loc[counts.effect == "none", "threshold_ma"] = np.nan
     counts.loc[counts.effect == "any", "highest_ma"] = np.nan
-    activation = for_both_verdicts(partial(_activation, rows, ["effect"], parameters))
-    columns = _COLUMNS | {
-        "effect": Column("any, or none for the sites at which no train had one.", kind="text")
-    }
-    return {
-        "overallsitemap": Table(counts, "Sites with an effect, and with none.", columns),
-        "overallactivationmap": Table(activation.reset_index(), "Their mean responses.", columns),
-    }
+    return Table(_frequency_last(counts), "Sites with an effect, and with none.", _OVERALL_COLUMNS)
+
+
+def overall_activation_map(
+    responses: pd.DataFrame, runs: pd.DataFrame, parameters: GroupParameters
+) -> Table:
+    rows = _any_or_none(responses, runs)
+    frame = for_both_verdicts(partial(_activation, rows, ["effect"], parameters)).reset_index()
+    return Table(frame, "Mean responses to sites with an effect, and with none.", _OVERALL_COLUMNS)
+
+
+def _any_or_none(rows: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
+    """A site that had an effect in any of the `runs` is silent nowhere."""
+
+    def felt(of: pd.DataFrame) -> pd.Series:
+        cells = of.effect.unique()
+        return of.effect.isin([c for c in cells if not all(map(means_no_effect, c.split(";")))])
+
+    rows, runs = (_without_afterdischarges(of).dropna(subset="effect") for of in (rows, runs))
+    sites, eloquent = (
+        pd.MultiIndex.from_frame(of[["subject", "stim_site"]]) for of in (rows, runs[felt(runs)])
+    )
+    is_felt = felt(rows)
+    return rows.assign(effect=np.where(is_felt, "any", "none"))[is_felt | ~sites.isin(eloquent)]
+
+
+def _mapped(classed: pd.DataFrame, parameters: GroupParameters) -> pd.DataFrame:
+    counts = _counts(classed, parameters)
+    return classed.merge(counts[counts.mapped].reset_index()[_CLASS])
+
+
+def _frequency_last(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame[[*frame.columns.drop("frequency_hz"), "frequency_hz"]]
 
 
 def _without_afterdischarges(responses: pd.DataFrame) -> pd.DataFrame:
@@ -218,7 +248,8 @@ def _counts(classed: pd.DataFrame, parameters: GroupParameters) -> pd.DataFrame:
 
 
 def _thresholds(classed: pd.DataFrame, more_keys: list[str]) -> pd.DataFrame:
-    return classed.groupby([*_SITE, *more_keys]).agg(threshold_ma=("current_ma", "min"))
+    grouped = classed.groupby([*_SITE, *more_keys, "frequency_hz"], dropna=False)
+    return grouped.agg(threshold_ma=("current_ma", "min"))
 
 
 def _comparisons(classed: pd.DataFrame) -> pd.DataFrame:

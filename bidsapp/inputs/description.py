@@ -13,7 +13,7 @@ from bidsapp.core.implant import Channel
 from bidsapp.core.names import lead_and_number
 from bidsapp.core.notes import Notes, some
 from bidsapp.core.signals import Signal
-from bidsapp.core.stimulation import BadInterval, Stimulation
+from bidsapp.core.stimulation import BadInterval, LooseNote, Stimulation
 from bidsapp.inputs.channels.contact_names import ContactNames
 from bidsapp.inputs.channels.records import BRAIN_TYPES, match_names, read_channels
 from bidsapp.inputs.dataset.layout import Recording
@@ -74,7 +74,9 @@ def describe(
     electrodes = with_contact_names(sidecars.electrodes, channels, notes)
     electrodes = [replace(file, space=file.space or parameters.space) for file in electrodes]
     contacts = _contact_names(channels, electrode_names(electrodes), notes)
-    stimulations, intervals = _events(sidecars, channels, contacts, rate_hz, parameters, notes)
+    stimulations, intervals, loose = _events(
+        sidecars, channels, contacts, rate_hz, parameters, notes
+    )
     recorded = {c: channel_rows.get(channel.name) for channel in channels for c in channel.contacts}
     stimulated = {contact: None for s in stimulations if s.site for contact in s.site.contacts}
     if recorded:
@@ -96,6 +98,7 @@ def describe(
         sidecars.metadata.mains_hz,
         signal.gaps if signal else (),
         None if stimulations else _why_unstimulated(sidecars, parameters),
+        loose,
     )
 
 
@@ -144,16 +147,20 @@ def _events(
     rate_hz: float | None,
     parameters: InputParameters,
     notes: Notes,
-) -> tuple[tuple[Stimulation, ...], tuple[BadInterval, ...]]:
+) -> tuple[tuple[Stimulation, ...], tuple[BadInterval, ...], tuple[LooseNote, ...]]:
     events, definitions = sidecars.events, sidecars.event_definitions
     if events is None:
-        return (), ()
+        return (), (), ()
     intervals = bad_intervals(events, definitions, channels, notes)
-    stimulations = read_stimulations(
+    stimulations, loose = read_stimulations(
         events, definitions, sidecars.metadata, contacts, rate_hz, parameters, notes
     )
     bad = {c.contacts[0] for c in channels if c.bad and len(c.contacts) == 1}
-    return exclude_stimulations(stimulations, intervals, bad, parameters, notes), tuple(intervals)
+    return (
+        exclude_stimulations(stimulations, intervals, bad, parameters, notes),
+        tuple(intervals),
+        tuple(loose),
+    )
 
 
 def _say_unrecorded(

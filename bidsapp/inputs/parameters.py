@@ -82,6 +82,15 @@ class InputParameters(Parameters):
     effect_flag_prefix: str = Field(
         "sym_", min_length=1, description="Events columns that start so each flag one effect."
     )
+    habitual_column: str | None = Field(
+        None, description="The events column that flags habitual symptoms. Default: habitual."
+    )
+    phrases: dict[str, str] = Field(
+        default_factory=dict, description="The meanings of notes, beside those in phrases.tsv."
+    )
+    width_is_per_phase: bool | None = Field(
+        None, description="Whether a pulse width is one phase's. Charge densities need it."
+    )
     space: str | None = Field(
         None, description="The space of an electrodes table that declares none, such as MNI305."
     )

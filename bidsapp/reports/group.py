@@ -1,7 +1,7 @@
 """``group.html``."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import cast
@@ -203,9 +203,10 @@ def _effects(
 ) -> tuple[list[Json], list[tuple[str, str]]]:
     effects: list[Json] = []
     links = []
-    for suffix, (measure, title, units) in _EFFECT_MAPS.items():
-        for entities, rows in group.tables(rf"atlas-(\w+_desc-[a-z]+)_{suffix}").items():
-            label, _, desc = entities.partition("_")
+    for suffix, (measure, kind, units) in _EFFECT_MAPS.items():
+        for entities, at, rows in _by_frequency(group.tables(rf"atlas-(\w+_desc-[a-z]+)_{suffix}")):
+            (label, _, desc), title = entities.partition("_"), kind + at
+            tag = re.sub(r"\W", "", at.title().replace(".", "p"))
             rows = rows[rows["range"] == "all"] if "range" in rows else rows
             if label not in atlases or rows[measure].isna().all():
                 continue
@@ -225,15 +226,25 @@ def _effects(
                 }
                 for name, values in grid.iterrows()
             ]
-            atlases[label].save_maps(page.figures, f"meas-{title}_{desc}", dict(grid.iterrows()))
+            atlases[label].save_maps(
+                page.figures, f"meas-{kind}{tag}_{desc}", dict(grid.iterrows())
+            )
             figure = matrix_figure([(f"{title}, {units}", grid)], "Effect", "Parcel")
             links.append(
                 (
                     f"{title.lower()}, {label}",
-                    page.picture(f"atlas-{label}_{suffix}", figure, shown=False).href,
+                    page.picture(f"atlas-{label}_{suffix}{tag}", figure, shown=False).href,
                 )
             )
     return effects, links
+
+
+def _by_frequency(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """Thresholds of different frequencies are never mixed."""
+    for name, rows in tables.items():
+        parts = rows.groupby(rows.get("frequency_hz", 0 * rows.level), dropna=False)
+        for hz, own in parts:
+            yield name, (f" at {hz:g} Hz" if hz > 0 else " at unknown Hz") * (len(parts) > 1), own
 
 
 def _curves(page: Page, group: StoredGroup) -> _Curves:

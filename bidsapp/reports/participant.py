@@ -33,6 +33,7 @@ from bidsapp.reports.note_lists import note_lists
 from bidsapp.reports.page import Json, Page, Picture, records, writing_page
 from bidsapp.reports.participant_figures import artifact_figure, contacts_figure, marked_contacts
 from bidsapp.reports.slices import slices_figure
+from bidsapp.reports.stimulation_map import stimulation_maps
 
 _SCRIPTS = (
     *("basics", "matrix", "plot", "brain", "layers", "reviews", "cell", "stack", "ordering"),
@@ -75,6 +76,7 @@ def write_participant_report(
         examples = _joined(complete, "artifacts")
         drawings: dict[str, Callable[[Page], object]] = {
             "contacts": partial(_contacts, output, complete, locations, channels, blocks),
+            "maps": partial(stimulation_maps, recordings, parameters),
             "own_sections": partial(_sections, complete),
             "matrices": partial(_matrices, complete),
             "artifacts": partial(_artifacts, examples, blocks),

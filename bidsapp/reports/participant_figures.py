@@ -30,6 +30,29 @@ def marked_contacts(places: pd.DataFrame, sites: Iterable[str], bad: Iterable[st
 
 def contacts_figure(contacts: pd.DataFrame, on_template: bool, new: NewFigure = Figure) -> Figure:
     """`contacts` are from `marked_contacts`, and have a position."""
+    figure, views = brain_views(contacts, on_template, new)
+    positions_mm = contacts[MNI if on_template else OWN].to_numpy()
+    for axis, shown in views:
+        for label, chosen, marker, colour in (
+            ("contact", ~contacts.stimulated & ~contacts.bad, "o", BLUE),
+            ("stimulated", contacts.stimulated & ~contacts.bad, "D", ORANGE),
+            ("bad", contacts.bad, "X", "black"),
+        ):
+            axis.plot(
+                *positions_mm[chosen][:, shown].T,
+                marker,
+                color=colour,
+                markersize=3.5,
+                label=label,
+            )
+    figure.legend(*views[0][0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def brain_views(
+    contacts: pd.DataFrame, on_template: bool, new: NewFigure = Figure
+) -> tuple[Figure, list[tuple[Any, list[int]]]]:
+    """Three panels with the leads' names, and the two coordinates that each shows."""
     figure, axes = panels(3, size_in=(3.8, 3.6), new=new)
     positions_mm = contacts[MNI if on_template else OWN].to_numpy()
     leads = contacts.name.map(lambda name: split_number(name)[0]).to_numpy()
@@ -38,18 +61,6 @@ def contacts_figure(contacts: pd.DataFrame, on_template: bool, new: NewFigure = 
             _shade_cortex(axis, across, up)
         ends_mm = {lead: positions_mm[leads == lead][-1, [across, up]] for lead in set(leads)}
         _label_leads(axis, ends_mm)
-        for label, chosen, marker, colour in (
-            ("contact", ~contacts.stimulated & ~contacts.bad, "o", BLUE),
-            ("stimulated", contacts.stimulated & ~contacts.bad, "D", ORANGE),
-            ("bad", contacts.bad, "X", "black"),
-        ):
-            axis.plot(
-                *positions_mm[chosen][:, [across, up]].T,
-                marker,
-                color=colour,
-                markersize=3.5,
-                label=label,
-            )
         names = _AXES if on_template else "xyz"
         axis.set(
             xlabel=f"{names[across]} (mm)",
@@ -57,8 +68,9 @@ def contacts_figure(contacts: pd.DataFrame, on_template: bool, new: NewFigure = 
             title=title if on_template else "",
         )
         axis.set_aspect("equal", adjustable="datalim")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    return figure
+    return figure, [
+        (axis, [across, up]) for axis, (_, across, up) in zip(axes, _VIEWS, strict=True)
+    ]
 
 
 def _label_leads(axis: Any, ends_mm: Mapping[str, Floats]) -> None:

@@ -46,6 +46,17 @@ _TRAINS = [
     *[Trial(("LH1", "LH2"), 1.0, "déjà vu", *_MEMORY)] * 3,
     *(Trial(("LI1", "LI2"), ma, "nausea", {"LA1": 40.0, "LF2": -30.0}) for ma in (2.0, 2.5)),
 ]
+# The first patient's mapping session: each site's notes at 1, 2 and 3 mA.
+_NOTES = {
+    ("LF7", "LF8"): ("counting ok", "no speech arrest", "speech arrest"),
+    ("LF5", "LF6"): ("naming ok, no AD", "clonic right hand"),
+    ("LT5", "LT6"): ("tingling right arm",),
+    ("LO1", "LO2"): ("sees flashes",),
+    ("LP3", "LP4"): ("nothing to report", "RAS"),
+    ("LA1", "LA2"): ("no effect", "nausea, AD"),
+    ("RH1", "RH2"): ("feels a bit funny",),
+    ("RH5", "RH6"): ("",),
+}
 
 
 @dataclass(frozen=True)
@@ -91,6 +102,12 @@ def _write_patient(root: Path, number: int) -> list[Planted]:
         planted.append(Planted(subject, task, series))
     if number <= _PATIENTS_WITH_TRAINS:
         write_trains(root, subject, replace(scene, seed=100 + number), _TRAINS)
+    if number == 1:
+        noted = (
+            (site, *own) for site, notes in _NOTES.items() for own in enumerate(notes, start=1)
+        )
+        trials = [Trial(site, ma, note, {}) for site, ma, note in noted]
+        write_trains(root, subject, replace(scene, seed=200), trials, typed=True)
     return planted
 
 

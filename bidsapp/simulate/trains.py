@@ -78,8 +78,13 @@ class Trial:
     after_uv: Mapping[str, float] = field(default_factory=dict)
 
 
-def write_trains(root: Path, subject: str, scene: Scene, trials: Sequence[Trial]) -> None:
-    """A recording of trains, task ``hfs``, over the background of `scene`."""
+def write_trains(
+    root: Path, subject: str, scene: Scene, trials: Sequence[Trial], typed: bool = False
+) -> None:
+    """A recording of trains over the background of `scene`.
+
+    Its task is ``hfs``, or ``mapping`` where the events are `typed` as a clinician's notes.
+    """
     bursts = [Burst(6.0 + _TRAIN_EVERY_S * number) for number in range(len(trials))]
     silent = Series(trials[0].site, [bursts[-1].onset_s + 4])
     scene = replace(scene, series=[silent], artifact_uv=0.0)
@@ -96,7 +101,9 @@ def write_trains(root: Path, subject: str, scene: Scene, trials: Sequence[Trial]
         after_uv = [trial.after_uv.get(electrode.name, 0.0) for electrode in scene.electrodes]
         end = round((burst.onset_s + burst.duration_s) * scene.rate_hz)
         data_uv[end : end + rhythm.size] += np.outer(rhythm, after_uv)
-    path = write_recording(root, subject, scene, chunks=[data_uv], task="hfs")
+    path = write_recording(
+        root, subject, scene, chunks=[data_uv], task="mapping" if typed else "hfs"
+    )
     rows = [
         {
             "onset": burst.onset_s,
@@ -109,5 +116,16 @@ def write_trains(root: Path, subject: str, scene: Scene, trials: Sequence[Trial]
         for burst, trial in zip(bursts, trials, strict=True)
     ]
     events = path.with_name(path.name.replace("ieeg.vhdr", "events.tsv"))
+    if typed:
+        rows = [
+            {"onset": burst.onset_s + after_s, "duration": 0, "trial_type": text}
+            for burst, trial in zip(bursts, trials, strict=True)
+            for after_s, text in (
+                (-0.3, f"Stim {'-'.join(trial.site)} 43.2Hz {trial.current_ma:g}mA"),
+                (burst.duration_s + 3, trial.effect),
+            )
+            if text
+        ]
     write_rows(events, rows)
-    events.with_suffix(".json").write_text(json.dumps({"effect": {"Description": "As reported."}}))
+    described = {} if typed else {"effect": {"Description": "As reported."}}
+    events.with_suffix(".json").write_text(json.dumps(described))

@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 from bidsapp.core.notes import Notes
-from bidsapp.group.effect_terms import effect_classes
-from bidsapp.group.effects import by_effect, effect_tables, overall_maps
+from bidsapp.group.effects import by_effect, effect_tables, overall_activation_map, overall_site_map
 from bidsapp.group.parameters import GroupParameters
+from bidsapp.inputs.effects.classes import effect_classes
 
 PARAMETERS = GroupParameters()
 
@@ -42,10 +42,8 @@ def summary(rows):
 
 
 def test_spellings_are_one_effect_and_no_response_is_none():
-    (row,) = summary(
-        trains("Tingling", "tingling", "no response", "No effects reported")
-    ).itertuples()
-    assert (row.effect, row.n_trains) == ("tingling", 2)
+    (row,) = summary(trains("Wobbly", "wobbly", "no response", "No effects reported")).itertuples()
+    assert (row.effect, row.n_trains) == ("wobbly", 2)
     assert (row.normalised_outdegree, row.normalised_outdegree_detected) == (1, 0.25)
 
 
@@ -68,14 +66,13 @@ def test_maps_of_any_effect_and_of_none():
     rows = trains(
         "none", "nausea", "none", "none", None, stim_site=lambda rows: rows.train // 2, subject=0
     )
-    maps = overall_maps(rows, PARAMETERS)
-    sites = maps["overallsitemap"].frame.set_index("effect")
+    sites = overall_site_map(rows.assign(frequency_hz=50.0)).frame.set_index("effect")
     assert (sites.n_sites.tolist(), sites.threshold_ma["any"], sites.highest_ma["none"]) == (
         [1, 1],
         2,
         4,
     )
-    active = maps["overallactivationmap"].frame.query("range == 'all'")
+    active = overall_activation_map(rows, rows, PARAMETERS).frame.query("range == 'all'")
     assert active[["n", "response_uv", "response_uv_detected"]].to_numpy().tolist() == [
         [4, 8, 2],
         [8, 8, 2],

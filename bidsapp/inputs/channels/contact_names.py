@@ -59,7 +59,18 @@ class ContactNames:
         if exact := self.exact(name):
             return [exact]
         key = bare_key(name)
-        return self._loose.get(loose_key(name)) or self._bare.get(key) or self._last.get(key, [])
+        found = self._loose.get(loose_key(name)) or self._bare.get(key) or self._last.get(key)
+        return found or self._bare.get(self._other_prime(key), [])
+
+    def _other_prime(self, key: str) -> str:
+        """``Ap1`` is ``A'1``, and the reverse, where only one of those leads exists."""
+        lead, number = split_number(key)
+        other = {"p": "'", "'": "p"}.get(lead[-1:])
+        return f"{lead[:-1]}{other}{number}" if other and lead not in self.leads else ""
+
+    def spells(self, letters: str) -> bool:
+        """Whether a contact's name holds them."""
+        return any(letters in name for name in self.names)
 
     def match(self, name: str) -> str | None:
         found = self.candidates(name)

@@ -28,7 +28,7 @@ from bidsapp.inputs.electrodes.files import ElectrodesFile, electrode_names
 from bidsapp.inputs.electrodes.grids import with_arrays
 from bidsapp.inputs.electrodes.positions import read_positions_mm
 from bidsapp.inputs.events.quantities import mapped_column
-from bidsapp.inputs.tables import Row, TextTable, column_key
+from bidsapp.inputs.tables import Row, TextTable, column_key, parse_number
 
 _MNI_COLUMNS = ("mni_{}", "{}_mni", "mni.{}", "mni{}", "mni152_{}", "{}_mni152")
 _LABEL_COLUMNS = (
@@ -126,6 +126,7 @@ def build_implant(
             label=row.text(label_column),
             epileptogenic=zones.EPILEPTOGENIC.holds(row),
             resected=zones.RESECTED.holds(row),
+            area_mm2=parse_number(row.text("size") or ""),
             spike_rate=_spike_rate(rows_by_file, name, channel_rows.get(name), spike_columns),
         )
     if spike_rate_column and all(contact.spike_rate is None for contact in contacts.values()):

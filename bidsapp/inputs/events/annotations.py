@@ -1,7 +1,7 @@
 """What one line of free text says: a site, its parameters and an effect, or nothing of them."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from bidsapp.core.stimulation import Evidence
@@ -29,8 +29,15 @@ _QUANTITY = re.compile(
 _JOINED_QUANTITIES = re.compile(rf"(\d{_UNIT})(?={_NUMBER}{_UNIT})", re.IGNORECASE)
 _RECORDER_CODE = re.compile(r"Stimulus/S *\d+|S  \d")
 _LONGEST_TEXT = 500
+_LABEL = re.compile(r"(?<![^\W\d_])[^\W\d_]{1,3} ?= ?(?=\0)")
+_BARE_CURRENT = re.compile(
+    rf"(?i)\b(?:current|amp(?:litude)?|intensit\w+|i) ?[=:] ?{_NUMBER}(?![.,]?\d| ?[^\W\d_])"
+)
+_BARE_NUMBER = re.compile(rf"[\s:,]+({_NUMBER})\s*")
+_PADDED = re.compile(r"0\d")
+_OTHER_SCRIPT = re.compile(r"(?:(?![\0-\u024f])[^\W\d_])+")
 
-Role = Literal["site", "trigger", "closing", "unsited", "not electrical", "other"]
+Role = Literal["site", "trigger", "closing", "unsited", "not electrical", "number", "other"]
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,12 @@ class Annotation:
         By the field of `Stimulation` that each fills.
     wording
         The words, without the site and any numbers.
+    aside
+        Words before the site that say nothing of the stimulation.
+    other_contacts
+        A second reading of the site.
+    assumed
+        What was taken for granted, for a warning.
     """
 
     role: Role
@@ -56,14 +69,51 @@ class Annotation:
     parameters: dict[str, float] = field(default_factory=dict)
     effect: str = ""
     wording: str = ""
+    aside: str = ""
+    other_contacts: tuple[str, ...] = ()
+    assumed: str = ""
 
 
 def read_annotation(text: str, contacts: ContactNames) -> Annotation:
     if _RECORDER_CODE.fullmatch(text):
         return Annotation("trigger", wording=text)
+    if re.fullmatch(_NUMBER, text) and CURRENT.is_plausible(value := float(text.replace(",", "."))):
+        assumed = "A row that is only a number, after a relay closed, was read as mA"
+        return Annotation("number", parameters={"current_ma": value}, assumed=assumed)
     text = _JOINED_QUANTITIES.sub(r"\1 ", text[:_LONGEST_TEXT])
+    # Some scripts put no space between words.
+    text = _OTHER_SCRIPT.sub(lambda m: m[0] if contacts.spells(m[0]) else f" {m[0]} ", text)
+    with_unit, doubt = _with_unit(text, contacts)
+    annotation = _annotation(with_unit, contacts)
+    if any(_is_padded(found) for found in _QUANTITY.finditer(text)):
+        doubt = "A number with a leading zero was read as a fraction if in ms, and else as whole"
+    return replace(annotation, assumed=doubt) if doubt else annotation
+
+
+def _with_unit(text: str, contacts: ContactNames) -> tuple[str, str]:
+    """With mA after a current that has no unit; and what there is to say of that."""
+    said = "A current without a unit was read as mA"
+    if (labelled := _BARE_CURRENT.sub(r"\g<0> mA", text)) != text:
+        return labelled, said
+    site = find_site(_QUANTITY.sub(lambda found: "\0" * len(found[0]), text), contacts)
+    bare = _BARE_NUMBER.fullmatch(text, site.stop) if site else None
+    words = [word.lower() for word in words_of(text)]
+    if not (bare and any(map(STIMULATION.fullmatch, words))) or re.search(r"(?i)\d ?ma", text):
+        return text, ""
+    is_current = not bare[1].isdecimal() or {"start", "stop"} & set(words)
+    if is_current and CURRENT.is_plausible(float(bare[1].replace(",", "."))):
+        return f"{text.rstrip()} mA", said
+    return text, "A number after the site was not read, so different currents may share a block"
+
+
+def _is_padded(found: re.Match[str]) -> bool:
+    return bool(_PADDED.fullmatch(found["number"])) and found["unit"].lower()[0] == "m"
+
+
+def _annotation(text: str, contacts: ContactNames) -> Annotation:
     quantities = list(_QUANTITY.finditer(text))
     masked = _QUANTITY.sub(lambda found: "\0" * len(found[0]), text)
+    masked = _LABEL.sub(lambda found: "\0" * len(found[0]), masked)
     site = find_site(masked, contacts)
     if site is None:
         return _without_site(masked, _parameters(quantities, len(text), True))
@@ -78,8 +128,12 @@ def read_annotation(text: str, contacts: ContactNames) -> Annotation:
     if all(map(is_plain, before)) and any(
         map(CLOSING.fullmatch, before if effect else before + after)
     ):
-        return Annotation("closing", site.contacts)
-    return Annotation("site", site.contacts, evidence, parameters, effect, " ".join(before + after))
+        return Annotation("closing", site.contacts, evidence, effect=effect)
+    aside = "" if all(map(is_plain, before)) else f"{text[: site.start]} "
+    wording = " ".join(before + after)
+    return Annotation(
+        "site", site.contacts, evidence, parameters, effect, wording, aside, site.other_contacts
+    )
 
 
 def _without_site(masked: str, parameters: dict[str, float]) -> Annotation:
@@ -128,6 +182,8 @@ def _parameters(
 
 def _named(match: re.Match[str]) -> tuple[str, float] | None:
     number = float(match["number"].replace(",", "."))
+    if _is_padded(match) and match["unit"].lower().startswith("ms"):
+        number /= 10
     symbol = match["unit"].lower().replace("milli", "m").replace("micro", "u")
     unit = re.sub(r"(?<=a)mp\w*|(?<=s)ec\w*", "", symbol)
     for name, quantity in (

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import pairwise
@@ -65,6 +65,7 @@ def find_markers(table: TextTable, columns: Sequence[str], contacts: ContactName
     ]
     markers = [marker for marker in markers if marker.annotation.role != "other"]
     markers.sort(key=lambda marker: (marker.onset_s, text_of(marker.row, columns)))
+    markers = list(_with_currents(markers))
     found: list[Marker] = []
     for passage in _passages(_with_triggers_beside(markers)):
         found += _settled(passage)
@@ -76,6 +77,18 @@ def _annotation(row: Row, columns: Sequence[str], annotation: Annotation) -> Ann
     kind = row.text(columns[0]) or ""
     observed = annotation.evidence < Evidence.NAMED and OBSERVATION.search(kind)
     return replace(annotation, evidence=Evidence.OBSERVED) if observed else annotation
+
+
+def _with_currents(markers: list[Marker]) -> Iterator[Marker]:
+    """While a relay is closed, a row that is only a number gives the current. Else it is a code."""
+    is_closed = False
+    for marker in markers:
+        own = marker.annotation
+        if own.role != "number":
+            is_closed = own.role == "site" if "relay" in own.wording.lower() else is_closed
+            yield marker
+        elif is_closed:
+            yield replace(marker, annotation=replace(own, role="trigger"))
 
 
 def _with_triggers_beside(markers: list[Marker]) -> list[Marker]:
@@ -110,6 +123,7 @@ def _following(opener: Marker, later: Marker, is_beside: bool = False) -> Marker
         evidence=Evidence.STATED if len(given.contacts) > 1 else given.evidence,
         parameters=given.parameters | own.parameters,
         wording=own.wording,
+        assumed=own.assumed or given.assumed,
     )
     return replace(later, annotation=annotation, beside=opener.row if is_beside else None)
 

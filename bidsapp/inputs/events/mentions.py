@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bidsapp.core.names import lead_and_number, split_number
 from bidsapp.inputs.channels.contact_names import ContactNames
@@ -10,7 +10,7 @@ from bidsapp.inputs.events.vocabulary import STIMULATION, is_plain, words_of
 
 _PIECE = re.compile(r"[^\W\d_]+|\d+|[^\s\0]")
 _MOST_PIECES = 8
-_NUMBERED_WORD = re.compile(r"[^\W\d_]+'?\d{1,3}(?!\d)")
+_NUMBERED_WORD = re.compile(r"[^\W\d_]+'?\d{1,4}(?!\d)")
 _SECOND_NUMBER = re.compile(r"(\s*[-/]\s*|\s*[,_&]\s*|\s+(?:and |to )?)(\d{1,3})(?![^\W_]|[.,]\d)")
 _JOINED_WORD = re.compile(r"stim|spes", re.IGNORECASE)
 
@@ -23,6 +23,7 @@ class Mention:
     stop: int
     contacts: tuple[str, ...]
     known: bool = True
+    other_contacts: tuple[str, ...] = ()
 
 
 def find_site(text: str, contacts: ContactNames) -> Mention | None:
@@ -74,7 +75,18 @@ def _sites(
             waiting = [later for later in waiting if later.start >= short.stop]
             yield short
         elif is_likely(name) and not name.contacts[0].isdecimal():
-            yield name
+            yield _or_as_pair(name, contacts)
+
+
+def _or_as_pair(name: Mention, contacts: ContactNames) -> Mention:
+    """``A12`` and ``A0102`` may be the neighbours 1 and 2."""
+    lead = name.contacts[0].rstrip("0123456789")
+    digits = name.contacts[0][len(lead) :]
+    first, second = digits[: len(digits) // 2], digits[len(digits) // 2 :]
+    pair = lead + first, lead + second
+    if not (first and abs(int(first) - int(second)) == 1 and all(map(contacts.match, pair))):
+        return name
+    return replace(name, other_contacts=pair) if name.known else replace(name, contacts=pair)
 
 
 def _joined(text: str, first: Mention, second: Mention) -> bool:

@@ -110,14 +110,20 @@ def read_quantity(
         column = column or quantity.find_column(table)
     parsed: list[tuple[float, float | None] | None] = []
     parse = cache(quantity.parse)
-    for row, site_text in zip(rows, site_texts, strict=True):
+    for row, site_text, in_text in zip(rows, site_texts, in_texts, strict=True):
         text = row.text(column)
         if mapping.pattern is not None:
             text = captured(mapping.pattern, text if column else site_text)
         try:
             parsed.append(parse(text) if text else None)
         except BadDataError as error:
-            raise row.error(f"{column or 'pattern'}: {error}") from error
+            # The column may be the text that names the site, and has been read as that.
+            if in_text is None or str(text) not in site_text:
+                advice = f" (a pattern under [inputs.{quantity.name}] can pick it out)"
+                raise row.error(
+                    f"{column or 'pattern'}: {error}{advice * (' ' in str(text))}"
+                ) from error
+            parsed.append(None)
     bare = [abs(cell[0]) for cell in parsed if cell and cell[0] and cell[1] is None]
     scale = 1.0
     if bare:

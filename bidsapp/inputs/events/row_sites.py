@@ -38,6 +38,7 @@ class SitedRow:
     annotation: Annotation | None = None
     text: str = ""
     until_s: float | None = None
+    other_contacts: tuple[str, ...] = ()
 
 
 def sited_rows(
@@ -182,4 +183,5 @@ def _of_marker(marker: Marker, text: str, contacts: ContactNames) -> SitedRow:
         found = _resolved(annotation.contacts, contacts) if annotation.contacts else ()
     except BadDataError as error:
         return SitedRow(row, (), str(error), annotation, text)
-    return SitedRow(row, found, None if found else NO_SITE, annotation, text, marker.until_s)
+    other = tuple(filter(None, map(contacts.match, annotation.other_contacts)))
+    return SitedRow(row, found, None if found else NO_SITE, annotation, text, marker.until_s, other)

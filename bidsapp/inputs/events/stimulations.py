@@ -5,14 +5,23 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from statistics import median
 from typing import Any
 
 from bidsapp.core.notes import Notes, some
-from bidsapp.core.stimulation import PAIRED, UNSURE, Evidence, Site, Stimulation
+from bidsapp.core.stimulation import (
+    PAIRED,
+    UNSURE,
+    Evidence,
+    LooseNote,
+    Site,
+    Stimulation,
+    observed_effects,
+)
 from bidsapp.inputs.channels.contact_names import ContactNames
 from bidsapp.inputs.dataset.metadata import ColumnDefinition, RecordingMetadata
+from bidsapp.inputs.effects.rows import RemarkReader
 from bidsapp.inputs.events.conditions import read_conditions
-from bidsapp.inputs.events.effects import read_effects
 from bidsapp.inputs.events.quantities import (
     CURRENT,
     DURATION,
@@ -46,11 +55,11 @@ def read_stimulations(
     rate_hz: float | None,
     parameters: InputParameters,
     notes: Notes,
-) -> list[Stimulation]:
-    """One record for each stimulation row, by onset. `definitions` is events.json."""
+) -> tuple[list[Stimulation], list[LooseNote]]:
+    """One record for each stimulation row, and the other notes. `definitions` is events.json."""
     sited = sited_rows(table, definitions, contacts, metadata.stimulated, parameters, notes)
     if not sited:
-        return []
+        return [], []
     rows, texts = [s.row for s in sited], [s.text for s in sited]
     values = {
         field: read_quantity(
@@ -66,19 +75,31 @@ def read_stimulations(
         for field, quantity in _FIELDS.items()
     }
     onsets = choose_onsets(table, rows, rate_hz, parameters.time_base, notes)
-    effects = read_effects(table, sited, definitions, parameters)
+    reader = RemarkReader(table, definitions, parameters)
     conditions = read_conditions(table, sited, parameters.condition_columns)
     alternating = bool(_ALTERNATING.search(metadata.stimulation_prose))
     stimulations = []
     for at, one in enumerate(sited):
         fields = _with_duration({name: v[at] for name, v in values.items()}, one, rate_hz, notes)
         fields["alternating"] = alternating or bool(_ALTERNATING.search(one.text))
-        fields |= {"effects": effects[at], "conditions": conditions[at]}
+        remarks = reader.of_stimulation(one)
+        fields |= {"effects": observed_effects(remarks), "remarks": remarks}
+        fields |= {"conditions": conditions[at], "line": one.row.line}
         stimulations.append(_stimulation(one, fields, *onsets[at]))
     stimulations = _fill_from_prose(stimulations, metadata.stimulation_prose, notes)
     stimulations = _with_kinds(stimulations, sited, metadata.stimulated, parameters)
     _say_how_read(stimulations, sited, notes)
-    return sorted(stimulations, key=_time_order)
+    # Notes move with the stimulations, where those are timed by their samples.
+    shifts_s = [
+        s.onset_s - (one.row.number("onset") or 0)
+        for s, one in zip(stimulations, sited, strict=True)
+        if not math.isnan(s.onset_s)
+    ]
+    shift_s = median(shifts_s or [0])
+    loose = [
+        replace(note, onset_s=note.onset_s + shift_s) for note in reader.loose(sited, contacts)
+    ]
+    return sorted(stimulations, key=_time_order), loose
 
 
 def _time_order(stimulation: Stimulation) -> tuple[float, str, str]:
@@ -112,6 +133,7 @@ def _stimulation(
         evidence=evidence,
         wording=annotation.wording if annotation else None,
         until_s=sited.until_s,
+        other_site=Site.between(*sited.other_contacts) if sited.other_contacts else None,
     )
 
 
@@ -206,10 +228,17 @@ def _say_how_read(
             f"{'-'.join(one.contacts)} from {one.text!r}. The artifacts decide whether such a row "
             "marks a pulse, a series of pulses, a train or nothing."
         )
-    if lone := {one.contacts[0] for _, one in used if len(one.contacts) == 1}:
+    if lone := {
+        one.contacts[0] for _, one in used if len(one.contacts) == 1 and not one.other_contacts
+    }:
         notes.warning(
             f"These sites name one contact, so the return contact is unknown: {some(lone)}. Their "
             "neighbours on the lead are not analysed, and distances count from the one contact."
         )
+    for assumed, text in {
+        one.annotation.assumed: one.text for _, one in used if one.annotation
+    }.items():
+        if assumed:
+            notes.warning(f"{assumed}, as in {text!r}. [inputs] can say otherwise.")
     if any(s.current_ma is None for s, _ in used):
         notes.warning("Some stimulations have no current. [inputs.current] can supply it.")

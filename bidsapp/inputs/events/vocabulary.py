@@ -9,6 +9,7 @@ def _words(*alternatives: str) -> re.Pattern[str]:
 
 STIMULATION = _words(
     r"(?:e|electro|micro)?stim(?:s|on|off|start|stop|end|onset|ula\w+|ol\w+)?|reiz\w*|relay",
+    r"estimula\w+|[电電]?刺激|стимуляци\w",
     r"pulses?|trains?|spes|cceps?|hfs|lfs|(?-i:DBS|DES|DCS|ECS|ES|ESM|CSM)",
 )
 TRIGGER = _words("trig|trigger|triggers|ttl")
@@ -29,6 +30,8 @@ _NEUTRAL = _words(
     r"electric(?:al)?|cortical|direct|bipolar|monopolar|(?:bi|mono)phasic|alternating|high|low",
     "electrodes?|contacts?|channels?|ch|anode|cathode|pos|neg|plus|minus",
     "amplitude|amp|intensity|current|i|frequency|freq|f|width|pw|duration|dur",
+    r"dur[ée]e|dauer|durata|duraci[oó]n|duur|largeur|breite|intensit\w+|courant|strom\w*|corrente",
+    r"fr[ée]quen\w+|frecuencia|type|typ|tipo|impuls\w*|(?:bi|mono)(?:ph|f)asi\w+|bipolai?re?",
     "comment|stimulus|note|annotation|marker|event|pol|eeg|seeg|ecog|ref",
 )
 

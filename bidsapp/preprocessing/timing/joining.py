@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bidsapp.core.stimulation import UNSURE, Stimulation
+from bidsapp.core.stimulation import UNSURE, Stimulation, observed_effects
 
 _LEAST_ROWS, _LEAST_IN_A_BURST = 5, 3  # Theta bursts have three pulses or more.
 _SAME_PULSE_S = 0.001  # Rows this close are one pulse, logged twice.
@@ -33,12 +33,14 @@ def join_trains(rows: Sequence[Stimulation], train_frequency_hz: float) -> list[
         step_s = float(np.quantile(steps_s[steps_s > _SAME_PULSE_S], 0.4))
         reasons = [member.excluded for member in members if member.excluded]
         signs = np.array([member.polarity for member in members])
+        remarks = tuple(dict.fromkeys(remark for member in members for remark in member.remarks))
         train = replace(
             first,
             duration_s=round(last.onset_s - first.onset_s + max(_length_s(last), step_s), 4),
             frequency_hz=first.frequency_hz or round(1 / step_s, 1),
             alternating=first.alternating or bool(np.all(signs[1:] != signs[:-1])),
-            effects=next((member.effects for member in members if member.effects), first.effects),
+            remarks=remarks,
+            effects=observed_effects(remarks),
             excluded=reasons[0] if len(reasons) > len(members) / 2 else None,
             in_train=False,
             kind_source="configured",

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from bidsapp.core.arrays import Map
 from bidsapp.core.notes import Notes, some
-from bidsapp.core.stimulation import UNSURE, Evidence, Stimulation
+from bidsapp.core.stimulation import NOT_FOUND, UNSURE, Evidence, Stimulation
 from bidsapp.preprocessing.timing import series
 from bidsapp.preprocessing.timing.pairs import LONGEST_INTERVAL_S
 from bidsapp.preprocessing.timing.scanning import Inspection, Scanner, Window
@@ -16,7 +16,6 @@ from bidsapp.preprocessing.timing.searching import LEAD_S, Claims, Finding, sear
 
 _TRAIN_REPEATS = 3  # Within half a second: more than a pair or a triplet has.
 _PROBED_S = 30.0  # Six pulses at the slowest usual rate, 0.2 Hz.
-_NO_ARTIFACT = "no artifacts were found that are clearly its own"
 
 
 def settle_rows(
@@ -219,7 +218,7 @@ class _Settling:
             return []
         if not self._scanner.shows_artifacts:
             return [replace(row, excluded="the sampling rate is too low to find its pulses")]
-        reason = "no pulses were found in the block" if row.wording is None else _NO_ARTIFACT
+        reason = NOT_FOUND[row.wording is not None]
         return [replace(row, excluded=reason)]
 
     def _announces(self, index: int) -> bool:

@@ -243,7 +243,7 @@ def _own_trains(row: Stimulation, trains: list[Span], asides: Sequence[Stimulati
     if until_s <= 2 * LEAD_S or (until_s <= reach_s and since_s > _CLEARLY_NEARER * until_s):
         return coming[:1]
     # Only a row with an effect has a reason to be typed late.
-    is_late = until_s > reach_s or (row.effects is not None and until_s > _CLEARLY_NEARER * since_s)
+    is_late = until_s > reach_s or (bool(row.remarks) and until_s > _CLEARLY_NEARER * since_s)
     return over[-1:] if is_late and since_s <= _NEAR_S and row.evidence >= Evidence.STATED else []
 
 

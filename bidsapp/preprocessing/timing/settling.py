@@ -9,6 +9,8 @@ from bidsapp.core.signals import Signal
 from bidsapp.preprocessing.timing.clocks import allow_for_gaps, choose_time_base
 from bidsapp.preprocessing.timing.joining import join_trains
 from bidsapp.preprocessing.timing.pairs import settle_pairs
+from bidsapp.preprocessing.timing.readings import settle_readings
+from bidsapp.preprocessing.timing.remarks import with_loose_notes
 from bidsapp.preprocessing.timing.rows import settle_rows
 from bidsapp.preprocessing.timing.scanning import Scanner
 from bidsapp.preprocessing.timing.trains import settle_trains
@@ -35,4 +37,8 @@ def settle_timing(
     description = allow_for_gaps(scanner, description, onsets_count_gaps, notes)
     stimulations = settle_rows(scanner, description.stimulations, notes, each)
     stimulations = settle_pairs(scanner, stimulations, duplicate_s, notes, each)
-    return settle_trains(signal, replace(description, stimulations=tuple(stimulations)), notes)
+    stimulations = settle_readings(signal, description.channels, stimulations, notes)
+    description = settle_trains(
+        signal, replace(description, stimulations=tuple(stimulations)), notes
+    )
+    return with_loose_notes(description, notes)

@@ -40,7 +40,11 @@ def _pool(selection: Selection, run: Run) -> list[str]:
         pool.start()
         extras = read_extras(selection, run.config, run.notes)
         members = label_members(
-            selection.recordings, run.bids, run.config, run.notes, run.granted_cpus
+            [*selection.recordings, *selection.noted],
+            run.bids,
+            run.config,
+            run.notes,
+            run.granted_cpus,
         )
         members = with_patients(members, run.config.group, run.notes)
         with run.executor() as executor, threadpool_limits(run.granted_cpus):

@@ -10,6 +10,7 @@ from pathlib import Path
 from bidsapp.core.errors import BadDataError, MissingInputError
 from bidsapp.core.notes import Notes, some
 from bidsapp.derivatives.dataset import check_readable
+from bidsapp.derivatives.names import OWN_DESC
 from bidsapp.derivatives.reading import StoredRecording, list_recordings
 from bidsapp.inputs.dataset.layout import Filters, find_recordings
 from bidsapp.methods.registry import methods
@@ -22,11 +23,15 @@ _RELABELLED = {"atlases", "fs_subjects_dir", "transform"}
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """`datasets` are by name; the output's own has the empty one. `differing` names settings."""
+    """`datasets` are by name; the output's own has the empty one. `differing` names settings.
+
+    `noted` are the recordings that gave no method a result, and still have their remarks.
+    """
 
     datasets: dict[str, Path]
     recordings: list[StoredRecording]
     differing: list[str]
+    noted: list[StoredRecording]
 
 
 def select_results(bids: Path, output: Path, config: Config, notes: Notes) -> Selection:
@@ -42,7 +47,9 @@ def select_results(bids: Path, output: Path, config: Config, notes: Notes) -> Se
             f"{output} holds no results to pool. Run the participant level first."
         )
     _name_absent(usable, bids, config, notes)
-    return Selection(datasets, usable, _compare_parameters(usable, config, notes))
+    skipped = (s for s in found if s.status == "skipped" and s.has_table(OWN_DESC, "remarks"))
+    noted = [s for s in skipped if s.table(OWN_DESC, "remarks").meaning.notna().any()]
+    return Selection(datasets, usable, _compare_parameters(usable, config, notes), noted)
 
 
 def _datasets(output: Path, config: Config) -> dict[str, Path]:

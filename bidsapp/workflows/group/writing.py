@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
 from bidsapp import __version__
 from bidsapp.anatomy.locations import how_to_get_parcels, parcel_columns, parcel_sources
 from bidsapp.core.arrays import Map
@@ -27,6 +29,7 @@ from bidsapp.group.trends import find_traits
 from bidsapp.methods import registry
 from bidsapp.methods.interface.method import AnyMethod
 from bidsapp.workflows.group.atlas_tables import CohortTables, Request
+from bidsapp.workflows.group.effect_tables import mapping_tables, noted_remarks, noted_runs
 from bidsapp.workflows.group.extras import Extras
 from bidsapp.workflows.group.guide import guide
 from bidsapp.workflows.group.loading import CohortLoader, Loaded
@@ -42,14 +45,14 @@ _Output = tuple[str, Table, Provenance]
 
 def write_group_tables(
     selection: Selection,
-    members: Sequence[Member],
+    everyone: Sequence[Member],
     extras: Extras,
     run: Run,
     executor: Executor,
     local_map: Map,
 ) -> list[str]:
     """Give the names of the tables, but for the matrices."""
-    folder = run.output / "group"
+    folder, members = run.output / "group", [m for m in everyone if m.stored.status == "complete"]
     selected = [registry.method_named(name) for name in run.config.selected_methods]
     loader, parameters = (
         CohortLoader(members, extras, run.config, run.notes, local_map),
@@ -78,7 +81,7 @@ def write_group_tables(
             return name
 
         # One table is written while the next is computed.
-        outputs = _outputs(selected, members, loader, request, run, progress)
+        outputs = _outputs(selected, members, everyone, loader, request, run, progress)
         written = list(pool.map(write, outputs))
         if not any(name.endswith("_connections.tsv") for name in written):
             lacking = (m.locations for m in members if not parcel_columns(m.locations))
@@ -102,6 +105,7 @@ def _plain(name: str, selected: Sequence[AnyMethod]) -> list[str]:
 def _replaced(folder: Path, selected: Sequence[AnyMethod]) -> list[str]:
     """The files of an earlier run that this one takes the place of."""
     patterns = [f"desc-{OWN_DESC}_", *(f"desc-{group_desc_pattern(m.name)}_" for m in selected)]
+    patterns.append(r"_(frequencytests|sitethresholds|thresholdmap|overallsitemap)\.")
     patterns += [r"_variability\."] * any(method.pooling.repeats for method in selected)
     return [p.name for p in folder.glob("*desc-*") if re.search("|".join(patterns), p.name)]
 
@@ -109,6 +113,7 @@ def _replaced(folder: Path, selected: Sequence[AnyMethod]) -> list[str]:
 def _outputs(
     selected: Sequence[AnyMethod],
     members: Sequence[Member],
+    everyone: Sequence[Member],
     loader: CohortLoader,
     request: Request,
     run: Run,
@@ -119,13 +124,16 @@ def _outputs(
     if any(m.applies_to == "pulse" for m in pooled) and not any(m.pooling.modelled for m in pooled):
         needed = some(m.name for m in registry.methods().values() if m.pooling.modelled)
         run.notes.skipped(f"No mixed models: they need the amplitudes of the {needed} method.")
-    reviews = []
+    reviews, remarks = [], noted_remarks(everyone, request.parameters)
+    runs = noted_runs(remarks, members)
+    for name, table in mapping_tables(remarks, runs, request.parameters, run.notes):
+        yield name, table, common
     for done, method in enumerate(pooled):
         having = (member.stored for member in members if method.name in member.stored.methods)
         provenance = common.but(sources=tuple(stored.source(method.name) for stored in having))
         tell = partial(lambda start, share: progress((start + share) / len(pooled)), done)
         with loader.load(method, run.output, tell) as loaded:
-            yield from _of_method(method, request, loaded, provenance)
+            yield from _of_method(method, request, loaded, runs, provenance)
             if loaded.reviews:
                 reviews.append(loaded.reviews.frame)
                 yield f"desc-{method.name}_reviews.tsv", loaded.reviews, provenance
@@ -136,7 +144,7 @@ def _outputs(
 
 
 def _of_method(
-    method: AnyMethod, request: Request, loaded: Loaded, provenance: Provenance
+    method: AnyMethod, request: Request, loaded: Loaded, runs: pd.DataFrame, provenance: Provenance
 ) -> Iterator[_Output]:
     for montage, cohort in loaded.cohorts.items():
         desc = group_desc(method.name, montage, montage == method.main_montage(loaded.cohorts))
@@ -152,7 +160,7 @@ def _of_method(
             if not table.frame.empty:
                 yield name, table, provenance.but(montage=montage, distance=distance)
     for name, table, only in method_tables(
-        method, loaded.tables, request.parameters, request.notes
+        method, loaded.tables, runs, request.parameters, request.notes
     ):
         if not (table.frame.empty and name.endswith(("tests.tsv", "_averages.tsv"))):
             yield name, table, provenance.but(montage=only)

@@ -2,27 +2,34 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
+import pandas as pd
+
+from bidsapp.core.description import Description
 from bidsapp.core.errors import StimconnError
 from bidsapp.core.notes import Notes
 from bidsapp.core.stimulation import Stimulation
 from bidsapp.derivatives.records import Provenance
+from bidsapp.derivatives.remarks import remark_table
 from bidsapp.derivatives.stimulation_tables import stimulation_table
 from bidsapp.derivatives.tables import write_table
 from bidsapp.inputs.dataset.layout import Recording
 from bidsapp.inputs.description import describe_recording
 from bidsapp.methods.registry import method_named
 from bidsapp.preprocessing.timing.joining import join_trains
+from bidsapp.preprocessing.timing.remarks import with_loose_notes
 from bidsapp.preprocessing.trials.blocks import group_blocks
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.participant.anatomy import describe_plan, plan_anatomy
+from bidsapp.workflows.participant.mapping import Maps
 from bidsapp.workflows.participant.tally import Tally
 from bidsapp.workflows.run import Run
 
 
-def plan_recordings(recordings: Sequence[Recording], run: Run) -> Tally:
+def plan_recordings(recordings: Sequence[Recording], run: Run, maps: Maps) -> Tally:
     """Say what would be done with each, and write ``stimulations.tsv``."""
-    rows, sources, tally = [], [], Tally()
+    rows, sources, remarks, tally = [], [], [], Tally()
     origins: dict[str, None] = {}
     noted: dict[str, Notes] = {}
     with run.messages.progress("Reading sidecars", len(recordings)) as progress:
@@ -30,7 +37,7 @@ def plan_recordings(recordings: Sequence[Recording], run: Run) -> Tally:
             progress(done)
             notes = noted[recording.stem] = Notes()
             try:
-                description = describe_recording(recording, run.config.inputs, notes)
+                description = describe_recording(recording, maps.config_of(recording).inputs, notes)
             except StimconnError as error:
                 run.messages.error(f"{recording.stem}: {error}")
                 tally.failures[recording.stem] = error.exit_code
@@ -43,6 +50,7 @@ def plan_recordings(recordings: Sequence[Recording], run: Run) -> Tally:
                 )
                 run.messages.say(f"{recording.stem}: {plan}")
                 if stimulations:
+                    remarks.append(_remarks(recording, description, run.config, notes))
                     implant = description.implant
                     origin = describe_plan(plan_anatomy(recording, implant, run.config), implant)
                     origins[f"sub-{recording.entities['sub']}: {origin}"] = None
@@ -53,6 +61,8 @@ def plan_recordings(recordings: Sequence[Recording], run: Run) -> Tally:
     run.messages.notes_of(noted)
     for line in origins:
         run.messages.say(line)
+    if remarks:
+        maps.plan(pd.concat(remarks, ignore_index=True))
     path = run.output / "stimulations.tsv"
     parameters = run.config.model_dump(mode="json", include={"inputs"})
     provenance = Provenance(sources=tuple(sources), parameters=parameters)
@@ -63,6 +73,22 @@ def plan_recordings(recordings: Sequence[Recording], run: Run) -> Tally:
     )
     tally.n_done = len(rows)
     return tally
+
+
+def _remarks(
+    recording: Recording, description: Description, config: Config, notes: Notes
+) -> pd.DataFrame:
+    joined = join_trains(description.stimulations, config.inputs.train_frequency_hz)
+    for site, other in {(s.site, s.other_site) for s in joined if s.site and s.other_site}:
+        notes.warning(
+            f"The events may mean {site.name} or {other.name}. The artifacts will decide."
+        )
+    noted = with_loose_notes(replace(description, stimulations=tuple(joined)), notes)
+    table = remark_table(noted.stimulations, noted.implant, config.inputs.width_is_per_phase)
+    entities = recording.entities
+    return table.frame.assign(
+        subject=entities["sub"], session=entities.get("ses", ""), recording=recording.stem
+    )
 
 
 def _plan(stimulations: Sequence[Stimulation], config: Config, notes: Notes) -> str:

@@ -25,7 +25,7 @@ _SHARED_SECTIONS = {
 
 def shared_parameters(config: Config) -> StoredSettings:
     """The settings that every method's results depend on."""
-    return config.model_dump(mode="json", include=_SHARED_SECTIONS)
+    return config.model_dump(mode="json", include=_SHARED_SECTIONS, exclude={"inputs": {"phrases"}})
 
 
 def recording_fingerprint(recording: Recording, config: Config) -> str:
@@ -36,7 +36,9 @@ def recording_fingerprint(recording: Recording, config: Config) -> str:
         *filter(None, [config.bad_channels.classifier]),
     ]
     signals = stamps([*signal_files(recording.path), *candidate_files(recording, config)])
-    return digest(__version__, shared_parameters(config), contents(small), signals)
+    return digest(
+        __version__, shared_parameters(config), config.inputs.phrases, contents(small), signals
+    )
 
 
 def method_fingerprint(method: AnyMethod, config: Config) -> str:

@@ -1,5 +1,6 @@
 """Hand each recording to a worker, and say what became of it."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -14,14 +15,21 @@ from bidsapp.execution.executor import Executor, ThisMachine
 from bidsapp.inputs.dataset.layout import Recording
 from bidsapp.inputs.dataset.participants import Participants, shareable
 from bidsapp.workflows.participant.job import Job, Outcome, attempt
+from bidsapp.workflows.participant.mapping import Maps
 from bidsapp.workflows.participant.tally import Tally
 from bidsapp.workflows.run import Run
 
 
 def analyse_recordings(
-    recordings: Sequence[Recording], run: Run, executor: Executor, done: Callable[[Recording], None]
+    recordings: Sequence[Recording],
+    run: Run,
+    executor: Executor,
+    maps: Maps,
+    done: Callable[[str], None],
 ) -> Tally:
-    jobs, outcomes = _jobs(recordings, run), []
+    """`done` is told of each subject whose recordings are all done."""
+    jobs, outcomes = _jobs(recordings, run, maps), []
+    n_left = Counter(recording.entities["sub"] for recording in recordings)
     with run.messages.progress("Analysing", len(jobs)) as progress, ExitStack() as stack:
         # A worker that is killed leaves its arrays behind. A cluster's may still be at work.
         for job in jobs if isinstance(executor, ThisMachine) else ():
@@ -36,13 +44,16 @@ def analyse_recordings(
                     write_json(path, outcome.record.as_json())
             _tell(outcome, run)
             outcomes.append(outcome)
-            done(recordings[index])
+            n_left[subject := recordings[index].entities["sub"]] -= 1
+            if not n_left[subject]:
+                maps.update(subject)
+                done(subject)
     outcomes.sort(key=lambda outcome: outcome.record.stem)
     run.messages.notes_of({outcome.record.stem: _notes(outcome, run) for outcome in outcomes})
     return _sum_up(outcomes, run)
 
 
-def _jobs(recordings: Sequence[Recording], run: Run) -> list[Job]:
+def _jobs(recordings: Sequence[Recording], run: Run, maps: Maps) -> list[Job]:
     notes = Notes()
     participants = _participants(run.bids, notes)
     # A cluster's workers have their own working directory.
@@ -50,7 +61,7 @@ def _jobs(recordings: Sequence[Recording], run: Run) -> list[Job]:
         Job(
             Recording(recording.root.absolute(), recording.path.absolute()),
             run.output.absolute(),
-            run.config,
+            maps.config_of(recording),
             run.overwrite,
             shareable(participants.traits(recording.entities, recording.stem))
             if participants

@@ -2,6 +2,7 @@
 
 from bidsapp.workflows.participant.dry_run import plan_recordings
 from bidsapp.workflows.participant.jobs import analyse_recordings
+from bidsapp.workflows.participant.mapping import Maps
 from bidsapp.workflows.participant.reports import Reports, rebuild_reports
 from bidsapp.workflows.participant.selection import select_recordings
 from bidsapp.workflows.participant.validation import Validation, reporting_errors
@@ -18,11 +19,13 @@ def run_participant_level(run: Run, validation: Validation | None) -> None:
     run.start("participant")
     run.messages.notes(run.notes)
     with reporting_errors(validation, run.strict_validation, run.messages):
+        maps = Maps(run)
         if run.dry_run:
-            tally = plan_recordings(recordings, run)
+            tally = plan_recordings(recordings, run, maps)
         else:
             with run.executor() as executor:
                 reports = Reports(recordings, run, executor)
-                tally = analyse_recordings(recordings, run, executor, reports.note_done)
+                tally = analyse_recordings(recordings, run, executor, maps, reports.note_done)
                 tally.failures |= reports.update()
+        maps.list_phrases()
     tally.raise_unless_complete()

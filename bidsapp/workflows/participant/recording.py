@@ -13,8 +13,9 @@ from bidsapp.core.arrays import Map
 from bidsapp.core.description import Description
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Signal
-from bidsapp.core.stimulation import Block, Stimulation
+from bidsapp.core.stimulation import UNSURE, Block, Stimulation
 from bidsapp.core.tables import Table
+from bidsapp.derivatives.remarks import remark_table
 from bidsapp.derivatives.stimulation_tables import artifact_table, block_table, event_table
 from bidsapp.execution.executor import Progress
 from bidsapp.execution.pool import Pool
@@ -77,13 +78,20 @@ def analyse_recording(
     description, channels = _screened(signal, description, rest, config, notes, workplace.pool.map)
     layout = _layout(description, sources, config, notes)
     blocks = group_blocks(description.stimulations, config.blocks, config.inputs.condition_columns)
-    places = layout.locations() | {block.site.name: block.site.contacts for block in blocks}
+    noted = (
+        s.site for s in description.stimulations if s.site and s.remarks and s.excluded != UNSURE
+    )
+    sites = (*(block.site for block in blocks), *noted)
+    places = layout.locations() | {site.name: site.contacts for site in sites}
     locate = partial(_locate, signal, description, rest, places, sources, config)
     analyser = BlockAnalyser(
         signal, description, rest, layout, blocks, methods, config, workplace.store, notes
     )
     locations, outcomes = _side_by_side(locate, analyser, blocks, workplace, notes)
     tables = _stimulation_tables(description, outcomes, notes)
+    tables["remarks"] = remark_table(
+        description.stimulations, description.implant, config.inputs.width_is_per_phase
+    )
     subdural = {channel.label for channel in description.channels if channel.type == "ECOG"}
     return Analysis(
         {"channels": channels, **tables, "locations": locations},

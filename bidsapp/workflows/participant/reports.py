@@ -1,7 +1,6 @@
 """Build the participants' reports, from the derivatives alone."""
 
 import traceback
-from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -54,18 +53,17 @@ class Reports:
 
     def __init__(self, recordings: Sequence[Recording], run: Run, executor: Executor) -> None:
         self._run, self._executor, self._offered = run, executor, set[str]()
-        self._n_left = Counter(recording.entities["sub"] for recording in recordings)
+        self._subjects = {recording.entities["sub"] for recording in recordings}
 
-    def note_done(self, recording: Recording) -> None:
-        run, subject = self._run, recording.entities["sub"]
-        self._n_left[subject] -= 1
-        if not (run.no_report or self._n_left[subject]) and self._is_due(subject):
+    def note_done(self, subject: str) -> None:
+        run = self._run
+        if not run.no_report and self._is_due(subject):
             self._offered.add(subject)
             self._executor.when_idle(_write, _Job(run.output.absolute(), subject, run.config.group))
 
     def update(self) -> Failures:
         """Write, or with ``--no-report`` remove, those that are older than their results."""
-        run, due = self._run, set(filter(self._is_due, self._n_left))
+        run, due = self._run, set(filter(self._is_due, self._subjects))
         if run.no_report:
             remove_pages(run.output, (f"sub-{subject}" for subject in due), notes := Notes())
             run.messages.notes(notes)

@@ -78,7 +78,7 @@ def test_names_that_resemble_each_other_are_told_apart(text, channels, site):
         ("B3B4_1,5mA_50Hz_300us_5s", (1.5, 50, 0.3, 5), None),
         ("B3-4 2mA50Hz off balance, nausea", (2, 50, None, None), ("off balance", "nausea")),
         ("stim B3-B4 I=500 uA f=0.5 Hz pw=0.5 ms", (0.5, 0.5, 0.5, None), None),
-        ("B3-B4 2 mA 50 Hz: AD 3 Hz for 12 s", (2, 50, None, None), ("AD 3 Hz for 12 s",)),
+        ("B3-B4 2 mA 50 Hz: AD 3 Hz for 12 s", (2, 50, None, None), None),
         ("B3-B4 2mA 50Hz no effect", (2, 50, None, None), ()),
         ("B3-B4 1mA 50Hz visual flash", (1, 50, None, None), ("visual flash",)),
         ("B3-B4 1mA 50Hz stop counting", (1, 50, None, None), ("stop counting",)),

@@ -4,7 +4,7 @@ import pytest
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Train
 from bidsapp.core.stimulation import Stimulation
-from bidsapp.group.effect_terms import effect_classes
+from bidsapp.inputs.effects.classes import effect_classes
 from bidsapp.inputs.signals.opening import open_signal
 from bidsapp.methods.hfs.timing import measure_rhythm
 from bidsapp.simulate.trains import Burst

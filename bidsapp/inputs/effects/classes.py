@@ -1,10 +1,10 @@
 """Clinical effects on the three levels of Barborica et al. 2022, Table 2."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
-from bidsapp.inputs.events.effects import means_no_effect
+from bidsapp.inputs.effects.phrases import means_no_effect, phrase_key, read_remarks
+from bidsapp.inputs.effects.vocabulary import EFFECTS
 
 MULTIMODAL = "multimodal"
 _SENSES = ("auditory", "gustatory", "olfactory", "somatosensory", "vestibular", "visual", "pain")
@@ -55,12 +55,8 @@ _KNOWN: dict[str, tuple[str, ...]] = {
     **dict.fromkeys((MULTIMODAL, "multimodal hallucination"), (MULTIMODAL,)),
 }
 _SYNONYMS = {
-    **dict.fromkeys(("dystonia", "tonic"), "dystonia/tonic"),
     **dict.fromkeys(("memory encoding", "memory retrieval"), "memory encoding/retrieval"),
-    "vocalisation": "vocalization",
-    "automatism": "automatisms",
-    "clonic": "clonia",
-    "laughter": "laughing",
+    **{name: term for name, term in EFFECTS if term},
 }
 
 
@@ -75,9 +71,12 @@ def effect_classes(cell: str, extra: Mapping[str, Sequence[str]]) -> list[tuple[
     found: list[tuple[int, str]] = []
     for term in (term for term in cell.split(";") if not means_no_effect(term)):
         levels = known.get(_key(term)) or known.get(_key(term).removesuffix("s"))
-        if levels is None and _VISUAL_FIELD.search(_words(term)):
+        if levels is None and _VISUAL_FIELD.search(phrase_key(term)):
             levels = ("sensory", "visual")
-        found += enumerate(levels, start=1) if levels else [(0, term)]
+        # A phrase such as "kribbelt linke Hand" has the classes of the effects that it names.
+        named = (known.get(_key(remark.effect)) for remark in read_remarks(term, {}))
+        paths = [levels] if levels else list(filter(None, named))
+        found += [pair for path in paths for pair in enumerate(path, start=1)] or [(0, term)]
     if len({name for level, name in found if level == 1}) > 1:
         found.append((1, MULTIMODAL))
     return list(dict.fromkeys(found))
@@ -90,10 +89,5 @@ def in_one_spelling(terms: Iterable[str]) -> dict[str, str]:
     return {term: chosen[_key(term)] for term in ordered}
 
 
-def _words(term: str) -> str:
-    bare = "".join(c for c in unicodedata.normalize("NFKD", term) if not unicodedata.combining(c))
-    return " ".join(re.split(r"[\W_]+", bare.casefold())).strip()
-
-
 def _key(term: str) -> str:
-    return _words(term).replace(" ", "")
+    return phrase_key(term).replace(" ", "")

@@ -1,0 +1,1 @@
+"""What clinicians noted of each stimulation: effects, silence, afterdischarges and seizures."""
