@@ -22,6 +22,7 @@ from bidsapp.anatomy.tissue import TissueMap
 from bidsapp.anatomy.volumes import VolumeAtlas, read_volume
 from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import BadDataError
+from bidsapp.core.implant import SURFACE_RAS
 from bidsapp.core.notes import Notes
 
 _SEGMENTATIONS = {"DesikanKilliany": "mri/aparc+aseg.mgz", "Destrieux": "mri/aparc.a2009s+aseg.mgz"}
@@ -30,6 +31,18 @@ _SURFACES = {
     side: (f"surf/{h}.pial", f"surf/{h}.sphere.reg")
     for side, h in zip("LR", ("lh", "rh"), strict=True)
 }
+_SAME_PLACE_MM = 1.0  # A voxel of the segmentation.
+_MOST_ABOVE_CORTEX_MM = 5.0
+_CLEARLY_FEWER = 0.15  # A share of the positions: more than the outer contacts of the leads.
+
+
+def declared_ras(space: str | None, parameters: AnatomyParameters) -> str | None:
+    """``scanner`` or ``surface``, by the setting or else by the space's name."""
+    if parameters.fs_coordinates != "auto":
+        return parameters.fs_coordinates
+    if SURFACE_RAS.search(space or ""):
+        return "surface"
+    return "scanner" if (space or "").lower() == "scanras" else None
 
 
 @dataclass(frozen=True)
@@ -44,6 +57,12 @@ class Reconstruction:
         folders = (subjects_dir / name for name in names)
         found = (f for f in folders if (f / _SEGMENTATIONS["DesikanKilliany"]).is_file())
         return next(map(cls, found), None)
+
+    @classmethod
+    def around(cls, transform: Path) -> "Reconstruction | None":
+        """The one whose ``mri/transforms`` holds a file."""
+        folder = transform.absolute().parent.parent.parent
+        return cls(folder) if (folder / _SEGMENTATIONS["DesikanKilliany"]).is_file() else None
 
     def files(self) -> list[Path]:
         surfaces = (name for pair in _SURFACES.values() for name in pair)
@@ -72,13 +91,39 @@ class Reconstruction:
         image: Any = nibabel.load(self.folder / _SEGMENTATIONS["DesikanKilliany"])
         return image.header.get_vox2ras() @ np.linalg.inv(image.header.get_vox2ras_tkr())
 
-    def in_scanner(self, positions_mm: Floats, parameters: AnatomyParameters) -> Floats:
-        on_surface = parameters.fs_coordinates == "surface"
-        return transformed(self.surface_to_scanner, positions_mm) if on_surface else positions_mm
+    def in_scanner(
+        self, places: Places, space: str | None, parameters: AnatomyParameters, notes: Notes
+    ) -> Places:
+        """Native places, from the RAS that is declared, or else the one that fits the brain."""
+        moved = replace(
+            places, positions_mm=transformed(self.surface_to_scanner, places.positions_mm)
+        )
+        if ras := declared_ras(space, parameters):
+            notes.inferred(f"Native coordinates are taken as FreeSurfer's {ras} RAS.")
+            return moved if ras == "surface" else places
+        apart_mm = float(np.linalg.norm(moved.positions_mm - places.positions_mm, axis=1).max())
+        if apart_mm < _SAME_PLACE_MM:
+            return places
+        as_scanner, as_surface = (self._misplaced_share(p, parameters) for p in (places, moved))
+        evidence = (
+            f"Read as scanner RAS, {as_scanner:.0%} of the native positions miss the tissue that "
+            f"their contacts belong in; as surface RAS, {apart_mm:.0f} mm away, {as_surface:.0%}."
+        )
+        if abs(as_scanner - as_surface) < _CLEARLY_FEWER:
+            notes.warning(
+                f"{evidence} That does not decide. Scanner RAS is assumed, and parcels may be "
+                "wrong: set [anatomy] fs_coordinates."
+            )
+            return places
+        notes.inferred(f"{evidence} The better is taken.")
+        return moved if as_surface < as_scanner else places
 
-    def holds(self, positions_mm: Floats, parameters: AnatomyParameters) -> bool:
-        """Whether native coordinates lie in this brain."""
-        return self.tissue.fits(self.in_scanner(positions_mm, parameters))
+    def _misplaced_share(self, places: Places, parameters: AnatomyParameters) -> float:
+        """A depth contact belongs in the brain, and a subdural one on its cortex."""
+        tissues = self.tissue.tissues(places.positions_mm, parameters)
+        is_sunk = np.isin(tissues, ("shallow_white", "deep_white"))
+        is_off = ~self.tissue.near(places.positions_mm, _MOST_ABOVE_CORTEX_MM)
+        return float(np.where(places.subdural, is_sunk | is_off, tissues == "outside").mean())
 
     def to_template(self, places: Places, parameters: AnatomyParameters, notes: Notes) -> Floats:
         """MNI152 positions: over the sphere near the cortex, else by the affine; NaN by neither."""

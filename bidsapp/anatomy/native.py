@@ -9,11 +9,11 @@ import pandas as pd
 
 from bidsapp.anatomy.atlas import Places
 from bidsapp.anatomy.columns import MNI, OWN, places_of, with_parcels, with_tissue
-from bidsapp.anatomy.freesurfer import Reconstruction
+from bidsapp.anatomy.freesurfer import Reconstruction, declared_ras
 from bidsapp.anatomy.parameters import AnatomyParameters
 from bidsapp.anatomy.spaces import crosses_midline
 from bidsapp.anatomy.tissue import template_tissue
-from bidsapp.anatomy.transforms import to_template, transform_files
+from bidsapp.anatomy.transforms import is_plain_matrix, to_template, transform_files
 from bidsapp.core.arrays import Floats
 from bidsapp.core.entities import filled
 from bidsapp.core.implant import Implant, is_template
@@ -47,19 +47,30 @@ def given_sources(entities: Mapping[str, str], parameters: AnatomyParameters) ->
     )
 
 
+def contacts_in(
+    own: Reconstruction, implant: Implant, parameters: AnatomyParameters
+) -> Floats | None:
+    """The placed contacts in scanner RAS, or None unless they lie in this brain."""
+    placed = [c for c in implant.contacts.values() if c.position_mm]
+    if not placed or is_template(implant.space):
+        return None
+    places = replace(
+        Places.at(np.array([c.position_mm for c in placed])),
+        subdural=np.array([c.electrode_type in ("grid", "strip") for c in placed]),
+    )
+    positions_mm = own.in_scanner(places, implant.space, parameters, Notes()).positions_mm
+    return positions_mm if own.tissue.fits(positions_mm) else None
+
+
 def with_outside(
     implant: Implant, sources: NativeSources, parameters: AnatomyParameters
 ) -> Implant:
     """With the depth contacts that the subject's own segmentation puts outside the brain."""
-    placed = [c for c in implant.contacts.values() if c.position_mm]
-    own, positions_mm = sources.reconstruction, np.array([c.position_mm for c in placed])
-    if (
-        not (own and placed)
-        or is_template(implant.space)
-        or not own.holds(positions_mm, parameters)
-    ):
+    own = sources.reconstruction
+    if not own or (positions_mm := contacts_in(own, implant, parameters)) is None:
         return implant
-    tissues = own.tissue.tissues(own.in_scanner(positions_mm, parameters), parameters)
+    placed = [c for c in implant.contacts.values() if c.position_mm]
+    tissues = own.tissue.tissues(positions_mm, parameters)
     outside = {
         contact.name: replace(contact, tissue="outside")
         for contact, tissue in zip(placed, tissues, strict=True)
@@ -91,22 +102,30 @@ def add_native_anatomy(
     if transform and not sources.brain and "{subject}" not in str(parameters.transform):
         notes.warning(f"--transform has no {{subject}}: every subject gets {transform.name}.")
     given = (locations.mni_source == "dataset").any()
+    space = next(iter(locations["space"].dropna()), None)
+    if own := reconstruction or (transform and Reconstruction.around(transform)):
+        places = own.in_scanner(places, space, parameters, notes)
+    elif (
+        transform
+        and declared_ras(space, parameters) == "surface"
+        and not is_plain_matrix(transform)
+    ):
+        notes.warning(
+            f"{transform.name} starts from scanner RAS, and the coordinates are in surface RAS. "
+            "It was not used: give --fs-subjects-dir too, which relates the two."
+        )
+        transform = None
     source, positions_mm = None, places.positions_mm
     if reconstruction:
-        positions_mm = reconstruction.in_scanner(positions_mm, parameters)
-        in_scanner = Places(positions_mm, places.subdural, places.sides)
         if reconstruction.tissue.fits(positions_mm):
-            notes.inferred(
-                f"Native coordinates are taken as FreeSurfer's {parameters.fs_coordinates} RAS."
-            )
             for label, atlas in reconstruction.atlases.items():
-                parcels = atlas.parcels(in_scanner, parameters)
+                parcels = atlas.parcels(places, parameters)
                 locations = with_parcels(locations, label, placed, parcels, "freesurfer")
             tissues = reconstruction.tissue.tissues(positions_mm, parameters)
             locations = with_tissue(locations, placed, tissues, "freesurfer")
             if not (given or transform):
                 source = "freesurfer"
-                positions_mm = reconstruction.to_template(in_scanner, parameters, notes)
+                positions_mm = reconstruction.to_template(places, parameters, notes)
         else:
             notes.warning(
                 f"The contacts of {subject} lie outside its FreeSurfer brain, which was not used. "

@@ -26,8 +26,10 @@ class AnatomyParameters(Parameters):
         True, description="A built-in atlas yields to the subject's own labels in that atlas."
     )
     fs_subjects_dir: Path | None = Field(None, description="--fs-subjects-dir")
-    fs_coordinates: Literal["scanner", "surface"] = Field(
-        "scanner", description="Which RAS of the FreeSurfer subject native coordinates are in."
+    fs_coordinates: Literal["auto", "scanner", "surface"] = Field(
+        "auto",
+        description="Which RAS of the FreeSurfer subject native coordinates are in. With auto, "
+        "their declared space says, or else their fit to the brain.",
     )
     transform: Path | None = Field(None, description="--transform")
     register_t1w: bool = Field(

@@ -13,7 +13,8 @@ from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import BadDataError
 
 _ANTS_PART = re.compile(r"(.*)(0GenericAffine\.mat|1(Inverse)?Warp\.nii(\.gz)?)")
-_IN_MNI305 = re.compile("mni305|RB_all|talairach|fsaverage", re.IGNORECASE)
+_IN_MNI305 = re.compile(r"mni_?305[^/]*$|fsaverage\d?(/mri/[^/]+|[^/]*)$", re.IGNORECASE)
+_IN_MNI152 = re.compile(r"(mni|icbm)[^/]*$|mni152/mri/[^/]+$", re.IGNORECASE)
 _ROUNDS, _EXACT_MM = 60, 0.5  # For inverting a warp, to under a voxel.
 _Map = Callable[[Floats], Floats]
 
@@ -34,21 +35,43 @@ def to_template(path: Path, positions_mm: Floats) -> Floats:
         return _through_morph(path, positions_mm)
     if path.suffix == ".mgz":
         raise BadDataError(f"Convert {path.name} to an ITK warp with mri_warp_convert --outitk.")
-    with path.open("rb") as file:
-        is_itk_text = file.read(8) == b"#Insight"
-    is_itk_matrix = path.suffix == ".mat" and b"Transform_" in path.read_bytes()
-    if not (is_itk_text or is_itk_matrix or path.suffix in (".h5", ".nii", ".gz")):
+    if is_plain_matrix(path) or _is_xfm(path):
         return transformed(read_affine(path), positions_mm)
     # A file that resamples an image from A to B takes positions from B to A.
     named = dict(re.findall(r"(?:^|_)(from|to)-([^_.]+)", path.name))
     is_direct = to_mni152(named.get("from")) is not None
     is_direct ^= "mode-points" in path.name
+    is_direct ^= "InverseComposite" in path.name
     spaces = [affine for space in named.values() if (affine := to_mni152(space)) is not None]
     if "to" in named and not spaces:
         raise BadDataError(f"By its name, {path.name} leads neither to nor from MNI152.")
     transform, in_lps_mm = _read_itk(path), transformed(RAS_TO_LPS, positions_mm)
     found_mm = transform(in_lps_mm) if is_direct else _inverted(transform, in_lps_mm)
     return transformed((spaces[0] if spaces else np.eye(4)) @ RAS_TO_LPS, found_mm)
+
+
+def is_plain_matrix(path: Path) -> bool:
+    """Whether it is the user's own 4 x 4 numbers, rather than a registration program's file."""
+    if path.suffix in (".xfm", ".lta", ".m3z", ".mgz", ".h5", ".nii", ".gz"):
+        return False
+    return not re.search(b"Transform_|Linear_Transform|^#Insight", path.read_bytes())
+
+
+def _is_xfm(path: Path) -> bool:
+    with path.open("rb") as file:
+        return path.suffix == ".xfm" or file.read(13) == b"MNI Transform"
+
+
+def _from_template(image: str, path: Path) -> Floats | None:
+    """The affine to MNI152 from the space of an image that `path` names, if that is a template."""
+    if "RB_all" in image:
+        raise BadDataError(
+            f"{path.name} leads to FreeSurfer's RB_all atlas, which lies up to 10 mm from MNI305. "
+            "Give talairach.xfm from the same folder, or --fs-subjects-dir."
+        )
+    if _IN_MNI305.search(image):
+        return MNI305_TO_MNI152
+    return np.eye(4) if _IN_MNI152.search(image) else None
 
 
 def _lta_affine(path: Path) -> Floats:
@@ -58,19 +81,29 @@ def _lta_affine(path: Path) -> Floats:
         to_source = np.reshape(FSLinearTransformArray.from_filename(path).to_ras(), (4, 4))
     except Exception as error:  # The reader has no error of its own for most faults.
         raise BadDataError(f"{path.name} is no FreeSurfer linear transform ({error!r}).") from error
-    target = path.name + path.read_text(errors="replace").partition("dst volume info")[2]
-    return (MNI305_TO_MNI152 if _IN_MNI305.search(target) else np.eye(4)) @ np.linalg.inv(to_source)
+    images = re.findall(r"(?m)^filename\s*=[ \t]*(.*?)\s*$", path.read_text(errors="replace"))
+    source, target = (_from_template(image, path) for image in ["", "", *images][-2:])
+    if source is None and target is None:
+        named = re.search(r"(?:to[-_]?|2)((?:mni|fsaverage).*)", path.name, re.IGNORECASE)
+        target = _from_template(named[1], path) if named else None
+    if source is None and target is not None:
+        return target @ np.linalg.inv(to_source)
+    if target is None and source is not None:
+        return source @ to_source
+    raise BadDataError(
+        f"By its header, {path.name} does not lead between a subject and MNI space. If it does, "
+        "end its name with to-MNI152.lta or to-MNI305.lta."
+    )
 
 
 def _through_morph(path: Path, positions_mm: Floats) -> Floats:
     morph = read_morph(path)
-    names = f"{path.name} {morph.atlas}"
-    if not ((is_305 := _IN_MNI305.search(names)) or "mni152" in names.lower()):
+    known = (_from_template(name, path) for name in (morph.atlas, path.name))
+    if (affine := next((found for found in known if found is not None), None)) is None:
         raise BadDataError(
             f"{path.name} leads to {morph.atlas!r}, which is not named as MNI space."
         )
-    found_mm = _inverted(morph.to_native, positions_mm)
-    return transformed(MNI305_TO_MNI152, found_mm) if is_305 else found_mm
+    return transformed(affine, _inverted(morph.to_native, positions_mm))
 
 
 def _read_itk(path: Path) -> _Map:

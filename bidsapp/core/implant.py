@@ -1,5 +1,6 @@
 """Contacts, where they lie, and the channels that record them."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -9,6 +10,7 @@ ElectrodeType = Literal["depth", "strip", "grid"]
 Hemisphere = Literal["L", "R"]
 Tissue = Literal["grey", "shallow_white", "deep_white", "white", "csf", "outside"]
 """``white`` is white matter whose depth is unknown."""
+SURFACE_RAS = re.compile(r"fsnative|tkr|surface[ _-]?ras", re.IGNORECASE)
 _TEMPLATES = ("mni", "icbm", "ixi", "fsaverage", "fslr", "talairach", "nihpd", "uncinfant", "oasis")
 
 

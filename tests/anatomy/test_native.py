@@ -1,20 +1,25 @@
 """A patient whose brain is the template's, turned and moved, so that the right labels are known."""
 
+import shutil
+
 import nibabel
 import numpy as np
 import pandas as pd
 import pytest
 from nibabel.affines import apply_affine
+from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from bidsapp.anatomy.atlas import Places
 from bidsapp.anatomy.builtin import builtin_atlas
 from bidsapp.anatomy.columns import MNI
+from bidsapp.anatomy.freesurfer import Reconstruction
 from bidsapp.anatomy.locations import location_table
 from bidsapp.anatomy.native import given_sources, with_outside
 from bidsapp.anatomy.packaged import fsaverage5_arrays, fsaverage5_surface, packaged_volume
 from bidsapp.anatomy.parameters import AnatomyParameters
 from bidsapp.anatomy.spaces import MNI305_TO_MNI152
+from bidsapp.anatomy.tissue import template_tissue
 from bidsapp.core.implant import Channel, Contact, Coordinates, Implant
 from bidsapp.core.notes import Notes
 from bidsapp.core.stimulation import Site
@@ -53,13 +58,13 @@ def subjects_dir(tmp_path_factory):
     return folder.parent
 
 
-def located(positions_mm, hemisphere=None, **settings):
+def located(positions_mm, hemisphere=None, space="ACPC", kind=None, **settings):
     positions = {f"A{n}": tuple(position) for n, position in enumerate(positions_mm)}
     contacts = {
-        name: Contact(name, "A", position_mm=at, hemisphere=hemisphere)
+        name: Contact(name, "A", position_mm=at, hemisphere=hemisphere, electrode_type=kind)
         for name, at in positions.items()
     }
-    implant, notes = Implant(contacts, (Coordinates("ACPC", positions),), space="ACPC"), Notes()
+    implant, notes = Implant(contacts, (Coordinates(space, positions),), space=space), Notes()
     parameters = AnatomyParameters(atlases=("AAL", "Destrieux"), **settings)
     sources = given_sources({"sub": "01"}, parameters)
     found = location_table(implant, {n: (n,) for n in contacts}, parameters, notes, sources)
@@ -139,3 +144,51 @@ def test_a_transform_at_either_level(bids, output, tmp_path, level):
     if level == "group":
         assert run(bids, output, "--no-report", *flags[level][:2], level=level) == 0
         assert (output / "group" / "atlas-DesikanKilliany_desc-ccep_connections.tsv").exists()
+
+
+@pytest.fixture(scope="module")
+def real_subject(public_data, tmp_path_factory):
+    """Its folder, and a patch of its pial surface in both kinds of RAS, 15.6 mm apart."""
+    folder = tmp_path_factory.mktemp("real") / "sub-01"
+    folder.symlink_to(public_data / "anatomy" / "freesurfer" / "sample_ecog")
+    pial_mm = nibabel.freesurfer.read_geometry(folder / "surf" / "lh.pial")[0]
+    hull_mm = pial_mm[ConvexHull(pial_mm).vertices]
+    surface_mm = hull_mm[hull_mm[:, 0] < -45][::12]
+    return folder, surface_mm, apply_affine(Reconstruction(folder).surface_to_scanner, surface_mm)
+
+
+@pytest.mark.parametrize(
+    "declared", [{"space": "fsnative"}, {"space": "tkrRAS"}, {"fs_coordinates": "surface"}, {}]
+)
+def test_surface_ras_gives_the_places_of_scanner_ras(real_subject, declared):
+    folder, surface_mm, scanner_mm = real_subject
+    xfm = folder / "mri" / "transforms" / "talairach.xfm"
+    for given in ({"fs_subjects_dir": folder.parent}, {"transform": xfm}):
+        expected, _ = located(scanner_mm, space="ScanRAS", kind="grid", **given)
+        found, _ = located(surface_mm, kind="grid", **declared, **given)
+        assert found[MNI].to_numpy() == pytest.approx(expected[MNI].to_numpy())
+        assert found.parcel_Destrieux.equals(expected.parcel_Destrieux)
+
+
+def test_undeclared_scanner_ras_stays_and_a_fit_that_does_not_decide_is_said(real_subject):
+    folder, _, scanner_mm = real_subject
+    found, expected = (
+        located(scanner_mm, space=space, kind="grid", fs_subjects_dir=folder.parent)[0]
+        for space in (None, "ScanRAS")
+    )
+    assert found.parcel_Destrieux.equals(expected.parcel_Destrieux)
+    central_mm = apply_affine(Reconstruction(folder).surface_to_scanner, [(-25, -20, 10)])
+    assert "does not decide" in located(central_mm, fs_subjects_dir=folder.parent)[1]
+
+
+def test_surface_ras_is_not_given_to_a_transform_without_its_subject(subjects_dir, tmp_path):
+    xfm = shutil.copy(subjects_dir / "sub-01" / "mri" / "transforms" / "talairach.xfm", tmp_path)
+    found, notes = located(apply_affine(TO_NATIVE, IN_MNI_MM), space="fsnative", transform=xfm)
+    assert found[MNI].isna().all(axis=None)
+    assert "starts from scanner RAS" in notes
+
+
+def test_the_templates_thalamus_and_pallidum_are_grey():
+    places_mm = np.array([(-16, -20, 8), (15, -18, 6), (-20, -4, -1), (-26, -10, 32)], float)
+    tissues = template_tissue().tissues(places_mm, AnatomyParameters())
+    assert tissues.tolist() == ["grey", "grey", "grey", "deep_white"]

@@ -29,6 +29,8 @@ def itk_affine(in_ras):
         ("sub-01_from-T1w_to-MNI152NLin6Asym_mode-image_xfm.h5", TO_NATIVE),
         ("sub-01_from-MNI152NLin6Asym_to-T1w_mode-image_xfm.txt", np.linalg.inv(TO_NATIVE)),
         ("t1_0GenericAffine.mat", TO_NATIVE),
+        ("t1_Composite.h5", TO_NATIVE),
+        ("t1_InverseComposite.h5", np.linalg.inv(TO_NATIVE)),
     ],
 )
 def test_an_itk_affine_in_either_direction(tmp_path, name, stored):
@@ -48,17 +50,43 @@ def test_an_ants_warp_comes_with_its_affine(tmp_path):
         assert to_template(tmp_path / name, native_mm) == pytest.approx(IN_MNI_MM, abs=0.01)
 
 
-def test_a_freesurfer_lta(tmp_path):
-    rows = "\n".join(" ".join(map(str, row)) for row in np.linalg.inv(TO_NATIVE))
+def lta(path, affine, source, target):
+    rows = "\n".join(" ".join(map(str, row)) for row in affine)
     volume = (
         "volume info\nvalid = 1\nfilename = {}\nvolume = 256 256 256\nvoxelsize = 1 1 1\n"
         "xras = -1 0 0\nyras = 0 0 -1\nzras = 0 1 0\ncras = 0 0 0\n"
     )
-    (tmp_path / "01.lta").write_text(
+    path.write_text(
         f"type = 1\nnxforms = 1\nmean = 0 0 0\nsigma = 1\n1 4 4\n{rows}\n"
-        f"src {volume.format('T1.mgz')}dst {volume.format('mni152.nii')}"
+        f"src {volume.format(source)}dst {volume.format(target)}"
     )
-    assert to_template(tmp_path / "01.lta", NATIVE_MM) == pytest.approx(IN_MNI_MM, abs=0.01)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "affine", "source", "target"),
+    [
+        ("01.lta", np.linalg.inv(TO_NATIVE), "/mni_lab/T1.mgz", "mni152.nii"),
+        ("01.lta", TO_NATIVE, "MNI152_T1_1mm.nii.gz", "T1.mgz"),
+        ("01.lta", TO_NATIVE @ MNI305_TO_MNI152, "/fs/fsaverage/mri/orig.mgz", "T1.mgz"),
+        ("01_to-MNI152.lta", np.linalg.inv(TO_NATIVE), "T1.mgz", "template.nii"),
+    ],
+)
+def test_a_freesurfer_lta_in_either_direction(tmp_path, name, affine, source, target):
+    path = lta(tmp_path / name, affine, source, target)
+    assert to_template(path, NATIVE_MM) == pytest.approx(IN_MNI_MM, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "said"),
+    [
+        ("CT.nii", "/mni_lab/T1.mgz", "does not lead"),
+        ("nu.mgz", "RB_all_2020.gca", "talairach.xfm"),
+    ],
+)
+def test_an_lta_that_leads_elsewhere_is_refused(tmp_path, source, target, said):
+    with pytest.raises(BadDataError, match=said):
+        to_template(lta(tmp_path / "talairach.lta", np.eye(4), source, target), NATIVE_MM)
 
 
 def _geometry(affine, name):
@@ -79,11 +107,13 @@ def test_a_freesurfer_warp(tmp_path):
     in_305_mm = apply_affine(atlas, 8 * np.indices((32, 32, 32)).reshape(3, -1).T)
     nodes[:, 3:6] = apply_affine(np.linalg.inv(image), to_native(in_305_mm))
     start = struct.pack(">f4if", 1, 32, 32, 32, 8, 20) + nodes.tobytes() + struct.pack(">i", 10)
-    for name in ("RB_all.gca", "cvs_avg35"):
+    for name in ("mni305.cor.mgz", "RB_all.gca", "cvs_avg35"):
         geometries = _geometry(image, "norm.mgz") + _geometry(atlas, name)
         (tmp_path / f"{name[0]}.m3z").write_bytes(gzip.compress(start + geometries, 1))
     native_mm = to_native(apply_affine(np.linalg.inv(MNI305_TO_MNI152), IN_MNI_MM))
-    assert to_template(tmp_path / "R.m3z", native_mm) == pytest.approx(IN_MNI_MM, abs=0.1)
+    assert to_template(tmp_path / "m.m3z", native_mm) == pytest.approx(IN_MNI_MM, abs=0.1)
+    with pytest.raises(BadDataError, match=r"talairach\.xfm"):
+        to_template(tmp_path / "R.m3z", native_mm)
     with pytest.raises(BadDataError, match="not named as MNI"):
         to_template(tmp_path / "c.m3z", native_mm)
 

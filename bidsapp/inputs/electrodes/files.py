@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bidsapp.core.entities import entities_of
-from bidsapp.core.implant import is_template
+from bidsapp.core.implant import SURFACE_RAS, is_template
 from bidsapp.core.notes import Notes, some
 from bidsapp.inputs.dataset.layout import Recording, name_parts
 from bidsapp.inputs.signals.windows import MAX_CHANNELS
@@ -14,6 +14,7 @@ from bidsapp.inputs.tables import TextTable, read_text_table
 from bidsapp.inputs.text import read_json
 
 _TABLE, _SYSTEM = "electrodes.tsv", "coordsystem.json"
+_DESCRIPTION = "iEEGCoordinateSystemDescription"
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ def _read(path: Path, systems: Sequence[Path], notes: Notes) -> ElectrodesFile:
     space = (
         entities_of(path.name).get("space") if declared.lower() in ("other", "n/a") else declared
     )
+    if (space or "other").lower() == "other" and SURFACE_RAS.search(str(system.get(_DESCRIPTION))):
+        space = "fsnative"
     unit = str(system.get("iEEGCoordinateUnits") or "n/a")
     named = system.get("IntendedFor") or []
     images = tuple(str(n) for n in (named if isinstance(named, list) else [named]) if n != "n/a")

@@ -7,12 +7,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from bidsapp import __version__
-from bidsapp.anatomy.freesurfer import Reconstruction
+from bidsapp.anatomy.freesurfer import Reconstruction, declared_ras
 from bidsapp.anatomy.locations import HOW_TO_GET_PARCELS
-from bidsapp.anatomy.native import NativeSources, given_sources
+from bidsapp.anatomy.native import NativeSources, contacts_in, given_sources
 from bidsapp.anatomy.spaces import to_mni152
 from bidsapp.core.errors import BadDataError, NotApplicableError
 from bidsapp.core.implant import Implant, is_template
@@ -48,14 +46,16 @@ def candidate_files(recording: Recording, config: Config) -> list[Path]:
 def plan_anatomy(recording: Recording, implant: Implant, config: Config) -> AnatomyPlan:
     """What the user names goes first, then the dataset's FreeSurfer files, then its image."""
     sources = given_sources(recording.entities, config.anatomy)
-    placed_mm = np.array([c.position_mm for c in implant.contacts.values() if c.position_mm])
-    if is_template(implant.space) or not len(placed_mm) or sources.reconstruction:
+    is_placed = any(contact.position_mm for contact in implant.contacts.values())
+    if is_template(implant.space) or not is_placed or sources.reconstruction:
         return AnatomyPlan(sources)
     found = None if config.anatomy.fs_subjects_dir else _own_reconstruction(recording)
-    if found and found.holds(placed_mm, config.anatomy):
+    if found and contacts_in(found, implant, config.anatomy) is not None:
         return AnatomyPlan(replace(sources, reconstruction=found))
     if sources.transform or _is_in_mni(implant) or not config.anatomy.register_t1w:
         return AnatomyPlan(sources)
+    if declared_ras(implant.space, config.anatomy) == "surface":
+        return AnatomyPlan(sources, why_no_t1w="surface RAS needs the FreeSurfer subject")
     try:
         return AnatomyPlan(sources, _t1w(recording, config))
     except NotApplicableError as error:
@@ -73,7 +73,9 @@ def describe_plan(plan: AnatomyPlan, implant: Implant) -> str:
     if named := [str(origin) for origin in origins if origin]:
         return f"parcels will come from {' and '.join(named)}."
     cause = f", as {plan.why_no_t1w}" if plan.why_no_t1w else ""
-    return f"no parcels{cause}. {implant.why_unplaced or HOW_TO_GET_PARCELS}"
+    is_unnamed = implant.coordinates and (implant.space or "other").lower() == "other"
+    hint = " If the coordinates are in a template, name it as [inputs] space." if is_unnamed else ""
+    return f"no parcels{cause}.{hint} {implant.why_unplaced or HOW_TO_GET_PARCELS}"
 
 
 def carry_out(plan: AnatomyPlan, output: Path, notes: Notes, n_cpus: int = 1) -> NativeSources:
