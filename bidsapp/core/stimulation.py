@@ -159,6 +159,14 @@ class Gap:
     length_s: float
 
 
+def stored_s(clock_s: float, gaps: Sequence[Gap]) -> float:
+    """A time within a gap becomes that of the gap."""
+    for gap in gaps:
+        if clock_s > gap.at_s:
+            clock_s = max(clock_s - gap.length_s, gap.at_s)
+    return clock_s
+
+
 @dataclass(frozen=True)
 class BadInterval:
     """A marked artefact or seizure. `channels` is None where it affects them all."""

@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from bidsapp.core.notes import Notes
 MAX_TEXT_BYTES = 64 * 2**20
 MAX_JSON_BYTES = 8 * 2**20
 MAX_JSON_DEPTH = 64
+_MOST_POINTER_BYTES = 1024
+_POINTER = re.compile(rb"(\.\./)*(\.git)?/annex/objects/|version https://git-lfs")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,14 +25,20 @@ _MARKS = (
 
 def require_file(path: Path) -> None:
     """Raise `MissingInputError`, with the way to get the file, unless its content is there."""
-    if path.exists():
+    if path.exists() and not _is_pointer(path):
         return
-    if os.path.islink(path):
+    if os.path.lexists(path):
         raise MissingInputError(
             f"{path.name} is a link to data that was never downloaded. "
-            f"Get it with `datalad get` or `git annex get` in {path.parent}."
+            f"Get it with `datalad get`, `git annex get` or `git lfs pull` in {path.parent}."
         )
     raise MissingInputError(f"{path} does not exist.")
+
+
+def _is_pointer(path: Path) -> bool:
+    """Where there are no links, as on Windows, a short text stands in for the content."""
+    is_short = path.is_file() and path.stat().st_size < _MOST_POINTER_BYTES
+    return is_short and _POINTER.match(path.read_bytes()) is not None
 
 
 def read_text(path: Path, notes: Notes, max_bytes: int = MAX_TEXT_BYTES) -> str:

@@ -18,7 +18,7 @@ from bidsapp.core.implant import (
     Tissue,
     is_template,
 )
-from bidsapp.core.names import lead_and_number
+from bidsapp.core.names import places_on_leads
 from bidsapp.core.notes import Notes, some
 from bidsapp.inputs.channels.contact_names import ContactNames
 from bidsapp.inputs.channels.spellings import bare_name
@@ -26,6 +26,7 @@ from bidsapp.inputs.dataset.metadata import RecordingMetadata
 from bidsapp.inputs.electrodes import zones
 from bidsapp.inputs.electrodes.files import ElectrodesFile, electrode_names
 from bidsapp.inputs.electrodes.grids import with_arrays
+from bidsapp.inputs.electrodes.midpoints import contacts_from_midpoints, pairs_among
 from bidsapp.inputs.electrodes.positions import read_positions_mm
 from bidsapp.inputs.events.quantities import mapped_column
 from bidsapp.inputs.tables import Row, TextTable, column_key, parse_number
@@ -49,16 +50,14 @@ def with_contact_names(
 ) -> list[ElectrodesFile]:
     """The tables with each contact under its own name, where they copy its channel's."""
     contact_of = {c.name: c.contacts[0] for c in channels if len(c.contacts) == 1}
-    pairs = {c.name for c in channels if len(c.contacts) == 2 and "-" in c.name}
+    stored = {c.name: (c.contacts[0], c.contacts[1]) for c in channels if len(c.contacts) == 2}
+    recorded = {contact for channel in channels for contact in channel.contacts}
     renamed = []
     for file in files:
         written = electrode_names([file])
-        if placed := written & pairs:
-            notes.warning(
-                f"{file.table.name} has rows for bipolar channels, which are not used: a row must "
-                f"place one contact. They are {some(placed, most=4)}."
-            )
-        names = {name: contact_of.get(name) or bare_name(name) for name in written - pairs}
+        pairs = pairs_among(written - contact_of.keys(), recorded | written)
+        pairs |= {name: pair for name, pair in stored.items() if name in written and "-" in name}
+        names = {name: contact_of.get(name) or bare_name(name) for name in written - pairs.keys()}
         counts = Counter(names.values())
         names = {name: new if counts[new] == 1 else name for name, new in names.items()}
         rows = tuple(
@@ -66,6 +65,7 @@ def with_contact_names(
             for row in file.table.rows
             if row.text("name") in names
         )
+        rows += tuple(contacts_from_midpoints(file.table.rows, pairs, set(names.values()), notes))
         renamed.append(replace(file, table=replace(file.table, rows=rows)))
     return renamed
 
@@ -108,10 +108,11 @@ def build_implant(
         label_column = next((column for column in _LABEL_COLUMNS if column in present), None)
     spike_columns = (column_key(spike_rate_column),) if spike_rate_column else _SPIKE_COLUMNS
     contacts, dimensions = {}, {}
-    for name in dict.fromkeys((*channel_rows, *positions_mm)):
+    for name, (lead, number) in places_on_leads(
+        dict.fromkeys((*channel_rows, *positions_mm))
+    ).items():
         cells = {k: v for rows in rows_by_file if name in rows for k, v in rows[name].cells.items()}
         row = Row("electrodes.tsv", 0, cells)
-        lead, number = lead_and_number(name)
         dimensions[name] = row.text("dimension")
         contacts[name] = Contact(
             name,

@@ -25,7 +25,11 @@ Sections = dict[str, dict[str, str]]
 
 def open_source(path: Path, expected: Expected, notes: Notes) -> Source:
     header = _sections(path)
-    common = header["common infos"]
+    common = header.get("common infos", {})
+    is_text = common.get("dataformat", "").upper() == "ASCII"
+    for section in ("Common Infos", "Channel Infos", "ASCII Infos" if is_text else "Binary Infos"):
+        if section.lower() not in header:
+            raise BadDataError(f"{path.name} lacks its section [{section}].")
     # Name, reference, resolution and unit; the last three may be left out.
     fields = [
         [*header["channel infos"][f"ch{number}"].split(","), "", "", ""]
@@ -33,7 +37,6 @@ def open_source(path: Path, expected: Expected, notes: Notes) -> Source:
     ]
     resolutions = np.array([float(field[2] or 1) for field in fields])
     breaks = _segment_starts(companion(path, common.get("markerfile", ""), ".vmrk", Notes()))
-    is_text = common.get("dataformat", "").upper() == "ASCII"
     data_path = companion(path, common["datafile"], _data_extension(path), notes)
     source = _text(path, header, data_path) if is_text else _binary(path, header, data_path, notes)
     return replace(

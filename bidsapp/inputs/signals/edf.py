@@ -7,7 +7,7 @@ MNE reads the samples of BDF. With EDF it takes several times as long over the w
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,14 +32,14 @@ _FIELD_BYTES = {
     "n_samples": 8,
     "reserved": 32,
 }
-_ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
+ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _SCALED_BY_MNE = {b"\xb5V": 1e-6, b"\x83\xcaV": 1e-6, b"uV": 1e-6, b"mV": 1e-3}
 # Rows that lie a power of two apart compete for the processor's cache when they are transposed.
 _ROW_PADDING = 16
 
 
 @dataclass(frozen=True)
-class _Header:
+class Header:
     """`counts` and `starts` place each signal's samples within a record."""
 
     fields: dict[str, list[bytes]]
@@ -56,10 +56,15 @@ class _Header:
     def n_bytes(self) -> int:
         return 256 * (len(self.labels) + 1)
 
+    def bytes_of(self, file: BinaryIO, record: int, signal: int) -> bytes:
+        first = record * self.record_size + self.starts[signal]
+        file.seek(self.n_bytes + first * self.sample_bytes)
+        return file.read(self.counts[signal] * self.sample_bytes)
+
 
 def open_source(path: Path, expected: Expected, notes: Notes) -> Source:
-    header = _read_header(path, notes)
-    signals = [index for index, label in enumerate(header.labels) if label not in _ANNOTATIONS]
+    header = read_header(path, notes)
+    signals = [index for index, label in enumerate(header.labels) if label not in ANNOTATIONS]
     if unscaled := [index for index in signals if _ranges(header, index) is None]:
         names = some(header.labels[index] for index in unscaled)
         notes.skipped(f"Left out, as the header gives them no range to scale them by: {names}.")
@@ -74,60 +79,57 @@ def open_source(path: Path, expected: Expected, notes: Notes) -> Source:
         (_edf if header.sample_bytes == 2 else _bdf)(path, header, signals),
         gaps=gaps,
         names=[header.labels[index] for index in signals],
-        units=[_text(header.fields["unit"][index]) for index in signals],
+        units=[decoded(header.fields["unit"][index]) for index in signals],
     )
 
 
-def _read_header(path: Path, notes: Notes) -> _Header:
+def read_header(path: Path, notes: Notes) -> Header:
     with path.open("rb") as file:
         fixed = file.read(256)
         sample_bytes = 3 if fixed.startswith(b"\xffBIOSEMI") else 2 if fixed[:1] == b"0" else 0
         if not sample_bytes or not fixed[252:].strip(b" \0").isdigit():
             raise BadDataError(f"{path.name} is not an EDF file.")
-        n_signals = int(_text(fixed[252:]))
+        n_signals = int(decoded(fixed[252:]))
         fields = {
             name: [file.read(width) for _ in range(n_signals)]
             for name, width in _FIELD_BYTES.items()
         }
-    counts = [int(_text(count)) for count in fields["n_samples"]]
+    counts = [int(decoded(count)) for count in fields["n_samples"]]
     *starts, record_size = accumulate(counts, initial=0)
     n_records = max(path.stat().st_size - 256 * (n_signals + 1), 0) // (record_size * sample_bytes)
-    if n_records < int(_text(fixed[236:244])):
+    if n_records < int(decoded(fixed[236:244])):
         notes.warning("The EDF file is truncated; what is there is used.")
-    return _Header(
+    return Header(
         fields,
-        [_text(label) for label in fields["label"]],
+        [decoded(label) for label in fields["label"]],
         counts,
         starts,
         record_size,
-        float(_text(fixed[244:252])),
+        float(decoded(fixed[244:252])),
         n_records,
         sample_bytes,
         discontinuous=fixed[193:197] == b"DF+D",
     )
 
 
-def _ranges(header: _Header, signal: int) -> tuple[float, ...] | None:
+def _ranges(header: Header, signal: int) -> tuple[float, ...] | None:
     """The physical and the digital extremes, unless they are blank or span nothing."""
     names = ("physical_min", "physical_max", "digital_min", "digital_max")
-    found = [parse_number(_text(header.fields[name][signal])) for name in names]
+    found = [parse_number(decoded(header.fields[name][signal])) for name in names]
     values = tuple(value for value in found if value is not None)
     return (
         values if len(values) == 4 and values[0] != values[1] and values[2] != values[3] else None
     )
 
 
-def _gaps(path: Path, header: _Header, per_record: int) -> list[Gap]:
-    clock = next((at for at, label in enumerate(header.labels) if label in _ANNOTATIONS), None)
+def _gaps(path: Path, header: Header, per_record: int) -> list[Gap]:
+    clock = next((at for at, label in enumerate(header.labels) if label in ANNOTATIONS), None)
     if clock is None:
         raise BadDataError(f"{path.name} is marked discontinuous, but has no times for its parts.")
     times_s = np.empty(header.n_records)
     with path.open("rb") as file:
         for record in range(header.n_records):
-            first = record * header.record_size + header.starts[clock]
-            file.seek(header.n_bytes + first * header.sample_bytes)
-            stamp = file.read(header.counts[clock] * header.sample_bytes)
-            times_s[record] = float(stamp.partition(b"\x14")[0])
+            times_s[record] = float(header.bytes_of(file, record, clock).partition(b"\x14")[0])
     lengths_s = np.diff(times_s) - header.record_s
     return [
         Gap(float((record + 1) * header.record_s), float(lengths_s[record]))
@@ -135,7 +137,7 @@ def _gaps(path: Path, header: _Header, per_record: int) -> list[Gap]:
     ]
 
 
-def _edf(path: Path, header: _Header, signals: list[int]) -> Source:
+def _edf(path: Path, header: Header, signals: list[int]) -> Source:
     per_record, record_size = header.counts[signals[0]], header.record_size
     low, high, digital_low, digital_high = np.array([_ranges(header, i) for i in signals]).T
     gains = (high - low) / (digital_high - digital_low)
@@ -155,7 +157,7 @@ def _edf(path: Path, header: _Header, signals: list[int]) -> Source:
     return Source((), (), rate_hz, n_samples, read, data.close, gains, low - gains * digital_low)
 
 
-def _bdf(path: Path, header: _Header, signals: list[int]) -> Source:
+def _bdf(path: Path, header: Header, signals: list[int]) -> Source:
     from mne.io import read_raw_bdf
 
     # MNE would resample the other channels' rates, with artifacts at the edges of each window.
@@ -174,7 +176,7 @@ def _bdf(path: Path, header: _Header, signals: list[int]) -> Source:
     return replace(raw_source(raw), gains=gains)
 
 
-def _text(field: bytes) -> str:
+def decoded(field: bytes) -> str:
     try:
         return field.decode("utf-8").strip(" \0")
     except UnicodeDecodeError:

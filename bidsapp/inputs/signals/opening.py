@@ -40,6 +40,8 @@ def open_signal(
         source: Source = module.open_source(path, expected or Expected(), notes)
     except StimconnError:
         raise
+    except KeyError as error:
+        raise BadDataError(f"{path.name} cannot be read: it has no entry {error}.") from error
     except Exception as error:  # Each format's library has errors of its own.
         raise BadDataError(f"{path.name} cannot be read ({error!r}).") from error
     try:

@@ -178,7 +178,10 @@ def _microvolts_per_unit(
     from_table, unknown = list[str](), list[str]()
     listed = ContactNames(declared, notes)
     for name, unit in zip(names, units, strict=True):
-        in_header, in_table = _scale(unit), _scale(declared.get(listed.match(name) or "", ""))
+        in_header, in_table = (
+            microvolts_in(unit),
+            microvolts_in(declared.get(listed.match(name) or "", "")),
+        )
         if in_header and in_table and in_header != in_table:
             contradicted.append(name)
         elif not in_header:
@@ -193,5 +196,5 @@ def _microvolts_per_unit(
     return np.array(scales)
 
 
-def _scale(unit: str) -> float | None:
+def microvolts_in(unit: str) -> float | None:
     return _MICROVOLTS.get(plain(unit).lower().replace("µ", "u").removesuffix("s"))

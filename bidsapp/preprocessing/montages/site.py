@@ -18,7 +18,7 @@ from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 from bidsapp.core.errors import NotApplicableError
 from bidsapp.core.implant import Channel, Implant, Position
 from bidsapp.core.names import natural_key
-from bidsapp.core.notes import Notes
+from bidsapp.core.notes import Notes, some
 from bidsapp.core.parameters import Parameters
 from bidsapp.core.signals import Repeats, Train, Trials
 from bidsapp.core.stimulation import Site
@@ -144,6 +144,12 @@ class ChannelLayout:
         ]
         return sorted(stored + made, key=lambda derivation: natural_key(derivation.name))
 
+    def unpaired(self) -> list[str]:
+        paired = {contact for derivation in self.bipolar for contact in derivation.contacts}
+        return [
+            c for c, n in self.channel_of.items() if c not in paired and not self.channels[n].bad
+        ]
+
     @cached_property
     def laplacian(self) -> list[_Derivation]:
         around = defaultdict(list)
@@ -244,6 +250,11 @@ class SiteMontages:
         if name == "recorded":
             return [_Derivation(c.label, c.contacts, n) for n, c in layout.channels.items()]
         if name == "bipolar":
+            if unpaired := layout.unpaired():
+                self._notes.warning(
+                    f"In no bipolar channel, for want of a neighbour: {some(unpaired, most=40)}. "
+                    "--montage recorded has them."
+                )
             return layout.bipolar
         if layout.is_bipolar:
             raise NotApplicableError("the channels are stored as bipolar")

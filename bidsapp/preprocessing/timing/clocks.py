@@ -7,7 +7,7 @@ from dataclasses import replace
 from bidsapp.core.description import Description
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes
-from bidsapp.core.stimulation import BadInterval, Gap, Stimulation
+from bidsapp.core.stimulation import Gap, Stimulation, stored_s
 from bidsapp.preprocessing.timing.scanning import Scanner
 
 _ROWS_CHECKED = 12  # Enough for a majority, as a wrong base misses every artifact.
@@ -45,14 +45,18 @@ def choose_time_base(scanner: Scanner, description: Description, notes: Notes) -
     if not switch:
         return description
 
-    def moved(interval: BadInterval) -> BadInterval:
-        nearest = min(shifts_s, key=lambda i: abs(rows[i].onset_s - interval.start_s))
-        return interval.shifted(shifts_s[nearest])
+    def shift_near_s(time_s: float) -> float:
+        return shifts_s[min(shifts_s, key=lambda i: abs(rows[i].onset_s - time_s))]
 
     shifted = [_shifted(s, shifts_s.get(index, 0.0)) for index, s in enumerate(rows)]
     shifted.sort(key=lambda s: (math.isnan(s.onset_s), s.onset_s))
-    intervals = tuple(map(moved, description.bad_intervals))
-    return replace(description, stimulations=tuple(shifted), bad_intervals=intervals)
+    intervals = tuple(i.shifted(shift_near_s(i.start_s)) for i in description.bad_intervals)
+    loose = tuple(
+        replace(n, onset_s=n.onset_s + shift_near_s(n.onset_s)) for n in description.loose_notes
+    )
+    return replace(
+        description, stimulations=tuple(shifted), bad_intervals=intervals, loose_notes=loose
+    )
 
 
 def _shifted(s: Stimulation, by_s: float) -> Stimulation:
@@ -76,11 +80,14 @@ def allow_for_gaps(
     if not counted:
         return description
     intervals = tuple(
-        replace(i, start_s=_stored_s(i.start_s, gaps), stop_s=_stored_s(i.stop_s, gaps))
+        replace(i, start_s=stored_s(i.start_s, gaps), stop_s=stored_s(i.stop_s, gaps))
         for i in description.bad_intervals
     )
     stimulations = tuple(_without_gaps(s, gaps) for s in description.stimulations)
-    return replace(description, stimulations=stimulations, bad_intervals=intervals)
+    loose = tuple(replace(n, onset_s=stored_s(n.onset_s, gaps)) for n in description.loose_notes)
+    return replace(
+        description, stimulations=stimulations, bad_intervals=intervals, loose_notes=loose
+    )
 
 
 def _onsets_count_gaps(
@@ -118,27 +125,19 @@ def _meets_artifact(scanner: Scanner, s: Stimulation) -> bool:
 
 
 def _without_gaps(s: Stimulation, gaps: Sequence[Gap]) -> Stimulation:
-    onset_s = _stored_s(s.onset_s, gaps)
+    onset_s = stored_s(s.onset_s, gaps)
     lost = s.kind == "pulse" and s.wording is None and _is_in_gap(s.onset_s, gaps)
     is_long = s.duration_s and s.kind == "block"
     return replace(
         s,
         onset_s=onset_s,
-        duration_s=_stored_s(s.onset_s + (s.duration_s or 0), gaps) - onset_s
+        duration_s=stored_s(s.onset_s + (s.duration_s or 0), gaps) - onset_s
         if is_long
         else s.duration_s,
-        until_s=s.until_s and _stored_s(s.until_s, gaps),
+        until_s=s.until_s and stored_s(s.until_s, gaps),
         excluded=s.excluded or (_IN_GAP if lost else None),
     )
 
 
-def _stored_s(clock_s: float, gaps: Sequence[Gap]) -> float:
-    """A time within a gap becomes that of the gap."""
-    for gap in gaps:
-        if clock_s > gap.at_s:
-            clock_s = max(clock_s - gap.length_s, gap.at_s)
-    return clock_s
-
-
 def _is_in_gap(clock_s: float, gaps: Sequence[Gap]) -> bool:
-    return _stored_s(clock_s, gaps) == _stored_s(clock_s + 1e-6, gaps)
+    return stored_s(clock_s, gaps) == stored_s(clock_s + 1e-6, gaps)

@@ -251,6 +251,25 @@ def test_mef3_windows_across_blocks_and_a_gap_at_a_fractional_rate(tmp_path):
     expected_uv[900:1100] = np.nan
     with mef3io.Writer(str(tmp_path / "a.mefd"), units="uV", block_length=300) as writer:
         writer.write("A", expected_uv.astype(float), 10**15, rate_hz, precision=3)
-    assert_allclose(
-        read(tmp_path / "a.mefd", 250, 1990, ["A"])[0], expected_uv[250:1990], atol=0.01
-    )
+    stored_uv = np.delete(expected_uv, np.s_[900:1100])
+    stored_uv[900] = np.nan  # No trial may span the gap.
+    assert_allclose(read(tmp_path / "a.mefd", 250, 1790, ["A"])[0], stored_uv[250:1790], atol=0.01)
+
+
+@pytest.mark.parametrize("drift", [1e-4, -1e-4])
+def test_mef3_whose_stamps_drift_loses_no_sample(tmp_path, drift):
+    values_uv = np.arange(40_000.0)
+    with mef3io.Writer(str(tmp_path / "a.mefd"), units="uV", block_length=4000) as writer:
+        for n, block in enumerate(np.split(values_uv, 10)):
+            start_us = 10**15 + round(n * 2e6 * (1 + drift))
+            writer.write("A", block, start_us, 2000, precision=0, new_segment=True)
+    assert_allclose(read(tmp_path / "a.mefd", 0, 40_000, ["A"])[0], values_uv)
+
+
+def test_mef3_counts_never_pass_for_microvolts(tmp_path, monkeypatch):
+    with mef3io.Writer(str(tmp_path / "a.mefd"), units="uV") as writer:
+        writer.write("A", DATA_UV[:, 0].astype(float), 10**15, 500, precision=1)
+    # mef3io refuses to write such a file.
+    monkeypatch.setattr(mef3io.Reader, "segments", lambda *_: [{"units_conversion_factor": 0.0}])
+    with pytest.raises(BadDataError, match="conversion factor of 0"):
+        read(tmp_path / "a.mefd", 0, 1, ["A"])

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 
-from bidsapp.core.implant import Contact, Implant
+from bidsapp.core.implant import Channel, Contact, Implant
+from bidsapp.core.names import places_on_leads
 from bidsapp.core.notes import Notes
+from bidsapp.core.stimulation import Site
 from bidsapp.inputs.electrodes.grids import with_arrays
 from bidsapp.preprocessing.montages.neighbours import find_neighbours
+from bidsapp.preprocessing.montages.site import ChannelLayout, MontageParameters, SiteMontages
 
 
 def unpaired(count, groups="", dimension=None, sites=(), positions_mm=None):
@@ -44,3 +47,23 @@ def test_stimulated_pairs_turn_a_shape_and_bridge_a_gap():
     positions_mm = [(x, 0.0, 0.0) for x in (0.0, 5, 10, 25, 30, 35)]
     assert unpaired(6, positions_mm=positions_mm) == [3]
     assert unpaired(6, positions_mm=positions_mm, sites=[3]) == []
+
+
+@pytest.mark.parametrize(
+    ("names", "pairs", "unpaired"),
+    [
+        ("T18 T19 T110 T111 T21 T22", "T18-T19 T19-T110 T21-T22 T110-T111", None),
+        ("G18 G19 G20 G109 G110", "G18-G19 G19-G20 G109-G110", None),
+        ("LFP_1_STN LFP_2_STN LFP_3_GPI", "LFP_1_STN-LFP_2_STN", "LFP_3_GPI"),
+        ("L1 L2a L2b L3a L3b L4", "L2a-L3a L2b-L3b", "L1, L4"),
+    ],
+)
+def test_every_contact_is_in_a_bipolar_pair_or_is_named(names, pairs, unpaired):
+    places, notes = places_on_leads([*names.split(), "S1", "S2"]), Notes()
+    implant = Implant({name: Contact(name, *place, "depth") for name, place in places.items()})
+    channels = [Channel(name, "SEEG", (name,)) for name in names.split()]
+    layout = ChannelLayout(channels, implant, MontageParameters(), notes)
+    SiteMontages(layout, Site(("S1", "S2")), ["bipolar"], notes)
+    assert [derivation.name for derivation in layout.bipolar] == pairs.split()
+    said = [note.text for note in notes if "no bipolar channel" in note.text]
+    assert [f": {unpaired}." in text for text in said] == [True] * bool(unpaired)
