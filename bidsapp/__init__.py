@@ -1,3 +1,3 @@
 """stimconn: brain connectivity from intracranial stimulation recordings."""
 
-__version__ = "0.4.1"
+__version__ = "0.5.0"

@@ -47,4 +47,7 @@ tables=("${pooled[@]/#/group/atlas-${atlases[-1]}_desc-}")
 for file in sub-01.html group.html "${tables[@]/%/_connections.tsv}"; do
     test -s "$work/out/$file" || { echo "$file is missing" >&2; exit 1; }
 done
-echo "Both levels ran under $engine."
+recordings=("$work"/bids/sub-01/ieeg/*_ieeg.vhdr)
+inside ro python3 -c 'import sys, neo.rawio, openpyxl; from bidsapp.importer.main import main
+sys.exit(main(sys.argv[1:]))' "${recordings[0]}" "$work/out/imported" --subject 01 --task spes --mains 50
+echo "The importer and both levels ran under $engine."

@@ -78,7 +78,10 @@ def _importing() -> Iterator[None]:
         gc.enable()
 
 
-def guarded(command: Callable[[Messages], int]) -> int:
+def guarded(
+    command: Callable[[Messages], int],
+    interrupted: str = "Interrupted. Finished recordings are kept; run again to go on.",
+) -> int:
     """Turn a command's failure into a message and an exit code; the log gets the traceback."""
     messages = Terminal()
     # Batch schedulers and container engines stop a run with SIGTERM, where a person types Ctrl-C.
@@ -87,7 +90,7 @@ def guarded(command: Callable[[Messages], int]) -> int:
     try:
         return int(command(messages))
     except KeyboardInterrupt:
-        messages.error("Interrupted. Finished recordings are kept; run again to go on.")
+        messages.error(interrupted)
         return int(ExitCode.INTERRUPTED)
     except Exception as error:
         text, exit_code = explain(error)

@@ -5,6 +5,7 @@ import re
 import shutil
 from pathlib import Path
 
+import mef3io
 import mne
 import mne_bids
 import numpy as np
@@ -14,6 +15,7 @@ from edfio import Edf, EdfAnnotation, EdfSignal
 
 from bidsapp.cli.main import main
 from bidsapp.derivatives.tables import read_table
+from bidsapp.importer.main import main as import_main
 from bidsapp.simulate.bids import write_recording, write_rows
 from bidsapp.simulate.signals import render
 from bidsapp.simulate.trains import Trial, write_trains
@@ -109,6 +111,44 @@ def test_forms_that_change_no_result(clean, folder, output, change):
         pd.testing.assert_frame_equal(table(output, name), table(clean[1], name))
 
 
+@pytest.mark.parametrize("own_rows", [True, False])
+def test_rows_of_midpoints_in_the_electrodes_table(clean, folder, output, own_rows):
+    (path,) = folder.glob("*electrodes.tsv")
+    rows = pd.read_csv(path, sep="\t")
+    means = rows[["x", "y", "z"]].rolling(2).mean().assign(name=rows.name.shift() + "-" + rows.name)
+    means = means[rows.name.str[0] == rows.name.shift().str[0]]
+    pd.concat([rows[: None if own_rows else 0], means]).to_csv(path, sep="\t", index=False)
+    assert analyse(folder, output) == 0
+    columns = ["stim_site", "channel", "excluded", "distance_mm", "amplitude_uv"]
+    found, expected = (table(p, "ccep_responses")[columns] for p in (output, clean[1]))
+    pd.testing.assert_frame_equal(found, expected, atol=0.01)
+
+
+def test_a_pointer_file_and_a_missing_section_are_named(folder, output, capsys):
+    next(folder.glob("*.eeg")).write_text(f"/annex/objects/SHA256E-s7372800--{'ab' * 32}.eeg\n")
+    assert analyse(folder, output) != 0
+    assert "never downloaded" in "".join(capsys.readouterr())
+    rewrite(folder, "*.vhdr", "=BINARY", "=ASCII")
+    assert analyse(folder, output) != 0
+    assert "[ASCII Infos]" in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize("onsets_count_it", [True, False])
+def test_a_pause_in_mef3(clean, tmp_path, output, onsets_count_it):
+    path = write_recording(tmp_path / "bids", "01", SCENE, ".mefd")
+    pause = round((SCENE.series[1].onsets_s[0] - 1.5) * SCENE.rate_hz)
+    data_uv = np.insert(np.concatenate(list(render(SCENE))), [pause] * 7500, np.nan, axis=0)
+    with mef3io.Writer(str(path), overwrite=True, units="uV") as writer:
+        for electrode, column in zip(SCENE.electrodes, data_uv.T.astype(float), strict=True):
+            writer.write(electrode.name, column, 10**15, SCENE.rate_hz, precision=2)
+    (events,) = path.parent.glob("*events.tsv")
+    rows = pd.read_csv(events, sep="\t").drop(columns="sample", errors="ignore")
+    rows.onset += onsets_count_it * 7500 / SCENE.rate_hz * (rows.onset > pause / SCENE.rate_hz)
+    rows.to_csv(events, sep="\t", index=False, na_rep="n/a")
+    assert run(tmp_path / "bids", output, *CCEP) == 0
+    assert_same_responses(output, clean)
+
+
 def clinical_edf(path):
     """Names, other channels and annotations as a recorder writes them."""
     data_uv = np.concatenate(list(render(SCENE))).astype(float)
@@ -126,13 +166,15 @@ def clinical_edf(path):
 
 
 def test_the_manuals_recipe_leads_from_a_clinical_edf_to_a_report(clean, tmp_path, monkeypatch):
-    manual = (Path(__file__).parents[2] / "docs" / "datasets.md").read_text(encoding="utf-8")
-    recipe = manual.partition("## From a clinical EDF")[2].partition("\n## ")[0]
+    manual = (Path(__file__).parents[2] / "docs" / "import.md").read_text(encoding="utf-8")
+    commands = re.findall(r"(?m)^stimconn(-import)? (export.edf .*|bids .*)", manual)
     monkeypatch.chdir(tmp_path)
     clinical_edf(tmp_path / "export.edf")
-    exec(re.search(r"(?s)```python\n(.*?)```", recipe)[1], {})
-    commands = re.findall(r"(?m)^stimconn (.*)", recipe)
-    assert [main([*c.split(), *CCEP, "--skip-bids-validator"]) for c in commands] == [0, 0]
+    assert import_main(commands[0][1].split()) == 0
+    runs = [
+        [*words.split(), *CCEP, "--skip-bids-validator"] for name, words in commands if not name
+    ]
+    assert list(map(main, runs)) == [0, 0]
     assert set(read_table(tmp_path / "out" / "stimulations.tsv").stim_site) >= {"H1-H2", "A1-A2"}
     assert_same_responses(tmp_path / "out", clean)
     assert (tmp_path / "out" / "sub-01.html").is_file()
