@@ -44,6 +44,7 @@ def remark_table(
         areas_mm2 = [implant.contacts[name].area_mm2 or np.nan for name in site.contacts]
         density = 100 * phase * (first.pulse_width_ms or np.nan) / np.min(areas_mm2)
         about = first.onset_s, first.kind, site.name, first.current_ma, frequency_hz, density
+        said: list[tuple[object, ...]]
         said = [(*about, r.meaning, r.effect or None, r.is_habitual, r.text) for r in _remarks(run)]
         rows += said or [(*about, None, None, False, None)]
     frame = pd.DataFrame(rows, columns=[*_LEADING, *_COLUMNS])
