@@ -94,7 +94,7 @@ def main(folder: Path, erdetect: str | None, long: bool, repeats: int) -> None:
         runs[f"The default command, {name}"].append(timed(name, ours(data)))
     timed("--help", [*STIMCONN, "--help"])
     print(f"Decoding the MEF3 recording on one core: {decoding_s(mef3):.1f} s\n")
-    print("| Medians | stimconn | Bare ER-detect | Times as fast | Aim | Most memory (aim: 1 GB) |")
+    print("| Medians | stimconn | Bare ER-detect | Times as fast | Aim | Most memory |")
     print("|---|--:|--:|--:|--:|--:|")
     for name, measured in runs.items():
         times_s, sizes_mb = zip(*measured, strict=True)

@@ -49,5 +49,5 @@ for file in sub-01.html group.html "${tables[@]/%/_connections.tsv}"; do
 done
 recordings=("$work"/bids/sub-01/ieeg/*_ieeg.vhdr)
 inside ro python3 -c 'import sys, neo.rawio, openpyxl; from bidsapp.importer.main import main
-sys.exit(main(sys.argv[1:]))' "${recordings[0]}" "$work/out/imported" --subject 01 --task spes --mains 50
-echo "The importer and both levels ran under $engine."
+sys.exit(main(sys.argv[1:]))' "${recordings[0]}" "$work/out/imported" --subject 01 --task spes --mains 50 >/dev/null
+echo "Both levels ran under $engine."

@@ -14,7 +14,9 @@ from bidsapp.core.errors import BadDataError
 
 _ANTS_PART = re.compile(r"(.*)(0GenericAffine\.mat|1(Inverse)?Warp\.nii(\.gz)?)")
 _IN_MNI305 = re.compile(r"mni_?305[^/]*$|fsaverage\d?(/mri/[^/]+|[^/]*)$", re.IGNORECASE)
-_IN_MNI152 = re.compile(r"(mni|icbm)[^/]*$|mni152/mri/[^/]+$", re.IGNORECASE)
+_IN_MNI152 = re.compile(
+    r"((mni|icbm)[_-]?(152|icbm|avg152)[^/]*|(^|/)mni(\.[^/]*)?|mni152/mri/[^/]+)$", re.IGNORECASE
+)
 _ROUNDS, _EXACT_MM = 60, 0.5  # For inverting a warp, to under a voxel.
 _Map = Callable[[Floats], Floats]
 

@@ -51,7 +51,11 @@ _TEST_COLUMNS = {
     "other_frequency_hz": Column("The higher frequency, which it is compared with.", "Hz"),
     "n_sites": Column("Sites that had an effect at both.", kind="integer"),
     "p_value_paper": Column("Signed-rank test over those sites, as if they were independent."),
-    **difference_columns("The lowest threshold there less that here: the subjects' mean.", "mA"),
+    **difference_columns(
+        "The threshold there less that here, on the currents that were given at both: the "
+        "subjects' mean.",
+        "mA",
+    ),
 }
 
 
@@ -141,8 +145,23 @@ def frequency_tests(runs: pd.DataFrame) -> Table:
     rows = []
     for one, other in combinations(lowest_ma.columns, 2):
         if len(rises_ma := (lowest_ma[other] - lowest_ma[one]).dropna()):
-            test = mean_difference(rises_ma.groupby("subject").mean(), lambda _: 0).iloc[0]
+            fair_ma = [
+                _rise_on_shared_steps_ma(runs[runs.subject == subject], own[[one, other]])
+                for subject, own in lowest_ma.groupby("subject")
+            ]
+            test = mean_difference(pd.Series(fair_ma, dtype=float), lambda _: 0).iloc[0]
             p_value = wilcoxon(rises_ma).pvalue if rises_ma.any() else np.nan
             rows.append((one, other, len(rises_ma), p_value, *test))
     frame = pd.DataFrame(rows, columns=["frequency_hz", *_TEST_COLUMNS])
     return Table(frame, "Thresholds of the same sites at two frequencies.", _TEST_COLUMNS)
+
+
+def _rise_on_shared_steps_ma(runs: pd.DataFrame, lowest_ma: pd.DataFrame) -> float:
+    """Finer steps, or a lower ceiling, at one frequency would lower its thresholds.
+
+    So each is rounded up to a current that the subject was given at both, if there is one.
+    """
+    one, other = (runs.current_ma[runs.frequency_hz == hz].dropna() for hz in lowest_ma.columns)
+    shared_ma = np.intersect1d(one, other)
+    rounded_ma = np.append(shared_ma, np.nan)[np.searchsorted(shared_ma, lowest_ma)]
+    return float(pd.Series(rounded_ma[:, 1] - rounded_ma[:, 0]).mean())

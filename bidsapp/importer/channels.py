@@ -8,10 +8,12 @@ from bidsapp.core.notes import Notes, some
 from bidsapp.importer.export import Export
 from bidsapp.importer.sheet import Sheet
 from bidsapp.inputs.channels.contact_names import ContactNames
-from bidsapp.inputs.channels.spellings import looks_like_contact
+from bidsapp.inputs.channels.spellings import looks_like_contact, without_type
 from bidsapp.inputs.channels.wiring import resolve_wiring
 
 _OTHERS = {"stim": r"TRIG|^STI\b|^Status$", "ecg": "E[CK]G", "emg": "EMG", "eog": "EOG"}
+_INSIDE = {"ecog": "grid|strip|ecog|subdural", "dbs": "dbs"}
+_SCALP = re.compile(r"(Fp[12]|[FCP][34]|F[78]|T[3-8]|O[12])(-\w+)?$", re.IGNORECASE)
 _NO_CONTACT = re.compile(r"E[CKMO]G|TRIG|^(DC|MKR|el|BP|X) ?\d|SpO2|CO2|\$", re.IGNORECASE)
 _LEAST_ON_A_LEAD = 4  # No row of the 10-20 system has as many numbers in a run.
 
@@ -51,7 +53,7 @@ def rows_of_channels(names: Sequence[str], sheet: Sheet) -> dict[str, list[str]]
     return {name: rows for name, rows in found.items() if rows}
 
 
-def channel_types(export: Export, sheet: Sheet, default: str, notes: Notes) -> list[str]:
+def channel_types(export: Export, sheet: Sheet, notes: Notes) -> list[str]:
     """As MNE names them. Channels that could each be one contact are all left out."""
     names = export.source.names
     rows = rows_of_channels(names, sheet)
@@ -66,12 +68,15 @@ def channel_types(export: Export, sheet: Sheet, default: str, notes: Notes) -> l
     if unlisted := [name for name in names if name not in rows]:
         notes.warning(f"Channels that are not taken as intracranial: {some(unlisted, most=40)}.")
 
+    has_scalp = any(re.search(r"\b[FCP]z\b", name, re.IGNORECASE) for name in names)
+    if has_scalp and (alike := [name for name in rows if _SCALP.match(without_type(name))]):
+        notes.warning(f"Taken as contacts, though scalp channels are named so too: {some(alike)}.")
+
     def kind(name: str) -> str:
         if name in rows and name not in rivals:
             stated = sheet.rows[rows[name][0]].get("type", "").lower()
-            if re.search("grid|strip|ecog|subdural", stated):
-                return "ecog"
-            return "seeg" if re.search("depth|seeg", stated) else default
+            if not re.search("scalp|^eeg|e[ckmo]g|misc|trig", stated):
+                return next((k for k, words in _INSIDE.items() if re.search(words, stated)), "seeg")
         others = (kind for kind, words in _OTHERS.items() if re.search(words, name, re.IGNORECASE))
         return "stim" if name in export.triggers else next(others, "misc")
 

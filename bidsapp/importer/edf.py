@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes
 from bidsapp.core.stimulation import stored_s
-from bidsapp.importer.export import Event, Export, time_of_day_s
+from bidsapp.importer.export import Event, Export
 from bidsapp.inputs.signals.edf import ANNOTATIONS, Header, decoded, open_source, read_header
 from bidsapp.inputs.signals.rates import Expected
 
@@ -30,8 +31,14 @@ def open_edf(path: Path, expected: Expected, notes: Notes) -> Export:
         clock_s = float(onset) - origin_s
         onset_s, end_s = (stored_s(clock_s + by, source.gaps) for by in (0, float(duration or 0)))
         events += [Event(onset_s, decoded(t), end_s - onset_s) for t in texts.split(b"\x14") if t]
-    clock = [int(part) for part in re.findall(rb"\d\d", fixed[176:184])]
-    return Export(source, events, time_of_day_s(*clock) + origin_s if len(clock) == 3 else None)
+    try:
+        day, month, year, *clock = (int(part) for part in re.findall(rb"\d\d", fixed[168:184]))
+        start = datetime(
+            year + (1900 if year >= 85 else 2000), month, day, clock[0], clock[1], clock[2]
+        )
+    except (ValueError, IndexError):
+        return Export(source, events, None)
+    return Export(source, events, start + timedelta(seconds=origin_s))
 
 
 def _annotations(path: Path, header: Header) -> Iterator[tuple[bytes, bytes, bytes]]:

@@ -1,10 +1,9 @@
-"""What is kept of a recorder's file. Of its date, only the time of day, and that is not written."""
+"""What is kept of a recorder's file. Its start only places a log, and is never written."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 from bidsapp.inputs.signals.windows import Source
-
-DAY_S = 86_400
 
 
 @dataclass(frozen=True, order=True)
@@ -19,13 +18,9 @@ class Event:
 
 @dataclass(frozen=True)
 class Export:
-    """`start_s` is the time of day of the first sample, and `triggers` names channels."""
+    """`start` is the time of the first sample, and `triggers` names channels."""
 
     source: Source
     events: list[Event]
-    start_s: float | None
+    start: datetime | None
     triggers: tuple[str, ...] = ()
-
-
-def time_of_day_s(hour: int, minute: int, second: float) -> float:
-    return 3600 * hour + 60 * minute + second

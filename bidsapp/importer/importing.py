@@ -48,6 +48,14 @@ def import_recordings(options: argparse.Namespace, messages: Messages, notes: No
             exports.append(open_export(path, expected, notes))
             stack.callback(exports[-1].source.close)
         sheet = sheet_for([name for export in exports for name in export.source.names], notes)
+        if options.type:
+            sheet = replace(
+                sheet,
+                rows={
+                    n: {**row, "type": row.get("type", "n/a").replace("n/a", options.type)}
+                    for n, row in sheet.rows.items()
+                },
+            )
         if options.log:
             exports = _with_log(exports, options, notes)
         root = stack.enter_context(adding_to(options.bids_dir, options.subject, options.overwrite))
@@ -77,7 +85,7 @@ def _add_recording(
     notes: Notes,
 ) -> str:
     source, stem = export.source, target.directory / target.basename
-    types = channel_types(export, sheet, options.type, notes)
+    types = channel_types(export, sheet, notes)
     counts = Counter(kind for kind in types if kind in _INTRACRANIAL)
     if not counts or source.n_samples <= 0:
         raise BadDataError(
@@ -107,7 +115,10 @@ def _with_log(exports: list[Export], options: argparse.Namespace, notes: Notes) 
     ]
     n_used = sum(map(len, logged))
     if not n_used:
-        raise BadDataError(f"No time in {options.log.name} falls within a recording.")
+        raise BadDataError(
+            f"No time in {options.log.name} falls within a recording. If the recording's "
+            "date was changed, take the dates out of the log."
+        )
     if n_used > len(entries):
         raise BadDataError("The recordings share times of day. Import each with its own --log.")
     if n_used < len(entries):

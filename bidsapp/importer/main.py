@@ -33,7 +33,7 @@ def build_parser() -> Parser:
     add("--log", type=Path, metavar="FILE", help="notes after their times of day, as text or .xlsx")
     add("--t1w", type=Path, metavar="IMAGE", help="the image that native coordinates refer to")
     kinds = ("seeg", "ecog", "dbs")
-    add("--type", choices=kinds, default="seeg", help="of contacts whose row does not say (seeg)")
+    add("--type", choices=kinds, help="of contacts whose row does not say (seeg)")
     add("--overwrite", action="store_true", help="number the runs from 1, and replace their files")
     return parser
 

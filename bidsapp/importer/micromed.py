@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bidsapp.core.errors import BadDataError
 from bidsapp.core.notes import Notes
-from bidsapp.importer.export import Event, Export, time_of_day_s
+from bidsapp.importer.export import Event, Export
 from bidsapp.inputs.signals.windows import BinaryFile, Source
 
 _WAY_OUT = "Export it from the recorder as EDF+, or as an uncompressed TRC of System98 (version 4)."
@@ -52,8 +52,7 @@ def open_trc(path: Path, notes: Notes) -> Export:
             "samples: check that the analysis finds artifacts at them."
         )
         return Export(source, events, None)
-    start = first["rec_datetime"]
-    return Export(source, events, time_of_day_s(start.hour, start.minute, start.second))
+    return Export(source, events, first["rec_datetime"])
 
 
 def _checked_offset(path: Path) -> int:

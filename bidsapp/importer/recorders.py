@@ -1,13 +1,14 @@
 """Open a recorder's file by the reader of its format."""
 
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from bidsapp.core.errors import BadDataError, StimconnError
 from bidsapp.core.notes import Notes
 from bidsapp.importer.edf import open_edf
-from bidsapp.importer.export import Event, Export, time_of_day_s
+from bidsapp.importer.export import Event, Export
 from bidsapp.importer.micromed import open_trc
 from bidsapp.inputs.signals.mne_raw import raw_source
 from bidsapp.inputs.signals.rates import Expected
@@ -60,8 +61,7 @@ def _through_mne(path: Path) -> Export:
     start = raw.info["meas_date"]
     if start is None or any(source.breaks):  # After a join, the clock is no longer known.
         return Export(source, events, None, triggers)
-    start_s = time_of_day_s(start.hour, start.minute, start.second + start.microsecond / 1e6)
-    return Export(source, events, start_s + raw.first_time, triggers)
+    return Export(source, events, start + timedelta(seconds=raw.first_time), triggers)
 
 
 def _require_whole(path: Path, raw: Any) -> None:

@@ -30,7 +30,7 @@ _SCRIPTS = ("basics", "matrix", "plot", "brain", "cortex", "connections", "maps"
 _TERM_WORDS = {"^stim_": "site: ", "^rec_": "channel: ", "_sd$": " deviation"}
 _EFFECT_MAPS = {
     "thresholdmap": ("threshold_ma", "Threshold", "mA"),
-    "activationmap": ("response_uv", "Activation", "µV"),
+    "activationmap": ("response_uv_detected", "Activation", "µV"),
 }
 
 

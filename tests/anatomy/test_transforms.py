@@ -69,7 +69,7 @@ def lta(path, affine, source, target):
         ("01.lta", np.linalg.inv(TO_NATIVE), "/mni_lab/T1.mgz", "mni152.nii"),
         ("01.lta", TO_NATIVE, "MNI152_T1_1mm.nii.gz", "T1.mgz"),
         ("01.lta", TO_NATIVE @ MNI305_TO_MNI152, "/fs/fsaverage/mri/orig.mgz", "T1.mgz"),
-        ("01_to-MNI152.lta", np.linalg.inv(TO_NATIVE), "T1.mgz", "template.nii"),
+        ("01_to-MNI152.lta", np.linalg.inv(TO_NATIVE), "sub-MNI01_T1w.nii", "template.nii"),
     ],
 )
 def test_a_freesurfer_lta_in_either_direction(tmp_path, name, affine, source, target):

@@ -126,6 +126,19 @@ def test_notes_after_a_pause_of_an_edf_count_stored_samples(tmp_path):
     assert "New Segment,,10241," in only(tmp_path, "*.vmrk").read_text()
 
 
+def test_a_log_of_another_day_is_refused(tmp_path, capsys):
+    log = write_log(tmp_path / "log.txt")
+    log.write_text(log.read_text().replace("2019-11", "2019-10"))
+    assert imported(write_trc(tmp_path / "a.trc", DATA_UV), tmp_path / "bids", "--log", log) != 0
+    assert "No time in log.txt" in capsys.readouterr().err
+
+
+def test_a_later_run_keeps_the_kind_of_contacts(tmp_path):
+    for gain, flags in ((1, ["--type", "ecog"]), (2, [])):
+        assert imported(write_trc(tmp_path / "a.trc", gain * DATA_UV), tmp_path / "b", *flags) == 0
+    assert len({path.read_text() for path in tmp_path.rglob("*channels.tsv")}) == 1
+
+
 def test_what_else_mne_reads(tmp_path):
     info = mne.create_info([*NAMES[:-1], "pulses"], 1024, ["eeg"] * (len(NAMES) - 1) + ["stim"])
     raw = mne.io.RawArray(DATA_UV[:4096].T / 1e6, info, verbose="error")

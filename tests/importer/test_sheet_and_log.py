@@ -35,6 +35,9 @@ def test_a_contacts_row_under_any_headers(tmp_path, text):
     [
         ("name,x,y,z,x,y,z\nA1,1,2,3,4,5,6", "one set"),
         ("name,mni_x,mni_y,mni_z\nA1,1,2,3", "one set"),
+        ("name,tkr x,tkr y,tkr z\nA1,1,2,3", "one set"),
+        ("name,x (LPS),y (LPS),z (LPS)\nA1,1,2,3", "one set"),
+        (",Voxel\nname,x,y,z\nA1,1,2,3", "one set"),
         ("name,x,y,z\nA1,1,2,3\nA1,4,5,6", "several rows"),
         ("name,x,y,z\nB1,1,2,3", "names a channel"),
     ],
@@ -46,7 +49,14 @@ def test_a_sheet_that_could_be_read_in_two_ways_is_refused(tmp_path, text, said)
 
 @pytest.mark.parametrize(
     "line",
-    ["14:03:22 A1-A2", "d1 14:03:22\tA1-A2", '7,"2:03:22 PM","A1-A2"', "7/11/2019 14:03:22;A1-A2"],
+    [
+        "14:03:22 A1-A2",
+        "d1 14:03:22\tA1-A2",
+        '7,"2:03:22 PM","A1-A2"',
+        "7/11/2019 14:03:22;A1-A2",
+        "2:03:22,0 p.m. A1-A2",
+        "14:03:22\t07.11.2019\tA1-A2",
+    ],
 )
 def test_a_line_of_a_log(tmp_path, line):
     (tmp_path / "log.txt").write_text(f"Time\tText\n{line}")
@@ -66,3 +76,9 @@ def test_a_log_of_several_days_is_refused(tmp_path):
     (tmp_path / "log.txt").write_text("d1 10:00:00 A1-A2\nd2 10:00:30 A2-A3")
     with pytest.raises(BadDataError, match="24 hours"):
         read_log(tmp_path / "log.txt", Notes())
+
+
+def test_only_what_is_about_the_contact_is_copied(tmp_path):
+    text = "Name,Non-SOZ,Distance to SOZ,SOZ,Resection date,Labelled by\n"
+    text += "A1,x,1,,1.2.2020,Dr Q\nSmith 61"
+    assert sheet(tmp_path, text).rows == {"A1": dict.fromkeys([*"xyz", "size", "soz"], "n/a")}

@@ -72,7 +72,7 @@ def test_the_first_screen_says_what_was_found_and_the_first_cell_is_strong(
 ):
     rows = load_results(derivatives).responses("ccep", subject="02")
     found = page.inner_text("#found")
-    assert f"{rows.detected.sum()} of {rows.detected.count()} responses were detected" in found
+    assert f"{rows.detected.sum()} of {rows.detected.count()} connections tested had" in found
     assert f"{rows.n1_latency_ms.median():.3g} ms\nN1 latency" in found
     assert page.locator("#found").bounding_box()["height"] < 600
     best = awake.loc[awake.dropna(subset="n1_latency_ms").early_rms_uv.idxmax()]

@@ -116,6 +116,27 @@ def test_the_real_effects_of_ds005169_agree_with_its_events(sidecar_dataset, out
     assert len(paths) == 112
 
 
+def frequency_test(rows):
+    columns = ["subject", "session", "stim_site", "frequency_hz", "current_ma", "effect"]
+    return frequency_tests(pd.DataFrame(rows, columns=columns)).frame.iloc[0]
+
+
+@pytest.mark.parametrize("steps_ma", [np.arange(0.5, 5.1, 0.5), np.arange(1.0, 4)])
+def test_other_steps_or_another_ceiling_make_no_difference_of_thresholds(steps_ma):
+    random, protocols = np.random.default_rng(0), {1: np.arange(1.0, 6), 50: steps_ma}
+    rows = [
+        (str(site % 20), "", site, hz, current_ma, "nausea" if current_ma > true_ma else "none")
+        for site in range(600)
+        for (hz, currents_ma), true_ma in zip(
+            protocols.items(), random.uniform(0, 5, 2), strict=True
+        )
+        for current_ma in currents_ma
+    ]
+    row = frequency_test(rows)
+    assert row.p_value > 0.05
+    assert row.p_value_paper < 0.01
+
+
 def test_thresholds_are_compared_between_frequencies_within_sites():
     rises_ma = [0.5, 0.25, 1.0, -0.1, 0.75, 0.4]
     rows = [
@@ -124,8 +145,8 @@ def test_thresholds_are_compared_between_frequencies_within_sites():
         for hz in (43.2, 50)
         for more in (0, 1)
     ]
-    columns = ["subject", "session", "stim_site", "frequency_hz", "current_ma", "effect"]
-    (row,) = frequency_tests(pd.DataFrame(rows, columns=columns)).frame.itertuples()
+    rows += [(own[0], "", 9, hz, own[4], "none") for own in rows for hz in (43.2, 50)]
+    row = frequency_test(rows)
     assert (row.n_sites, row.n_subjects) == (6, 3)
     assert row.difference == pytest.approx(np.mean(rises_ma))
     assert row.p_value_paper == pytest.approx(stats.wilcoxon(rises_ma).pvalue)

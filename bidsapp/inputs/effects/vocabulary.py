@@ -132,7 +132,12 @@ DOUBT = _words(
     r"possibl\w+|maybe|perhaps|probabl\w+|unclear|unsure|questionable|if|whether|ask\w*|test\w*"
     r"|check\w*|before|prior|already|since|spontan\w+|baseline|gone|resolved|ended|over|less|still"
     r"|peut etre|douteu\w+|avant|depuis|disparu\w*|fraglich|vielleicht|evtl|vorher|seit|weg|forse"
-    r"|dubbi\w|prima|quizas?|posible|antes|misschien|mogelijk|sinds|sham"
+    r"|dubbi\w|prima|quizas?|posible|antes|misschien|mogelijk|sinds|sham|art[ie]fa[ck]\w+|nurse"
+    r"|doctor|meds?|medication|blanket"
+)
+PLACEHOLDER = re.compile(
+    r"n ?[adt]|not (?:tested|done|assessed|recorded|available|applicable)|unknown|unclear|unchanged"
+    r"|aborted|missing|tbd|\?"
 )
 HABITUAL = _words(r"habitu\w+|usual|typical|aura|typisch\w*|abitual\w+|solit[ao]|tipic[ao]")
 BUT = _words(r"but|only|just|mais|aber|nur|ma|pero|solo|maar|alleen")

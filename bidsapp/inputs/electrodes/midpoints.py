@@ -53,6 +53,12 @@ def contacts_from_midpoints(
     ]
     wanted = [[row.number(axis) for axis in "xyz"] for _, row in placed] + [[0.0] * 3] * len(bends)
     positions = np.linalg.lstsq(np.array(means + bends), np.array(wanted))[0]
+    if lone := [
+        c
+        for c, around in partners.items()
+        if [len(partners[p]) for p in around] == [1] and len(around) == 1
+    ]:
+        notes.warning(f"One midpoint places these, so they may be half a step off: {some(lone)}.")
     notes.warning(
         "Electrodes rows for pairs of contacts were taken as their midpoints, from which the "
         f"contacts' positions follow. Their other cells are not used: {some(pairs, most=4)}."

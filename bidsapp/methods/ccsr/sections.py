@@ -23,7 +23,7 @@ def montage_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
     drawn = ratios.montage.nunique() > 1
     text = (
         "Mean amplitude on each montage, over that on the ipsilateral average, with 95% intervals. "
-        "Far fields shrink on bipolar and Laplacian montages."
+        "A ratio under 1 means that neighbouring contacts share much of the signal."
         if drawn
         else "Amplitudes are compared with those on the ipsilateral average montage, which needs "
         "results on it and on another."
