@@ -53,15 +53,20 @@ class Block:
     is_clipped: np.ndarray
 
 
-def draw_recording(seed: int, patient: int) -> tuple[Scene, np.ndarray, list[Block]]:
-    """The scene's description, ``(contacts, times)`` samples, and what was planted in them."""
+def draw_recording(
+    seed: int, patient: int, n_pulses: int | None = None, plant=None
+) -> tuple[Scene, np.ndarray, list[Block]]:
+    """The scene's description, ``(contacts, times)`` samples, and what was planted in them.
+
+    `plant` is given the samples, their rate and each series, and may change the background.
+    """
     random = np.random.default_rng([seed, patient])
     name, fault = list(ALL_PROTOCOLS)[seed % 7], FAULTS[seed % 8]
     protocol = ALL_PROTOCOLS[name]
     rate_hz = protocol.rate_hz
     if name != "real artifacts" and fault != "mains" and rate_hz > 512:
         rate_hz = int(random.choice([1000, 1024, 2000, 2048]))
-    protocol = replace(protocol, rate_hz=rate_hz)
+    protocol = replace(protocol, rate_hz=rate_hz, n_pulses=n_pulses or protocol.n_pulses)
     scene = random_scene(seed, N_LEADS, N_BLOCKS, rate_hz=rate_hz, recorder=protocol.recorder)
     scene = replace(scene, pulse_width_ms=protocol.pulse_width_ms, biphasic=protocol.biphasic)
     period_s = protocol.period_s * (1 if fault == "mains" else 1 + random.uniform(1e-3, 3e-2))
@@ -73,6 +78,8 @@ def draw_recording(seed: int, patient: int) -> tuple[Scene, np.ndarray, list[Blo
         half = protocol.n_pulses // 2 if protocol.reversed_half_way else None
         series = Series(site, onsets_s + random.uniform(0, 0.001), reversed_from=half)
         kinds = name, fault or "sound recorder", *map(random.choice, (SHAPES, TRIALS, TAILS))
+        if plant:
+            plant(data_uv, rate_hz, series)
         blocks.append(stimulate(data_uv, scene, series, kinds, patient, random))
     scene = replace(scene, series=[block.series for block in blocks])
     return scene, through_recorder(data_uv, scene, fault, random), blocks

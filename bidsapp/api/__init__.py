@@ -8,17 +8,19 @@ from bidsapp.core.parameters import Parameters
 from bidsapp.core.signals import Repeats, Train, Trials
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.connections import Connections
-from bidsapp.methods.interface.method import Method, Result, Waveforms
-from bidsapp.methods.interface.pooling import Pooling
-from bidsapp.methods.interface.views import Mark, Section, View
+from bidsapp.methods.interface.method import Method, Result, Trace, Waveforms
+from bidsapp.methods.interface.pooling import BlockMeasure, Pooling
+from bidsapp.methods.interface.views import Map, Mark, Section, View
 from bidsapp.methods.statistics.verdicts import calibrated_columns
 from bidsapp.methods.steps.evoked import on_each_montage
 from bidsapp.workflows.config import Config, register_method
 
 __all__ = [
+    "BlockMeasure",
     "Column",
     "Config",
     "Connections",
+    "Map",
     "Mark",
     "Method",
     "NotApplicableError",
@@ -30,6 +32,7 @@ __all__ = [
     "Section",
     "StimconnError",
     "Table",
+    "Trace",
     "Train",
     "Trials",
     "View",

@@ -30,15 +30,22 @@ def as_evoked(
     if not kept.any():
         return None
     names = [name for name, is_kept in zip(average.channel_names, kept, strict=True) if is_kept]
-    places = locations.set_index("name").reindex(names)
-    types = ["ecog" if subdural else "seeg" for subdural in places.subdural.eq(True)]
-    info = mne.create_info(names, rate_hz, types)
-    on_template = places[MNI].notna().any(axis=None)
-    _place(info, places[MNI if on_template else OWN].to_numpy(float) / 1000)
+    info = as_info(names, rate_hz, locations)
     data_v = np.nan_to_num(mean_uv[kept]) * _VOLTS_PER_MICROVOLT
     comment = f"{prefix}block-{average.block} {average.stim_site}"
     nave = max(int(average.n_trials), 1)
     return mne.EvokedArray(data_v, info, first / rate_hz, comment, nave, verbose="error")
+
+
+def as_info(names: Sequence[str], rate_hz: float, locations: pd.DataFrame) -> "mne.Info":
+    import mne
+
+    places = locations.set_index("name").reindex(names)
+    types = ["ecog" if subdural else "seeg" for subdural in places.subdural.eq(True)]
+    info = mne.create_info(list(names), rate_hz, types)
+    on_template = places[MNI].notna().any(axis=None)
+    _place(info, places[MNI if on_template else OWN].to_numpy(float) / 1000)
+    return info
 
 
 def on_same_channels(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bidsapp.api import plots
 from bidsapp.api.evokeds import as_evoked, on_same_channels
+from bidsapp.api.maps import time_frequency_maps
 from bidsapp.api.options import as_texts
 from bidsapp.api.recordings import ENTITIES, RecordingResults, broadband_averages, chosen, identity
 from bidsapp.core.errors import MissingInputError, UsageError, unknown
@@ -233,6 +234,39 @@ class Results:
             is not None
         ]
         return evokeds if channels == "all" else on_same_channels(evokeds, channels)
+
+    def tfrs(
+        self,
+        method: str,
+        kind: str = "map",
+        *,
+        montage: str | None = None,
+        stim_site: str | Sequence[str] | None = None,
+        **entities: Any,
+    ) -> "list[mne.time_frequency.AverageTFR]":
+        """The time-frequency map of each block, ready for MNE's plots.
+
+        Parameters
+        ----------
+        method : str
+            ``"timefreq"``, whose power is in dB over the baseline, or ``"ccsr"``, in percent.
+        kind : str
+            ``"map"`` for the power. ``timefreq`` also has ``"induced"``, which is that without
+            the evoked mean, and ``"locking"``, the ITC.
+        montage, stim_site : optional
+            As for `evokeds`.
+        **entities
+            ``subject``, ``session``, ``task``, ``acquisition`` or ``run``: a label, or a list.
+
+        Returns
+        -------
+        list of mne.time_frequency.AverageTFR
+            Without excluded channels, and NaN where a wavelet reaches an artifact. The baseline
+            is applied already. Comments are as for `evokeds`.
+        """
+        chosen_method = registry.method_named(method)
+        having = [r for r in self._chosen(method, entities) if r.has_table(method, "responses")]
+        return time_frequency_maps(having, chosen_method, kind, montage, stim_site)
 
     def connections(
         self, method: str, *, atlas: str | None = None, montage: str | None = None

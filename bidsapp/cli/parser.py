@@ -60,7 +60,12 @@ def build_parser() -> Parser:
         ("session-label", "sessions", "LABEL", "sessions, with or without ses-"),
         ("task", "tasks", "LABEL", "tasks, with or without task-"),
         ("run", "runs", "INDEX", "runs, with or without run-"),
-        ("methods", "methods", "NAME", f"{', '.join(BUILT_IN)} (default: all that suit)"),
+        (
+            "methods",
+            "methods",
+            "NAME",
+            f"{', '.join(BUILT_IN)} (default: all that suit, but the last 3)",
+        ),
         (
             "montage",
             "montages",

@@ -22,6 +22,7 @@ from bidsapp.derivatives.staging import finish_pending
 from bidsapp.derivatives.tables import read_described, read_sidecar
 from bidsapp.derivatives.traces import Traces, read_traces
 from bidsapp.derivatives.waveforms import BlockAverage, read_waveforms
+from bidsapp.methods.interface.method import Trace
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +119,17 @@ class StoredRecording:
     def traces(self, method: str, montage: str | None = None) -> Traces:
         name = names.traces_name(self.stem, method)
         return read_traces(self.folder / name, montage) if name in self.record.all_files else {}
+
+    def block_traces(self, method: str, montage: str) -> dict[int, dict[str, Trace]]:
+        """By block, and then by kind. The waveforms are the ``mean``."""
+        traces: dict[int, dict[str, Trace]] = defaultdict(dict)
+        for (_, kind, block), trace in self.traces(method, montage).items():
+            traces[block][kind] = trace
+        for average in self.averages(method, montage):
+            waveforms = average.waveforms
+            x_ms = 1000 * waveforms.first_time_s, 1000 / waveforms.sampling_rate_hz
+            traces[average.block]["mean"] = Trace(average.channel_names, waveforms.mean_uv, x_ms)
+        return traces
 
     def content_digest(self) -> bytes:
         """Equal for two recordings with the same pulses and the same signal features."""

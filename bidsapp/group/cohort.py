@@ -32,7 +32,10 @@ DISTANCES = ("distance_mm", "tract_distance_mm")
 
 @dataclass(frozen=True)
 class Median:
-    """A pooled measure: the median of a column over the responses that have a verdict."""
+    """A pooled measure: the median of a column over the responses that have a verdict.
+
+    Where it names no verdict, it is the mean over all.
+    """
 
     feature: str
     verdict: str
@@ -79,6 +82,15 @@ class Responses:
         """Those that lead comparisons, where the results have what they need."""
         return FAIR if LIMIT in self.rows else ()
 
+    @property
+    def own_means(self) -> tuple[str, ...]:
+        """The method's features that no verdict selects."""
+        return tuple(name for name, median in self.medians.items() if not median.verdict)
+
+    @property
+    def means(self) -> tuple[str, ...]:
+        return *MEANS, *self.own_means
+
     @cached_property
     def common_limit_uv(self) -> float:
         return fairness.common(self.rows[LIMIT].to_numpy())
@@ -108,7 +120,8 @@ class Responses:
             return (self.rows[EVOKED] * self.rows[EVOKED].abs()).to_numpy()
         if measure in SHARES:
             return self.rows[SHARES[measure]].to_numpy()
-        median = self.medians[measure]
+        if not (median := self.medians[measure]).verdict:
+            return self.rows[measure].to_numpy()
         return np.where(self.verdict(median.verdict) == 1, self.rows[median.feature], np.nan)
 
     def reviewed(self) -> "Responses":
@@ -189,10 +202,13 @@ class Gatherer:
         return Responses(rows, shams, medians)
 
     def _is_calibrated(self, feature: str) -> bool:
-        return feature in self._pooling.of_detected
+        return feature in (*self._pooling.of_detected, *self._pooling.means)
 
     def _median(self, feature: str, verdict: str) -> Median:
         column = self._features[feature]
+        if feature in self._pooling.means:
+            about = f"Mean over all tested responses. {column.description}"
+            return Median(feature, "", Column(about, column.units))
         kind = "Median size, without the sign," if feature in self._pooling.as_sizes else "Median"
         about = f"{kind} over {verdict} responses. {column.description}"
         return Median(feature, verdict, Column(about, column.units))

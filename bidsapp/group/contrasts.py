@@ -43,6 +43,7 @@ class Contrast:
     matched: pd.DataFrame
     title: str
     has_limits: bool
+    means: tuple[str, ...] = MEANS
 
     def overall(self) -> Table:
         """One patient alone gets a within-patient result."""
@@ -74,7 +75,7 @@ class Contrast:
         grouped = matched.groupby([*keys, unit], observed=True)[values]
         units, means = grouped.median(), grouped.mean()
         measures = units.index.get_level_values("measure")
-        units.loc[measures.isin(MEANS)] = means[measures.isin(MEANS)]
+        units.loc[measures.isin(self.means)] = means[measures.isin(self.means)]
         counts = matched.groupby(keys, observed=True).agg(
             n_pairs=("site", "size"), n_subjects=("subject", "nunique"), n_sites=("site", "nunique")
         )
@@ -107,7 +108,7 @@ def match_conditions(
         {
             "subject": responses.rows.subject.to_numpy()[chosen],
             **{end: cohort.at(end, cohort.places.identity)[chosen] for end in _ENDS[1:]},
-            "setting": _settings(blocks, in_a, in_b, parameters)[block],
+            "setting": comparable_settings(blocks, in_a, in_b, parameters)[block],
             "is_b": in_b[block],
             "response": chosen,
             "log_limit": fairness.log_limits(responses.rows)[chosen],
@@ -123,7 +124,7 @@ def match_conditions(
             own, responses.verdict("detected")[chosen], *most.to_numpy().T
         )
     how = {"response": "first", "log_limit": "mean"}
-    how |= {measure: "mean" if measure in MEANS else "median" for measure in measures}
+    how |= {measure: "mean" if measure in responses.means else "median" for measure in measures}
     a, b = (rows[rows.is_b == side].groupby([*_ENDS, "setting"]).agg(how) for side in (False, True))
     n_measured = len(a.index.union(b.index))
     a, b = a.align(b, join="inner", axis=0)
@@ -155,10 +156,14 @@ def match_conditions(
     matched = pd.concat(parts, names=["measure"]).groupby(["measure", *_ENDS])
     frame = matched.mean().assign(response=matched.response.first()).reset_index()
     frame["measure"] = pd.Categorical(frame.measure, measures)
-    return Contrast(frame, f"{name}: {values[1]} (B) against {values[0]} (A)", responses.has_limits)
+    return Contrast(frame, title_of(parameters), responses.has_limits, responses.means)
 
 
-def _settings(
+def title_of(parameters: GroupParameters) -> str:
+    return "{0}: {2} (B) against {1} (A)".format(*parameters.contrast)
+
+
+def comparable_settings(
     blocks: pd.DataFrame, in_a: np.ndarray, in_b: np.ndarray, parameters: GroupParameters
 ) -> np.ndarray:
     """A number for each kind of block that may be compared.

@@ -55,7 +55,8 @@ def edge_table(cohort: Cohort, conditions: pd.Series) -> pd.DataFrame:
         **{end: cohort.at(end, cohort.places.identity) for end in ("site", "channel")},
     }
     values = {"detected": rows.detected, "significant": rows.significant}
-    values |= {name: cohort.responses.values(name) for name in cohort.responses.fair_measures}
+    means = *cohort.responses.fair_measures, *cohort.responses.own_means
+    values |= {name: cohort.responses.values(name) for name in means}
     values["log_limit"] = log_limits(rows)
     frame = pd.DataFrame({**keys, **values, "distance_mm": rows.distance_mm}, copy=False)
     # A patient at a time, which needs little memory.

@@ -57,15 +57,17 @@ def pooled(
     def median(column: str, verdict: str = "") -> Floats:
         return groups.medians(rows[column].to_numpy(), having.get(verdict), min_values)
 
+    def mean(values: Floats) -> Floats:
+        count = groups.counts(known := ~np.isnan(values))
+        sums = np.bincount(groups.numbers[known], values[known], len(count))
+        return sums / np.where(count >= min_values, count, np.nan)
+
     columns: dict[str, NDArray[Any]] = {
         "n": groups.counts(),
         "n_subjects": _n_subjects(groups, rows.subject.to_numpy()),
         "n_significant": groups.counts(significant),
     }
-    for name, values in (means or {}).items():
-        count = groups.counts(known := ~np.isnan(values))
-        sums = np.bincount(groups.numbers[known], values[known], len(count))
-        columns[name] = finished(name, sums / np.where(count >= min_values, count, np.nan))
+    columns |= {name: finished(name, mean(values)) for name, values in (means or {}).items()}
     for name, verdict in SHARES.items():
         if verdict in rows:
             yes, no = (groups.counts(rows[verdict].to_numpy() == value) for value in (1, 0))
@@ -76,7 +78,10 @@ def pooled(
         )
     distances = [name for name in DISTANCES if name in rows]
     columns |= {name: median(name) for name in distances}
-    columns |= {name: median(m.feature, m.verdict) for name, m in responses.medians.items()}
+    columns |= {
+        name: median(m.feature, m.verdict) if m.verdict else mean(responses.values(name))
+        for name, m in responses.medians.items()
+    }
     columns["n_detected"] = groups.counts(having["detected"])
     columns |= {on_detected(name): median(name, "detected") for name in distances}
     frame = pd.DataFrame(columns, groups.present)

@@ -143,7 +143,8 @@ class Trends:
             own, parts = self._responses.values(name), of_bins.astype(np.float32)[self._bins]
             unknown = np.isnan(own) | np.isnan(parts)
             own_cells, part_cells = (
-                cells.pooled(np.where(unknown, np.nan, of), name in MEANS) for of in (own, parts)
+                cells.pooled(np.where(unknown, np.nan, of), name in self._responses.means)
+                for of in (own, parts)
             )
             # Where all subjects have one value, a slope would be that of the adjustment alone.
             groups = own_cells.value.groupby(own_cells.group)

@@ -8,7 +8,7 @@ from scipy import special
 
 from bidsapp.core.arrays import Floats
 from bidsapp.core.tables import Column, Table
-from bidsapp.group.cohort import MEANS, SHARES, Codes, Cohort, combined
+from bidsapp.group.cohort import SHARES, Codes, Cohort, combined
 from bidsapp.group.connections import Pairs
 from bidsapp.group.grouping import medians_by_number
 from bidsapp.group.parameters import GroupParameters
@@ -45,7 +45,7 @@ class SubjectCells:
         return pd.DataFrame({**owners, "value": found, "n": counts[cells]}, cells, copy=False)
 
     def of(self, measure: str) -> pd.DataFrame:
-        return self.pooled(self.responses.values(measure), measure in MEANS)
+        return self.pooled(self.responses.values(measure), measure in self.responses.means)
 
 
 def weighted_table(cells: SubjectCells, pairs: Pairs, parameters: GroupParameters) -> Table:

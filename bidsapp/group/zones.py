@@ -38,7 +38,7 @@ def zone_table(cohort: Cohort, edges: pd.DataFrame) -> Table:
     if not any(marked.any() for marked in marks.values()):
         raise NotApplicableError("no contact is marked as seizure onset or as resected")
     owners = cohort.blocks.subject.to_numpy()[edges.network]
-    rows, fair = [], cohort.responses.fair_measures
+    rows, fair = [], (*cohort.responses.fair_measures, *cohort.responses.own_means)
     for subject, own in edges.groupby(owners, sort=False):
         for (zone, marked), measure in product(marks.items(), (*fair, "detected")):
             known = own[own[measure].notna() & own.distance_mm.notna()]

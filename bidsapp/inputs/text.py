@@ -37,8 +37,10 @@ def require_file(path: Path) -> None:
 
 def _is_pointer(path: Path) -> bool:
     """Where there are no links, as on Windows, a short text stands in for the content."""
-    is_short = path.is_file() and path.stat().st_size < _MOST_POINTER_BYTES
-    return is_short and _POINTER.match(path.read_bytes()) is not None
+    if not (path.is_file() and path.stat().st_size < _MOST_POINTER_BYTES):
+        return False
+    with path.open("rb") as file:
+        return _POINTER.match(file.read()) is not None
 
 
 def read_text(path: Path, notes: Notes, max_bytes: int = MAX_TEXT_BYTES) -> str:

@@ -11,7 +11,7 @@ from bidsapp.core.errors import UsageError, unknown
 if TYPE_CHECKING:
     from bidsapp.methods.interface.method import AnyMethod
 
-BUILT_IN = ("ccep", "crp", "gamma", "ccsr", "hfs", "aftereffect")
+BUILT_IN = ("ccep", "crp", "gamma", "ccsr", "hfs", "aftereffect", "delayed", "timefreq", "pcist")
 """Each is a package here, whose ``method`` module holds its ``METHOD``."""
 ENTRY_POINTS = "stimconn.methods"
 

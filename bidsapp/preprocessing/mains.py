@@ -1,13 +1,14 @@
-"""The mains as sinusoids, fitted where nothing is stimulated and carried on from there."""
+"""The mains as sinusoids, fitted where no sharp response lies."""
 
 from functools import lru_cache
 
 import numpy as np
 
-from bidsapp.core.arrays import Samples, is_time_major
+from bidsapp.core.arrays import Floats, Samples, is_time_major
 
 FIT_S = 0.3  # Long enough to part the lines, and too short for them to drift.
 _LEAST_FIT_S = 0.1  # The shortest that parts 50 from 60 Hz.
+_SHARP_S = (-0.02, 0.1)  # Around a pulse: its ringing, and the N1.
 N_HARMONICS = 9  # Rectifiers and lamps put much into the odd ones; recorders pass few higher.
 
 
@@ -17,7 +18,18 @@ def mains_of(data_uv: Samples, until: int, rate_hz: float, mains_hz: float | Non
     if until - first < _LEAST_FIT_S * rate_hz:
         return np.zeros_like(data_uv)
     solve, waves = _basis(first, until, data_uv.shape[-1], rate_hz, mains_hz)
-    sizes_uv = data_uv[..., first:until] @ solve
+    return _like(data_uv, data_uv[..., first:until] @ solve, waves)
+
+
+def steady_mains(
+    data_uv: Samples, rate_hz: float, mains_hz: float | None, onset: int | None = None
+) -> Samples:
+    """The hum over a second or more, in which it may drift. `onset` is a pulse's sample, if any."""
+    solve, waves = _drifting_basis(onset, data_uv.shape[-1], rate_hz, mains_hz)
+    return _like(data_uv, data_uv @ solve, waves)
+
+
+def _like(data_uv: Samples, sizes_uv: Samples, waves: Samples) -> Samples:
     # It lies in memory as the signal does, from which it is then quickly subtracted.
     is_turned = data_uv.ndim > 1 and is_time_major(data_uv)
     return np.asarray((waves.T @ sizes_uv.mT).mT if is_turned else sizes_uv @ waves, np.float32)
@@ -27,12 +39,30 @@ def mains_of(data_uv: Samples, until: int, rate_hz: float, mains_hz: float | Non
 def _basis(
     first: int, until: int, n_times: int, rate_hz: float, mains_hz: float | None
 ) -> tuple[Samples, Samples]:
+    waves = _waves(n_times, rate_hz, mains_hz)
+    return _solver(np.diff(waves[:, first:until])), waves.astype(np.float32)
+
+
+@lru_cache(8)
+def _drifting_basis(
+    onset: int | None, n_times: int, rate_hz: float, mains_hz: float | None
+) -> tuple[Samples, Samples]:
+    waves = _waves(n_times, rate_hz, mains_hz)
+    waves = np.concatenate([waves, waves * np.linspace(-1, 1, n_times)])
+    steps = np.diff(waves)
+    if onset is not None:
+        steps[:, slice(*(max(onset + round(edge_s * rate_hz), 0) for edge_s in _SHARP_S))] = 0
+    return _solver(steps), waves.astype(np.float32)
+
+
+def _waves(n_times: int, rate_hz: float, mains_hz: float | None) -> Floats:
     lines_hz = np.outer([mains_hz] if mains_hz else [50, 60], np.arange(1, N_HARMONICS + 1))
     phases = (
         2 * np.pi * np.outer(np.unique(lines_hz[lines_hz < 0.49 * rate_hz]), np.arange(n_times))
     )
-    waves = np.concatenate([np.cos(phases / rate_hz), np.sin(phases / rate_hz)])
-    # Fitting the differences keeps slow activity out of the fit.
-    solve = np.linalg.pinv(np.diff(waves[:, first:until]))
-    on_samples = -np.diff(np.pad(solve, ((1, 1), (0, 0))), axis=0)
-    return on_samples.astype(np.float32), waves.astype(np.float32)
+    return np.concatenate([np.cos(phases / rate_hz), np.sin(phases / rate_hz)])
+
+
+def _solver(steps: Floats) -> Samples:
+    """Fitting the differences keeps slow activity out of the fit."""
+    return -np.diff(np.pad(np.linalg.pinv(steps), ((1, 1), (0, 0))), axis=0).astype(np.float32)

@@ -114,8 +114,8 @@ def _packed(page: Page, atlas: Parcellation, rows: pd.DataFrame, measures: list[
     ends = [parcels.get_indexer(rows.index.get_level_values(end)) for end in PAIR]
     return {
         "count": len(rows),
-        "ends": page.blob(np.array(ends), "<i2"),
-        "values": page.blob(rows[planes].to_numpy(float, na_value=np.nan).T, "<f4"),
+        "ends": page.blob(np.array(ends), "<i2", can_wait=True),
+        "values": page.blob(rows[planes].to_numpy(float, na_value=np.nan).T, "<f4", can_wait=True),
         "measures": [
             entry | {key: planes.index(name) for key, name in columns.items()}
             for entry, columns in measures
@@ -132,8 +132,8 @@ def _subjects(page: Page, rows: pd.DataFrame, subjects: Sequence[str]) -> Json |
     numbers = (number_of[label] for labels in listed for label in labels.split(","))
     starts = np.cumsum([0, *(labels.count(",") + 1 for labels in listed)])
     return {
-        "starts": page.blob(starts, "<u4"),
-        "numbers": page.blob(np.fromiter(numbers, np.uint16), "<u2"),
+        "starts": page.blob(starts, "<u4", can_wait=True),
+        "numbers": page.blob(np.fromiter(numbers, np.uint16), "<u2", can_wait=True),
     }
 
 

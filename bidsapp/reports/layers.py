@@ -14,6 +14,7 @@ from bidsapp.reports.page import Json, Page, described
 from bidsapp.reports.words import method_title
 
 _SHARED_MEASURES = ("p_value", "q_value", "distance_mm", "n_trials", "blanked_until_ms")
+# The kinds that are drawn, beside maps, and the points for which their plots have room.
 _MOST_POINTS = {
     "mean": 360,
     "broadband": 360,
@@ -21,14 +22,11 @@ _MOST_POINTS = {
     "spectrum": 520,
     "baseline": 260,
     "trials": 105,
+    **dict.fromkeys(("level", "uncleaned", "sweeps", "events"), math.inf),
 }
-# These show N1, and are the last to be thinned.
-_SPARED, _SPARED_TIMES = ("broadband", "trials"), 2.0
 _LINEAR_BELOW_UV = 50.0
-_BUDGET_CHARACTERS = 27.5e6
-_LEAST_SHARE = 0.15
 _MISSING = 255
-_MOST_KEPT_POINTS = 40e6
+_BYTES_A_PART = 1e6  # One loads in a blink, and a channel's view needs all of a kind's.
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +54,9 @@ def _read_traces(layer: Layer) -> dict[str, dict[int, Trace]]:
     """By kind, and then by block."""
     stored, method = layer.stored, layer.method
     traces: dict[str, dict[int, Trace]] = defaultdict(dict)
-    for (_, kind, block), trace in stored.traces(method.name, layer.montage).items():
-        traces[kind][block] = trace
-    for average in stored.averages(method.name, layer.montage):
-        waveforms = average.waveforms
-        x_ms = 1000 * waveforms.first_time_s, 1000 / waveforms.sampling_rate_hz
-        traces["mean"][average.block] = Trace(average.channel_names, waveforms.mean_uv, x_ms)
+    for block, by_kind in stored.block_traces(method.name, layer.montage).items():
+        for kind in (kind for kind in by_kind if kind in (*_MOST_POINTS, *method.view.maps)):
+            traces[kind][block] = by_kind[kind]
     for kind in traces.keys() & {"mean", "broadband", "spread"}:
         traces[kind] = {b: _cut(t, method.view.shown_ms) for b, t in traces[kind].items()}
     return traces
@@ -82,6 +77,9 @@ def pack_view(method: AnyMethod) -> Json:
         "headline": method.pooling.headline,
         "sizes": method.pooling.as_sizes,
         "bars": view.bars,
+        "signed": (*view.bars, *view.signed),
+        "maps": [{"kind": kind, **asdict(one)} for kind, one in view.maps.items()],
+        "noTrace": view.no_trace,
         "timeTitle": view.time_title,
         "valueTitle": view.value_title,
         "levelTitle": view.level_title,
@@ -90,39 +88,12 @@ def pack_view(method: AnyMethod) -> Json:
     }
 
 
-def pack_layers(layers: Sequence[Layer], page: Page) -> tuple[list[Json], float]:
-    """The layers for the script, and the share of their usual points that the traces keep."""
+def pack_layers(layers: Sequence[Layer], page: Page) -> list[Json]:
     packed = [_pack_responses(layer, page) for layer in layers]
-    shapes: list[tuple[str, tuple[int, ...]]] = []
-    kept = {}
-    # A large recording's traces are read twice, and so are never in memory together.
-    for layer in layers:
-        traces = _read_traces(layer)
-        shapes += [(kind, t.values.shape) for kind, of in traces.items() for t in of.values()]
-        if sum(math.prod(shape) for _, shape in shapes) < _MOST_KEPT_POINTS:
-            kept[layer] = traces
-        else:
-            kept.clear()
-        del traces
-    share = _fitting_share(shapes, _BUDGET_CHARACTERS - page.n_characters)
     for layer, entry in zip(layers, packed, strict=True):
-        entry["traces"] = {
-            kind: _pack_traces(kind, of, share, page)
-            for kind, of in (kept.pop(layer, None) or _read_traces(layer)).items()
-        }
-    return packed, share
-
-
-def _fitting_share(shapes: Sequence[tuple[str, tuple[int, ...]]], n_characters: float) -> float:
-    def size(share: float) -> float:
-        n_bytes = (
-            n_channels * (8 + math.prod(axes) / _thinning(kind, axes[-1], share))
-            for kind, (n_channels, *axes) in shapes
-        )
-        return 4 / 3 * sum(n_bytes)
-
-    shares = np.arange(1, _LEAST_SHARE, -0.05).tolist()
-    return next((share for share in shares if size(share) <= n_characters), _LEAST_SHARE)
+        traces = _read_traces(layer)
+        entry["traces"] = {kind: _pack_traces(kind, of, page) for kind, of in traces.items()}
+    return packed
 
 
 def _pack_responses(layer: Layer, page: Page) -> Json:
@@ -152,21 +123,19 @@ def _cut(trace: Trace, span_ms: tuple[float, float]) -> Trace:
     return replace(trace, values=trace.values[:, start:stop], x=(times_ms[start], trace.x[1]))
 
 
-def _thinning(kind: str, n_points: int, share: float) -> int:
-    most = _MOST_POINTS.get(kind)
-    share = min(share * _SPARED_TIMES, 1) if kind in _SPARED else share
-    return int(np.ceil(n_points / (most * share))) if most else 1
-
-
-def _pack_traces(kind: str, traces: Mapping[int, Trace], share: float, page: Page) -> Json:
+def _pack_traces(kind: str, traces: Mapping[int, Trace], page: Page) -> Json:
     """A byte for each point, between a lowest and a highest value for each channel that has any."""
     channels = list(
         dict.fromkeys(name for trace in traces.values() for name in trace.channel_names)
     )
     index = {name: row for row, name in enumerate(channels)}
-    blocks, points, ranges, start = {}, [], [], 0
-    for place, (block, trace) in enumerate(traces.items()):
-        step, values = _thinning(kind, trace.values.shape[-1], share), trace.values
+    blocks, parts, held = {}, list[int](), bytearray()
+    for block, trace in traces.items():
+        if len(held) > _BYTES_A_PART:
+            parts.append(page.blob(np.frombuffer(held, np.uint8), "u1", can_wait=True))
+            held = bytearray()
+        values = trace.values
+        step = max(math.ceil(values.shape[-1] / _MOST_POINTS.get(kind, math.inf)), 1)
         first = trace.x[0]
         if kind in ("spectrum", "baseline"):
             # Lines must outlast the thinning, and small ones the rounding.
@@ -185,20 +154,20 @@ def _pack_traces(kind: str, traces: Mapping[int, Trace], share: float, page: Pag
         )
         levels = np.rint((flat - low) / np.maximum(high - low, 1e-12) * (_MISSING - 1))
         levels = levels[~np.isnan(low[:, 0])]
-        points.append(np.nan_to_num(levels, nan=_MISSING).astype(np.uint8).ravel())
-        ranges.append(np.hstack([low, high]))
         blocks[str(block)] = {
-            "place": place,
-            "start": start,
+            "part": len(parts),
+            "start": len(held),
             "size": flat.shape[1],
             "x": [float(first), step * trace.x[1], values.shape[-1]],
             "y": list(trace.y),
         }
-        start += levels.size
+        held += np.hstack([low, high]).astype("<f4").tobytes()
+        held += np.nan_to_num(levels, nan=_MISSING).astype(np.uint8).tobytes()
+        held += bytes(-len(held) % 4)  # So that the next ranges can be read in place.
+    parts.append(page.blob(np.frombuffer(held, np.uint8), "u1", can_wait=True))
     return {
         "channels": channels,
         "blocks": blocks,
         "linearBelow": _LINEAR_BELOW_UV if kind == "uncleaned" else None,
-        "points": page.blob(np.concatenate(points), "u1"),
-        "ranges": page.blob(np.concatenate(ranges), "<f4"),
+        "parts": parts,
     }

@@ -1,4 +1,4 @@
-"""One self-contained HTML page, with its data, scripts and figures inside."""
+"""One HTML page, with its scripts and figures inside, and its data too until it grows large."""
 
 import base64
 import re
@@ -29,7 +29,9 @@ from bidsapp.reports.words import in_words, title_and_units
 
 Json = dict[str, object]
 """What a page's script is given."""
+_ASIDE = "-"  # In place of an array that is in a file.
 _MESH_STEPS_PER_MM = 100
+_MOST_CHARACTERS = 20e6  # Of data. The rest of a page is a few million more.
 _SECTION_SIZE_IN = (8.8, 2.7)
 
 
@@ -47,13 +49,22 @@ class Page:
     def __init__(self, output: Path, name: str, figures: Path) -> None:
         self.path, self.figures, self._href = output / f"{name}.html", figures, f"figures/{name}"
         self._blobs: list[str] = []
-        self.n_characters = 0
+        self.n_characters, self._is_split = 0, False
 
-    def blob(self, values: NDArray[Any], dtype: DTypeLike) -> int:
-        """Embed an array, and give the number by which scripts ask for it."""
-        self._blobs.append(base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode())
-        self.n_characters += len(self._blobs[-1])
-        return len(self._blobs) - 1
+    def blob(self, values: NDArray[Any], dtype: DTypeLike, can_wait: bool = False) -> int:
+        """Store an array, and give the number by which scripts ask for it.
+
+        One that `can_wait` goes into a file beside a full page. It is a script, since a page on
+        disk may load nothing else.
+        """
+        number = len(self._blobs)
+        text = base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
+        if can_wait and self.n_characters + len(text) > _MOST_CHARACTERS:
+            (self.figures / f"data-{number}.js").write_text(f'received({number}, "{text}");\n')
+            text, self._is_split = _ASIDE, True
+        self._blobs.append(text)
+        self.n_characters += len(text)
+        return number
 
     def picture(self, name: str, figure: Any, shown: bool = True) -> Picture:
         content = save_svg(figure)
@@ -117,6 +128,7 @@ class Page:
             style=(assets / "report.css").read_text("utf-8"),
             script="\n".join((assets / f"{name}.js").read_text("utf-8") for name in scripts),
             blobs=self._blobs,
+            data_folder=self._href if self._is_split else None,
             version=__version__,
             **content,
         )
@@ -128,7 +140,7 @@ class Page:
 def writing_page(output: Path, name: str) -> Iterator[Page]:
     """The page's figures replace all that it had before."""
     folder = output / "figures" / name
-    earlier = [path.name for path in folder.glob("[!.]*") if path.name.endswith((".svg", ".gii"))]
+    earlier = [path.name for path in folder.glob("[!.]*") if path.suffix in (".svg", ".gii", ".js")]
     with staging(folder, "figures", earlier) as staged, styled():
         yield Page(output, name, staged)
 

@@ -96,7 +96,7 @@ def write_participant_report(
             "effects": effect_networks(layers, parameters),
             "views": {method.name: pack_view(method) for method in applied},
         }
-        data["layers"], share = pack_layers(layers, page)
+        data["layers"] = pack_layers(layers, page)
         paragraphs = _account(complete)
         page.write(
             "participant.html",
@@ -107,7 +107,6 @@ def write_participant_report(
             findings=findings(layers),
             trust=trust(complete),
             counts=montage_counts(layers),
-            share=share,
             data=data,
             paragraphs=paragraphs,
             references=account.references(paragraphs),
@@ -134,6 +133,8 @@ def _artifacts(examples: pd.DataFrame, blocks: pd.DataFrame, page: Page) -> Pict
 
 
 def _layers(recordings: Sequence[StoredRecording], method: AnyMethod) -> list[Layer]:
+    if method.pooling.of_blocks:
+        return []
     having = (stored for stored in recordings if method.name in stored.methods)
     return [layer for stored in having for layer in read_layers(stored, method)]
 

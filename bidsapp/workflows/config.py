@@ -105,6 +105,13 @@ class Config(Parameters):
 
     @property
     def selected_methods(self) -> tuple[str, ...]:
+        """Those that the participant level runs."""
+        usual = (name for name, method in registry.methods().items() if method.by_default)
+        return tuple(dict.fromkeys(self.methods or usual))
+
+    @property
+    def pooled_methods(self) -> tuple[str, ...]:
+        """Those whose results the group level takes."""
         return tuple(dict.fromkeys(self.methods or registry.methods()))
 
 

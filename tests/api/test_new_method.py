@@ -76,7 +76,7 @@ def test_an_installed_method_runs_on_the_command_line_and_its_results_outlast_it
 def test_a_name_that_would_clash_is_refused(method, name):
     with pytest.raises(ValueError, match="needs a new name"):
         api.register_method(replace(method, name=name))
-    assert api.Config().selected_methods == registry.BUILT_IN
+    assert api.Config().pooled_methods == registry.BUILT_IN
 
 
 def test_no_shared_code_names_a_method():

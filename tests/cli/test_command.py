@@ -103,7 +103,12 @@ class TestFailures:
     def test_a_run_killed_while_publishing_is_finished_by_the_next(self, bids, output, monkeypatch):
         assert run(bids, output) == 0
         with monkeypatch.context() as patch:
-            patch.setattr(staging, "_move_into_place", lambda ready: os._exit(9))
+            move, own = staging._move_into_place, os.getpid()
+            patch.setattr(
+                staging,
+                "_move_into_place",
+                lambda ready: move(ready) if os.getpid() == own else os._exit(9),
+            )
             assert run(bids, output, "--montage", "recorded") == 1
         assert list_recordings(output)[0].status == "complete"
         assert set(table(output, "ccep_responses").montage) == {"recorded"}

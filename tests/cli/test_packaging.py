@@ -21,7 +21,9 @@ def test_the_manuals_links_lead_somewhere():
         for target, anchor in re.findall(r"\]\(([\w./]*)#?([\w-]*)\)", page.read_text()):
             path = page.parent / (target or page.name)
             headings = re.findall(r"^#+ (.*)", path.read_text(errors="replace"), re.MULTILINE)
-            assert not anchor or anchor in [h.lower().replace(" ", "-") for h in headings], page
+            assert not anchor or anchor in [
+                re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+            ], page
 
 
 def test_the_installed_wheel_runs_outside_the_checkout(tmp_path, bids, output):

@@ -210,7 +210,7 @@ def test_a_cell_of_the_group_has_its_interval_and_leads_to_its_subjects(derivati
 def test_one_table_compares_the_subjects_data(derivatives, opened):
     quality = group_table(derivatives, "desc-stimconn_quality").set_index("subject")
     assert quality.n_channels.tolist() == [64, 80, 64]
-    assert quality.n_stimulations.tolist() == [196] * 3
+    assert quality.n_stimulations.tolist() == [196 + 13, 196, 196]  # The first was mapped too.
     assert quality.background_rms_uv.between(20, 40).all()
     # The second patient's recorder rings.
     assert quality.artifact_stop_ms.idxmax() == "02"

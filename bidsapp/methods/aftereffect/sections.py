@@ -6,31 +6,18 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bidsapp.core.tables import Column, Table
+from bidsapp.core.tables import Table
 from bidsapp.methods.aftereffect.analysis import COLUMNS as BANDS
 from bidsapp.methods.interface.views import Section
-from bidsapp.methods.statistics.inference import difference_columns, mean_difference
+from bidsapp.methods.statistics.ranges import RANGES, by_range
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_EDGES_MM, _RANGES = (0, 20, 50, float("inf")), ("under 20 mm", "20 to 50 mm", "from 50 mm")
-_COLUMNS = {
-    "band": Column("The column of the responses.", kind="text"),
-    "range": Column("The distances from the site, or all.", kind="text"),
-    "n": Column("Responses behind the row, whatever their verdict.", kind="integer"),
-    **difference_columns("Mean over subjects of each one's mean change of power.", "dB"),
-}
-
 
 def band_tables(responses: pd.DataFrame) -> dict[str, Table]:
-    ranges = pd.cut(responses.distance_mm, _EDGES_MM, right=False, labels=_RANGES).astype("str")
-    rows = pd.concat([responses.assign(range="all"), responses.assign(range=ranges)])
-    keys = ["montage", "band", "range"]
-    long = rows.melt(["subject", "montage", "range"], list(BANDS), "band").dropna()
-    tests = mean_difference(long.groupby([*keys, "subject"]).value.mean(), keys)
-    frame = long.groupby(keys, sort=False).value.agg(n="count").join(tests).reset_index()
-    return {"bands": Table(frame, "The mean after-effect, by band and distance.", _COLUMNS)}
+    about = "The mean after-effect, by band and distance."
+    return {"bands": by_range(responses, list(BANDS), about)}
 
 
 def band_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
@@ -47,7 +34,7 @@ def band_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
 
 def _draw(rows: pd.DataFrame, figure: "Figure") -> None:
     axis = figure.subplots()
-    shown = [name for name in _RANGES if name in set(rows["range"])] or ["all"]
+    shown = [name for name in RANGES if name in set(rows["range"])] or ["all"]
     for place, name in enumerate(shown):
         own = rows[rows["range"] == name].set_index("band").reindex(list(BANDS))
         at = [n + 0.15 * (place - (len(shown) - 1) / 2) for n in range(len(own))]

@@ -70,8 +70,9 @@ class Result:
     traces
         For the report, by kind: ``broadband`` (the average before any filter), ``spread`` (the
         trials' deviation), ``level`` (a threshold), ``map`` (time-frequency), ``spectrum``,
-        ``baseline`` (that of the time before), ``trials`` (an image of them) and ``uncleaned`` (the
-        average before artifact removal).
+        ``baseline`` (that of the time before), ``trials`` (an image of them), ``sweeps`` (a line
+        for each), ``events`` (a time to mark on each of those) and ``uncleaned`` (the average
+        before artifact removal). `View.maps` may name more. Others are stored, and not drawn.
     """
 
     responses: pd.DataFrame
@@ -106,6 +107,8 @@ class Method(Generic[Data, Settings]):
         left out for results from before one of its settings existed.
     references
         Where to find each work that the account cites, by the words that cite it.
+    by_default
+        Whether it runs without being named. Results that are there are always pooled.
     """
 
     name: str
@@ -119,6 +122,7 @@ class Method(Generic[Data, Settings]):
     references: Mapping[str, str] = field(default_factory=dict)
     pooling: Pooling = field(default_factory=Pooling)
     view: View = field(default_factory=View)
+    by_default: bool = True
 
     @property
     def kind(self) -> str:

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from bidsapp.core.arrays import Floats
 from bidsapp.core.parameters import StoredSection
 from bidsapp.core.tables import Column, Table
+
+if TYPE_CHECKING:
+    from bidsapp.methods.interface.method import Trace
 
 EVERYONE = "all"
 SUBJECT_COLUMN = Column(f"Participant label, or {EVERYONE} for the group.", kind="text")
@@ -24,6 +28,20 @@ class Sweep:
     thresholds: Sequence[int]
     features: tuple[str, ...]
     arrays: Callable[[pd.DataFrame, StoredSection], Mapping[str, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class BlockMeasure:
+    """One number for a whole block, of a method that gives no channel a verdict.
+
+    `compare` takes two blocks' traces by kind, with their waveforms as ``mean``, and the method's
+    settings. It gives both blocks' values on equal terms, or raises `NotApplicableError`.
+    """
+
+    name: str
+    compare: (
+        "Callable[[Mapping[str, Trace], Mapping[str, Trace], StoredSection], tuple[float, float]]"
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +77,11 @@ class Pooling:
         Its numbers that explain one response, and whose median would mean nothing.
     curve
         The one for current curves, where `size` grows with the artifact.
+    means
+        Those that are pooled by their mean over all tested responses, whatever the verdict. They
+        are compared between zones too.
+    of_blocks
+        What is contrasted in place of responses.
     """
 
     tables: Callable[[pd.DataFrame], Mapping[str, Table]] | None = None
@@ -75,6 +98,8 @@ class Pooling:
     size: str | None = None
     unpooled: tuple[str, ...] = ()
     curve: str | None = None
+    means: tuple[str, ...] = ()
+    of_blocks: BlockMeasure | None = None
 
 
 def analysed_rows(

@@ -23,6 +23,19 @@ class Mark:
     upright: bool = False
 
 
+@dataclass(frozen=True)
+class Map:
+    """A trace over frequencies and times. Its colours reach at least over `least`.
+
+    With `in_octaves`, the trace's ``y`` holds the base-2 logarithm of the frequency.
+    """
+
+    title: str
+    units: str
+    least: tuple[float, float]
+    in_octaves: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Section:
     """A part of a report. `draw` fills an empty figure, and `text` is then its caption.
@@ -64,6 +77,12 @@ class View:
         to have, each with its name there.
     sections
         Gives more parts for both reports, from the tables of `Pooling.tables`, by suffix.
+    maps
+        Its time-frequency traces, by kind.
+    signed
+        Columns whose colours lie around zero, as those of `bars` do.
+    no_trace
+        What is said of a response that has nothing to draw.
     """
 
     shown_ms: tuple[float, float] = (-200.0, 500.0)
@@ -79,3 +98,8 @@ class View:
     title: str = ""
     titles: Mapping[str, str] = field(default_factory=dict)
     bars: tuple[str, ...] = ()
+    maps: Mapping[str, Map] = field(
+        default_factory=lambda: {"map": Map("Change of amplitude", "%", (-50, 100))}
+    )
+    signed: tuple[str, ...] = ()
+    no_trace: str = "No waveform is stored for it."

@@ -45,7 +45,9 @@ def take_tails(trials: Trials, spans: Spans, subtracts: bool) -> tuple[Floats, T
             found_uv[seen] = fit_tails(binned_uv[seen], white_uv2[seen], slow_uv2[seen], bins)
         early_uv = np.maximum(early_uv, np.abs(found_uv @ bins.decays[:, early]).max(axis=1))
         # An undershoot may follow a tail that was just passing through zero then.
-        first_uv = np.abs(binned_uv[:, bins.first]) - np.sqrt(slow_uv2)
+        # One sample of a real recorder may still ring, so the first millisecond stands for it.
+        first = slice(bins.first, bins.first + max(round(_EARLY_S[0] * rate_hz), 1))
+        first_uv = np.abs(binned_uv[:, first].mean(axis=1)) - np.sqrt(slow_uv2)
         early_uv = np.maximum(early_uv, np.minimum(3 * first_uv, _UNDERSHOOTING_UV))
         sizes_uv = sizes_uv + signs[:, None, None] * found_uv
         # Of a tail that changes its sign, only the polarities' imbalance is left in a mean.

@@ -7,14 +7,36 @@ const LINE_COLOURS = [BLUE, ORANGE, "#009e73", "#cc79a7", RED, SKY, "#000000"];
 const VIRIDIS = [[68, 1, 84], [65, 68, 135], [42, 120, 142], [34, 168, 132], [122, 209, 81], [253, 231, 37]];
 const BLUE_TO_RED = [[33, 102, 172], [103, 169, 207], [226, 238, 245], [252, 230, 218], [239, 138, 98], [178, 24, 43]];
 
-const decoded = new Map();
+const decoded = new Map(), awaited = new Set();
+let showLoaded = () => {};
+
+function decode(number, encoded) {
+  const text = atob(encoded), bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+  decoded.set(number, bytes.buffer);
+}
+
+/** An array of the page. One in a file beside it is null at first, and `showLoaded` is called once it is there. */
 function blob(number, Type) {
-  if (!decoded.has(number)) {
-    const text = atob(byId(`blob-${number}`).textContent), bytes = new Uint8Array(text.length);
-    for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
-    decoded.set(number, new Type(bytes.buffer));
+  if (!decoded.has(number) && !awaited.has(number)) {
+    const text = byId(`blob-${number}`).textContent;
+    if (text === "-") {
+      awaited.add(number);
+      const script = html("script", { src: `${document.body.dataset.folder}/data-${number}.js` });
+      script.onerror = () => (byId("missing-data").hidden = false);
+      script.onload = () => script.remove();
+      document.body.append(script);
+    } else decode(number, text);
   }
-  return decoded.get(number);
+  const buffer = decoded.get(number);
+  return buffer ? new Type(buffer, 0, Math.floor(buffer.byteLength / Type.BYTES_PER_ELEMENT)) : null;
+}
+
+/** Each of those files calls this. */
+function received(number, encoded) {
+  decode(number, encoded);
+  awaited.delete(number);
+  if (!awaited.size) showLoaded();
 }
 
 function filled(node, attributes, children) {

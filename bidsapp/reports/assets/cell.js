@@ -51,16 +51,39 @@ function waveformPlot(cell, overlaid) {
   return plot.nodes;
 }
 
-function mapPlot(cell, siblings) {
-  const source = siblings.find((layer) => layer.traces.map), maps = source?.related("map", cell.block, cell.channel) ?? [];
-  if (!maps.length) return [];
-  const map = { ...maps[0], ys: maps[0].ys.map((_, at) => mean(maps.map(({ ys }) => ys[at]))) };
-  const plot = Plot.around(map, "Time from the pulse (ms)", "Frequency (Hz)", { height: 160 });
-  // The scale reaches at least 100%, so that noise does not fill it.
-  const scale = new Scale([Math.min(...map.ys, -50), Math.max(...map.ys, 100)], { title: "Change of amplitude", units: "%" });
-  plot.image(map, scale);
-  plot.node.classList.add("map");
-  plot.keys.append(scale.legend()[0], `${maps.map((map) => map.channel).join(" and ")}, ${source.montage}`);
+function mapPlots(cell, siblings) {
+  return cell.layer.view.maps.flatMap(({ kind, title, units, least, in_octaves: inOctaves }) => {
+    const source = [cell.layer, ...siblings].find((layer) => layer.traces[kind]), maps = source?.related(kind, cell.block, cell.channel) ?? [];
+    if (!maps.length) return [];
+    const map = { ...maps[0], ys: maps[0].ys.map((_, at) => mean(maps.map(({ ys }) => ys[at]))) };
+    const octaves = map.ys.filter((_, at) => at % map.xs.length === 0).map((_, row) => +(map.rowAxis[0] + row * map.rowAxis[1]).toFixed(3)).filter(Number.isInteger);
+    const options = inOctaves ? { yTicks: octaves, yText: (octave) => shown(2 ** octave) } : {};
+    const plot = Plot.around(map, "Time from the pulse (ms)", "Frequency (Hz)", { height: 160, ...options });
+    // The scale has a least reach, so that noise does not fill it.
+    const known = map.ys.filter(Number.isFinite), signed = least[0] === -least[1];
+    const scale = new Scale([Math.min(...known, least[0]), Math.min(Math.max(...known, least[1]), signed ? 2 * least[1] : Infinity)].map((end) => (signed ? Math.max(end, 2 * least[0]) : end)), { title, units, signed });
+    plot.image(map, scale);
+    plot.node.classList.add("map");
+    const hidden = known.length < map.ys.length ? swatch(NO_DATA, "reaches an artifact or the trial's end") : "";
+    plot.keys.append(scale.legend()[0], hidden, `${maps.map((map) => map.channel).join(" and ")}, ${source.montage}`);
+    return plot.nodes;
+  });
+}
+
+/** Each trial as a line, with a ring on its event. */
+function sweepsPlot({ layer, block, channel }) {
+  const [sweeps, events] = ["sweeps", "events"].map((kind) => layer.trace(kind, block, channel));
+  if (!sweeps) return [];
+  const { xs, ys } = sweeps, count = ys.length / xs.length, step = +(Math.max(...ys.filter(Number.isFinite).map(Math.abs)) / 1.2).toPrecision(1);
+  const yTicks = Plot.ticks(1, count, 6).filter(Number.isInteger);
+  const plot = new Plot(xs, [-0.3, count + 1.3], layer.view.timeTitle, "Trial", { height: 110 + 14 * count, padding: 0, yTicks });
+  plot.upright("pulse", 0, INK, "none");
+  for (let trial = 0; trial < count; trial++) {
+    const line = { xs, ys: ys.slice(trial * xs.length, (trial + 1) * xs.length).map((value) => trial + 1 + value / step) }, at = events?.ys[trial];
+    plot.line("sweep", xs, line.ys, Number.isFinite(at) ? BLUE : "#8a939d", { "stroke-width": 0.9 });
+    if (Number.isFinite(at)) plot.add("circle", { class: "event", cx: plot.x(at), cy: plot.y(interpolated(line, at)), r: 4.5, fill: "none", stroke: RED, "stroke-width": 2 });
+  }
+  plot.keys.append(html("span", { style: `color:${RED}` }, "◯ spike"), `The first ${count} trials, ${shown(step)} µV apart.`);
   return plot.nodes;
 }
 
@@ -125,6 +148,6 @@ function barsPlot(cell) {
 function cellPlots(cell, siblings, overlaid) {
   if (cell.excluded) return [];
   const halves = [...trialsPlot(cell), ...uncleanedPlot(cell)];
-  const plots = [...spectrumPlot(cell), ...waveformPlot(cell, overlaid), ...mapPlot(cell, siblings), ...barsPlot(cell)];
-  return plots.length ? [...plots, html("div", { class: "halves" }, ...halves)] : ["No waveform is stored for it."];
+  const plots = [...spectrumPlot(cell), ...waveformPlot(cell, overlaid), ...mapPlots(cell, siblings), ...sweepsPlot(cell), ...barsPlot(cell)];
+  return plots.length ? [...plots, html("div", { class: "halves" }, ...halves)] : [awaited.size ? "Loading…" : cell.layer.view.noTrace];
 }

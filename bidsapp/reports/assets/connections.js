@@ -4,8 +4,8 @@ const MOST_SUBJECTS_SHOWN = 60;
 
 function startConnections() {
   const matrix = new Matrix(byId("matrix"), showPair);
-  let layer, atlas, pairAt, square, measure, scale;
-  const valueAt = (plane, pair) => (plane === undefined || pair < 0 ? NaN : blob(layer.values, Float32Array)[plane * layer.count + pair]);
+  let layer, values, atlas, pairAt, square, measure, scale;
+  const valueAt = (plane, pair) => (plane === undefined || pair < 0 ? NaN : values[plane * layer.count + pair]);
 
   function showMatrix() {
     const label = byId("atlas").value, changed = layer?.atlas !== label;
@@ -14,7 +14,9 @@ function startConnections() {
       const chosen = offer(field, distinct(own.map((other) => other[field])));
       own = own.filter((other) => other[field] === chosen);
     }
-    [layer, atlas] = [own[0], DATA.atlases[label]];
+    const needed = [own[0].values, own[0].ends, own[0].subjects?.starts, own[0].subjects?.numbers].filter(Number.isInteger);
+    if (needed.map((number) => blob(number, Uint8Array)).includes(null)) return byId("legend").replaceChildren("Loading…");
+    [layer, values, atlas] = [own[0], blob(own[0].values, Float32Array), DATA.atlases[label]];
     const names = atlas.parcels.map(({ parcel }) => parcel), size = names.length, ends = blob(layer.ends, Int16Array);
     pairAt = new Int32Array(size * size).fill(-1);
     for (let pair = 0; pair < layer.count; pair++) if (ends[pair] >= 0 && ends[layer.count + pair] >= 0) pairAt[ends[pair] * size + ends[layer.count + pair]] = pair;
@@ -82,7 +84,7 @@ function startConnections() {
   byId("atlas").value = DATA.layers.reduce((best, other) => (other.filled > best.filled ? other : best)).atlas;
   for (const id of ["atlas", "method", "shown", "measure", "zoom"]) byId(id).onchange = showMatrix;
   byId("parcel").onchange = () => matrix.choose(byId("parcel").selectedIndex, matrix.column);
-  window.addEventListener("resize", showMatrix);
+  window.addEventListener("resize", (showLoaded = showMatrix));
   showMatrix();
 }
 

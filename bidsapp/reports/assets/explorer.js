@@ -37,7 +37,7 @@ function startExplorer() {
   function showMatrix() {
     const measure = offerMeasures("measure", [{ name: "verdict", title: "Verdict" }, ...layer.measures]), width = layer.channels.length;
     const values = measure.name === "verdict" ? null : layer.valuesOf(measure.name), [significant, detected] = [0, 1].map((index) => layer.plane(index));
-    const scale = values && new Scale(values, { ...measure, signed: layer.view.bars.includes(measure.name) });
+    const scale = values && new Scale(values, { ...measure, signed: layer.view.signed.includes(measure.name) });
     const { rows, columns, groups, unmatched } = (shownPart = arrange(layer, byId("order").value, byId("search").value));
     const colourAt = (at) => (scale ? scale.colour(values[at]) : VERDICTS[verdictOf(significant[at], detected[at])][0]);
     matrix.show({
@@ -125,7 +125,7 @@ function startExplorer() {
   function showBrain(others) {
     const { headline, size, bars } = layer.view, wanted = distinct([...headline, size, ...bars]).map((name) => layer.measure(name)).filter(Boolean);
     const measure = offerMeasures("brain-measure", wanted.length ? wanted : layer.measures), values = layer.valuesOf(measure.name), detected = layer.plane(1);
-    const scale = new Scale(values.filter((_, at) => detected[at] === 1), { ...measure, signed: bars.includes(measure.name) }), at = (name) => layer.places.get(name)?.at;
+    const scale = new Scale(values.filter((_, at) => detected[at] === 1), { ...measure, signed: layer.view.signed.includes(measure.name) }), at = (name) => layer.places.get(name)?.at;
     const points = others.map(({ cell: { row, column, detected: verdict }, place }) =>
       [at(place), ...(verdict === 1 ? [scale.colour(values[row * layer.channels.length + column]), 8] : ["#7d8791", 3])]);
     const centre = tab === "channel" ? cell.channel : cell.stim_site;
@@ -164,6 +164,7 @@ function startExplorer() {
     };
   }
   window.addEventListener("resize", showMatrix);
+  showLoaded = refresh;
   // The group's page leads here with a search.
   byId("search").value = new URLSearchParams(location.hash.slice(1)).get("find") ?? "";
   showLayer();

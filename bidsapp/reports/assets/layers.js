@@ -52,16 +52,17 @@ class Layer {
   trace(kind, block, channel) {
     const packed = this.traces[kind], part = packed?.blocks[block], row = packed?.channels.indexOf(channel);
     if (!part || row < 0) return null;
-    const first = 2 * part.place * packed.channels.length, ranges = blob(packed.ranges, Float32Array).subarray(first, first + 2 * row + 2);
-    const [low, high] = ranges.subarray(-2);
+    const [points, all] = [Uint8Array, Float32Array].map((Type) => blob(packed.parts[part.part], Type));
+    if (!points) return null;
+    // A block's ranges come first, and then the points of the channels that have one.
+    const ranges = all.subarray(part.start / 4, part.start / 4 + 2 * row + 2), [low, high] = ranges.subarray(-2);
     if (Number.isNaN(low)) return null;
-    // Only channels that have a range have points.
-    const start = part.start + part.size * (ranges.filter(Number.isFinite).length / 2 - 1);
+    const start = part.start + 8 * packed.channels.length + part.size * (ranges.filter(Number.isFinite).length / 2 - 1);
     const restored = (value) => (packed.linearBelow ? packed.linearBelow * Math.sinh(value) : value);
     return {
       channel,
       xs: Array.from({ length: part.x[2] }, (_, index) => part.x[0] + index * part.x[1]),
-      ys: Array.from(blob(packed.points, Uint8Array).subarray(start, start + part.size), (level) => (level === 255 ? NaN : restored(low + (level / 254) * (high - low)))),
+      ys: Array.from(points.subarray(start, start + part.size), (level) => (level === 255 ? NaN : restored(low + (level / 254) * (high - low)))),
       rowAxis: part.y,
     };
   }

@@ -1,6 +1,6 @@
 /** Axes in SVG. Each drawing takes the role that it plays as its class. */
 class Plot {
-  constructor(xs, ys, xTitle, yTitle, { width = 620, height = 250, logarithmic = false, padding = 0.06, xTicks = null, yTicks = null } = {}) {
+  constructor(xs, ys, xTitle, yTitle, { width = 620, height = 250, logarithmic = false, padding = 0.06, xTicks = null, yTicks = null, yText = (tick) => shown(logarithmic ? 10 ** tick : tick) } = {}) {
     const extent = (values) => {
       const known = values.filter(Number.isFinite);
       return [Math.min(...known), Math.max(...known)];
@@ -18,7 +18,7 @@ class Plot {
     for (const tick of yTicks ?? Plot.ticks(...this.ys, Math.min(height / 28, 7)).filter((tick) => !logarithmic || Number.isInteger(tick))) {
       this.add("path", { d: `M${left} ${this.y(tick)}H${right}`, stroke: "#eceff2" });
       const place = { class: "y-tick", x: left - 5, y: this.y(tick), dy: 4, "text-anchor": "end" };
-      this.add("text", place, shown(logarithmic ? 10 ** tick : tick));
+      this.add("text", place, yText(tick));
     }
     this.add("path", { d: `M${left} ${top}V${bottom}H${right}`, stroke: INK, fill: "none" });
     this.add("text", { x: (left + right) / 2, y: height - 5, "text-anchor": "middle" }, xTitle);

@@ -22,7 +22,7 @@ function stackOf(rows, chosen, { gain, untilMs }, onChoose) {
     row.trace = trace && { xs: trace.xs.filter(inside), ys: trace.ys.filter(inside) };
   }
   const drawn = rows.filter(({ trace }) => trace?.xs.length > 1), bars = layer.view.bars.map((name) => layer.measure(name)).filter(Boolean);
-  if (!drawn.length && !bars.length) return ["No waveform is stored for these."];
+  if (!drawn.length && !bars.length) return [awaited.size ? "Loading…" : "No waveform is stored for these."];
   const largest = Math.max(...drawn.map(({ trace }) => Math.max(...trace.ys.filter(Number.isFinite).map(Math.abs))), 1);
   const step = +(largest / 2.5 / gain).toPrecision(1);
   const span = drawn.length ? [Math.min(...drawn.map(({ trace }) => trace.xs[0])), Math.max(...drawn.map(({ trace }) => trace.xs.at(-1)))] : [-0.5, bars.length - 0.5];

@@ -64,7 +64,7 @@ class CohortTables:
         self._headline = ["probability_detected"] + [
             name
             for name, median in cohort.responses.medians.items()
-            if median.verdict == "detected" and median.feature in features
+            if median.verdict != "significant" and median.feature in features
         ]
         self._compared = [*cohort.responses.fair_measures, *self._headline]
 

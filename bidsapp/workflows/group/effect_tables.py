@@ -13,14 +13,18 @@ from bidsapp.group import effects
 from bidsapp.group.mapping import COLUMNS, frequency_tests, judged_runs, mapping_table
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.methods.interface.pooling import SUBJECT_COLUMN
+from bidsapp.methods.registry import methods
 from bidsapp.workflows.group.members import Member
 
 MemberTables = Sequence[tuple[Member, pd.DataFrame]]
 Named = Iterator[tuple[str, Table]]
 _RUN_COLUMNS = ["subject", "session", "train", "stim_site", "frequency_hz", "current_ma", "effect"]
 _SESSION = Column("Session label.", kind="text")
-DESC = "hfs"
-"""The tables of thresholds stand beside those of the networks, whichever methods ran."""
+
+
+def _network_method() -> str:
+    """The tables of thresholds stand beside those of its networks, whichever methods ran."""
+    return next(name for name, method in methods().items() if method.pooling.effects)
 
 
 def noted_remarks(members: Sequence[Member], parameters: GroupParameters) -> pd.DataFrame:
@@ -39,8 +43,8 @@ def noted_runs(remarks: pd.DataFrame, members: Sequence[Member]) -> pd.DataFrame
     """Results of earlier releases have their effects in the table of trains alone."""
     parts = [judged_runs(remarks)] if len(remarks) else []
     for member in (m for m in members if not m.stored.has_table(OWN_DESC, "remarks")):
-        if (stored := member.stored).has_table(DESC, "trains"):
-            trains = stored.table(DESC, "trains").drop_duplicates("block")
+        if (stored := member.stored).has_table(_network_method(), "trains"):
+            trains = stored.table(_network_method(), "trains").drop_duplicates("block")
             trains = trains[~trains.get("afterdischarge", trains.block < 0).astype(bool)]
             rows = (
                 stored.table(OWN_DESC, "blocks")
@@ -76,13 +80,14 @@ def mapping_tables(
             )
     if runs.empty:
         return
+    desc = _network_method()
     if len((tests := frequency_tests(runs)).frame):
-        yield f"desc-{DESC}_frequencytests.tsv", tests
+        yield f"desc-{desc}_frequencytests.tsv", tests
     classed = effects.by_effect(runs, parameters, notes)
     if len(classed):
-        yield f"desc-{DESC}_sitethresholds.tsv", effects.site_thresholds(classed)
+        yield f"desc-{desc}_sitethresholds.tsv", effects.site_thresholds(classed)
     for atlas in _atlases(runs):
-        stem = f"atlas-{atlas}_desc-{DESC}"
+        stem = f"atlas-{atlas}_desc-{desc}"
         if len(classed):
             yield f"{stem}_thresholdmap.tsv", effects.threshold_map(_in(classed, atlas), parameters)
         yield f"{stem}_overallsitemap.tsv", effects.overall_site_map(_in(runs, atlas))

@@ -49,7 +49,7 @@ def places_of(member: Member, sites: pd.Series, first_row: int) -> pd.DataFrame:
     return locations.reindex(columns=[*_PLACE_COLUMNS, *parcels]).assign(
         subject=stored.subject,
         session=stored.entities.get("ses", ""),
-        implant=f"{stored.dataset}/{stored.entities['sub']}/{stored.entities.get('ses', '')}",
+        implant=member.implant,
         is_site=locations.name.isin(sites),
         **{f"tissue_{n}": pd.array(tissues[own], "str") for n, own in rows.items()},
         **{

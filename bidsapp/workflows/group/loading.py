@@ -102,9 +102,11 @@ class CohortLoader:
                 given = self._extras.reviews.get((member.stored.name, method.name), {})
                 responses = with_reviews(responses, given, method, member.stored.name, self._notes)
                 reviewed.append(review_rows(responses, member))
-            if pooling.tables or pooling.modelled or pooling.effects:
+            if pooling.tables or pooling.modelled or pooling.effects or pooling.of_blocks:
                 detected = responses.get("detected_reviewed", responses.detected)
                 tables.append((member, responses.assign(detected=detected)))
+            if pooling.of_blocks:
+                continue
             judged = _judged(responses, details)
             n_analysed += int(responses.excluded.isna().sum())
             n_judged += int(judged.excluded.isna().sum())

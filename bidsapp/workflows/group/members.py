@@ -31,6 +31,12 @@ class Member:
     locations: pd.DataFrame
     traits: Mapping[str, str]
 
+    @property
+    def implant(self) -> str:
+        """Within it, a name means one place."""
+        entities = self.stored.entities
+        return f"{self.stored.dataset}/{entities['sub']}/{entities.get('ses', '')}"
+
 
 def label_members(
     recordings: Sequence[StoredRecording],

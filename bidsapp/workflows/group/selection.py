@@ -127,7 +127,7 @@ def _compare_parameters(
     differing = _differing_parameters(recordings)
     for (section, key), seen in differing.items():
         if (
-            section in (*_DEFINING_SECTIONS, *config.selected_methods)
+            section in (*_DEFINING_SECTIONS, *config.pooled_methods)
             and not config.group.allow_mixed_parameters
         ):
             examples = " but ".join(f"{value} in {name}" for value, name in list(seen.items())[:2])

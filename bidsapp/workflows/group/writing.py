@@ -29,6 +29,7 @@ from bidsapp.group.trends import find_traits
 from bidsapp.methods import registry
 from bidsapp.methods.interface.method import AnyMethod
 from bidsapp.workflows.group.atlas_tables import CohortTables, Request
+from bidsapp.workflows.group.block_contrasts import block_contrasts
 from bidsapp.workflows.group.effect_tables import mapping_tables, noted_remarks, noted_runs
 from bidsapp.workflows.group.extras import Extras
 from bidsapp.workflows.group.guide import guide
@@ -53,7 +54,7 @@ def write_group_tables(
 ) -> list[str]:
     """Give the names of the tables, but for the matrices."""
     folder, members = run.output / "group", [m for m in everyone if m.stored.status == "complete"]
-    selected = [registry.method_named(name) for name in run.config.selected_methods]
+    selected = [registry.method_named(name) for name in run.config.pooled_methods]
     loader, parameters = (
         CohortLoader(members, extras, run.config, run.notes, local_map),
         run.config.group,
@@ -83,7 +84,9 @@ def write_group_tables(
         # One table is written while the next is computed.
         outputs = _outputs(selected, members, everyone, loader, request, run, progress)
         written = list(pool.map(write, outputs))
-        if not any(name.endswith("_connections.tsv") for name in written):
+        stored = (m for m in selected if any(m.name in own.stored.methods for own in members))
+        needs_parcels = not all(method.pooling.of_blocks for method in stored)
+        if needs_parcels and not any(name.endswith("_connections.tsv") for name in written):
             lacking = (m.locations for m in members if not parcel_columns(m.locations))
             advice = dict.fromkeys(map(how_to_get_parcels, lacking))
             run.notes.warning(" ".join(["No response has a parcel at both ends.", *advice]))
@@ -91,7 +94,7 @@ def write_group_tables(
             raise NotApplicableError("There is nothing to pool.")
         if parameters.contrast and not any(name.endswith("_contrast.tsv") for name in written):
             raise BadDataError("The contrast has nothing to compare.")
-        write_text(staged / "README", guide(written, run.config.selected_methods))
+        write_text(staged / "README", guide(written, run.config.pooled_methods))
         write_json(staged / GROUP_RECORD, _record(selection, members, run, written).as_json())
     return written
 
@@ -134,6 +137,9 @@ def _outputs(
         tell = partial(lambda start, share: progress((start + share) / len(pooled)), done)
         with loader.load(method, run.output, tell) as loaded:
             yield from _of_method(method, request, loaded, runs, provenance)
+            if method.pooling.of_blocks and request.parameters.contrast:
+                for name, table in block_contrasts(method, loaded.tables, loader, request):
+                    yield name, table, provenance
             if loaded.reviews:
                 reviews.append(loaded.reviews.frame)
                 yield f"desc-{method.name}_reviews.tsv", loaded.reviews, provenance
@@ -182,7 +188,7 @@ def _record(
     montages = {
         method: tuple(sorted(used.intersection(config.montages or used)))
         for method, used in sorted(montages_used(recordings).items())
-        if method in config.selected_methods
+        if method in config.pooled_methods
     }
     return GroupRecord(
         version=__version__,

@@ -1,0 +1,1 @@
+"""The perturbational complexity index by state transitions."""

@@ -1,0 +1,1 @@
+"""Power and phase locking up to a second after single pulses."""
