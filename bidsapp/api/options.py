@@ -9,7 +9,7 @@ from bidsapp.core.errors import unknown
 from bidsapp.core.notes import Notes
 from bidsapp.methods.registry import methods
 from bidsapp.workflows.config import Config
-from bidsapp.workflows.configuring import LIST_FLAGS, SECTION_FLAGS, load_config, settings_of
+from bidsapp.workflows.configuring import SECTION_FLAGS, TOP_FLAGS, load_config, settings_of
 
 Settings = Config | Mapping[str, Any] | str | PathLike[str] | None
 _FLAG_SPELLINGS = {
@@ -23,14 +23,15 @@ _FLAG_SPELLINGS = {
     "montage": "montages",
     "atlas": "atlases",
 }
-_LISTS = {*LIST_FLAGS, "atlases", "pool", "reviews", "stratify_by", "contrast", "trend"} - {
-    "entities"
+_LISTS = {*TOP_FLAGS, "atlases", "pool", "reviews", "stratify_by", "contrast", "trend"} - {
+    "entities",
+    "paper",
 }
 
 
 def configured(config: Settings, options: Mapping[str, Any], notes: Notes) -> Config:
     """`options` are flags, or whole sections of the settings. They go before `config`."""
-    flag_names = [*LIST_FLAGS, *(key for keys in SECTION_FLAGS.values() for key in keys)]
+    flag_names = [*TOP_FLAGS, *(key for keys in SECTION_FLAGS.values() for key in keys)]
     section_names = [n for n in (*Config.model_fields, *methods()) if n not in flag_names]
     flags, sections = {}, {}
     for given, value in options.items():
@@ -44,7 +45,7 @@ def configured(config: Settings, options: Mapping[str, Any], notes: Notes) -> Co
     source = Path(config) if isinstance(config, str | PathLike) else config
     if sections:
         # A file's paths are settled first, as they count from its folder.
-        settings = settings_of(load_config(source, {}, notes), notes)
+        settings = settings_of(load_config(source, {"paper": flags.get("paper")}, notes), notes)
         changed = {name: {**settings[name], **dict(keys)} for name, keys in sections.items()}
         source = {**settings, **changed}
     return load_config(source, flags, notes)

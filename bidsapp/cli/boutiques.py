@@ -84,6 +84,9 @@ def _input(action: argparse.Action) -> dict[str, Any]:
         entry["list"] = True
     if isinstance(action.nargs, int) and action.nargs > 1:
         entry |= {"list": True, "min-list-entries": action.nargs, "max-list-entries": action.nargs}
+    if action.dest == "bids_dir":
+        # The execution draft asks for a list, though one dataset is all that a run takes.
+        entry |= {"list": True, "min-list-entries": 1, "max-list-entries": 1}
     if action.choices:
         entry["value-choices"] = list(action.choices)
     return entry

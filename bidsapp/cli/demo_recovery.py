@@ -11,16 +11,18 @@ from bidsapp.derivatives.reading import list_recordings
 from bidsapp.simulate.patients import CONDITIONS, DELAY_MS, MS_PER_YEAR, Planted
 
 _METHOD, _LATENCY = "ccep", "n1_latency_ms"
+# Sources spread, so every channel has something of each. What lies between these is not scored.
+_CLEAR_UV, _NEGLIGIBLE_UV = 50, 3
 
 
 def recovery(planted: Sequence[Planted], output: Path) -> Iterator[str]:
     rows, group = _beside_truth(planted, output), StoredGroup(output)
-    real, null = rows[rows.planted_ms.notna()], rows[rows.planted_ms.isna()]
+    real, null = rows[rows.planted_uv > _CLEAR_UV], rows[rows.planted_uv < _NEGLIGIBLE_UV]
     errors_ms = (real[_LATENCY] - real.planted_ms).abs().dropna()
-    yield f"Planted responses: {_share(real.detected)} were detected."
+    yield f"Planted responses over {_CLEAR_UV} uV: {_share(real.detected)} were detected."
     yield (
-        f"Channels with none: {_share(null.detected)} were detected. The paper's rule calls "
-        f"{null.significant.sum()} of them significant."
+        f"Channels with under {_NEGLIGIBLE_UV} uV: {_share(null.detected)} were detected. The "
+        f"paper's rule calls {null.significant.sum()} of them significant."
     )
     yield f"N1 latency: {_share(errors_ms <= 2)} lie within 2 ms of the planted one."
     for suffix, column, units, value, what in (
@@ -35,17 +37,24 @@ def recovery(planted: Sequence[Planted], output: Path) -> Iterator[str]:
 
 
 def _beside_truth(planted: Sequence[Planted], output: Path) -> pd.DataFrame:
-    """The tested responses. A bipolar channel has a planted one if either of its contacts has."""
+    """The tested responses. Each has the size and the latency of its largest source."""
     stored = {(s.subject, s.entities["task"]): s for s in list_recordings(output)}
     parts = []
     for recording in planted:
-        rows = stored[recording.subject, recording.task].table(_METHOD, "responses")
-        planted_ms = []
+        rows = stored[recording.subject, recording.task].table(_METHOD, "responses").copy()
+        truths = []
         for block, channel in zip(rows.block, rows.channel, strict=True):
-            responses = recording.series[block - 1].responses
-            own = (responses[name].latency_ms for name in channel.split("-") if name in responses)
-            planted_ms.append(next(own, np.nan))
-        parts.append(rows.assign(planted_ms=planted_ms).dropna(subset="detected"))
+            one, other = map(recording.contacts.index, channel.split("-"))
+            seen = (
+                (
+                    abs(s.response.amplitude_uv * (s.gains[one] - s.gains[other])),
+                    s.response.latency_ms,
+                )
+                for s in recording.series[block - 1].sources
+            )
+            truths.append(max(seen, default=(0, np.nan)))
+        rows[["planted_uv", "planted_ms"]] = truths
+        parts.append(rows.dropna(subset="detected"))
     return pd.concat(parts, ignore_index=True)
 
 

@@ -8,6 +8,7 @@ from typing import NoReturn
 from bidsapp import __version__
 from bidsapp.cli.boutiques import descriptor
 from bidsapp.core.errors import ExitCode, UsageError
+from bidsapp.methods.papers import PAPERS
 from bidsapp.methods.registry import BUILT_IN
 
 LEVELS = {
@@ -85,6 +86,11 @@ def build_parser() -> Parser:
         parser.add_argument(
             *_spellings(flag), dest=name, nargs="+", action="extend", metavar=metavar, help=text
         )
+    parser.add_argument(
+        "--paper",
+        choices=PAPERS,
+        help="come as near to one paper's own pipeline as can be; give it at both levels",
+    )
     parser.add_argument(
         *_spellings("fs-subjects-dir"),
         type=Path,

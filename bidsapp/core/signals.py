@@ -126,6 +126,8 @@ class Trials:
         What the stored channels were, and what was taken from them, to be shown.
     left_out
         Why stored channels have too few valid trials, by their places, where that is known.
+    keeps_artifact
+        Whether the user asked for the artifact to be left as it is.
     """
 
     data_uv: Samples
@@ -146,6 +148,7 @@ class Trials:
     uncleaned: Uncleaned | None = None
     tails: Tails | None = None
     left_out: Mapping[int, str] = field(default_factory=dict)
+    keeps_artifact: bool = False
 
     @property
     def artifacts(self) -> Artifacts:

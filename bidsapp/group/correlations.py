@@ -24,10 +24,15 @@ _MEASURES = {
     "rho_subjects": Column("The mean of the correlations that each has by itself."),
     "p_value": Column("Two-sided t-test of those correlations, over the subjects."),
 }
+_INTERVAL = {
+    "rho_subjects_low": Column("Lower end of the 95% interval of rho_subjects."),
+    "rho_subjects_high": Column("Upper end of that interval."),
+}
 _COLUMNS = {
     "measure": Column("A column of the connections, or probability at a threshold.", kind="text"),
     "other_measure": Column("The one that it is compared with.", kind="text"),
     **with_detected(_MEASURES, *_MEASURES),
+    **with_detected(_INTERVAL, *_INTERVAL),
 }
 
 
@@ -70,8 +75,10 @@ def correlation_table(cells: SubjectCells, connections: Table, sweep: Table | No
 def _over_subjects(correlations: dict[str, list[float]]) -> dict[str, dict[str, float]]:
     measures = np.array([name for name, own in correlations.items() for _ in own])
     rhos = pd.Series(list(chain(*correlations.values())), dtype=float)
-    tests = mean_difference(rhos, measures).rename(columns={"difference": "rho_subjects"})
-    return tests[["n_subjects", "rho_subjects", "p_value"]].to_dict("index")
+    tests = mean_difference(rhos, measures)
+    limits = {name: tests[name].clip(-1, 1) for name in ("difference_low", "difference_high")}
+    tests = tests.assign(**limits).rename(columns=lambda n: n.replace("difference", "rho_subjects"))
+    return tests.to_dict("index")
 
 
 def _own_correlations(cells: pd.DataFrame, distances_mm: pd.Series) -> list[float]:

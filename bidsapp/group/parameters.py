@@ -26,6 +26,9 @@ class GroupParameters(Parameters):
     n_bootstrap: int = Field(
         1000, ge=100, le=20_000, description="Accepted, and without effect: nothing is resampled."
     )
+    drawn_verdict: Literal["detected", "significant"] = Field(
+        "detected", description="What the papers' figures rest on. No table depends on it."
+    )
     contrast: tuple[str, ...] = Field((), description="--contrast")
     contrast_match: tuple[Matched, ...] = Field(
         ("current_ma", "pulse_width_ms", "polarity"),

@@ -9,6 +9,7 @@ from bidsapp.core.arrays import Floats, Samples, is_time_major
 FIT_S = 0.3  # Long enough to part the lines, and too short for them to drift.
 _LEAST_FIT_S = 0.1  # The shortest that parts 50 from 60 Hz.
 _SHARP_S = (-0.02, 0.1)  # Around a pulse: its ringing, and the N1.
+_COHERENT = 0.7  # Noise stays under it, from a few channels and trials on.
 N_HARMONICS = 9  # Rectifiers and lamps put much into the odd ones; recorders pass few higher.
 
 
@@ -27,6 +28,23 @@ def steady_mains(
     """The hum over a second or more, in which it may drift. `onset` is a pulse's sample, if any."""
     solve, waves = _drifting_basis(onset, data_uv.shape[-1], rate_hz, mains_hz)
     return _like(data_uv, data_uv @ solve, waves)
+
+
+def measured_mains_hz(data_uv: Samples, rate_hz: float, mains_hz: float | None) -> float | None:
+    """From how the hum's phase turns between the halves of ``(..., times)``.
+
+    A grid is often 0.05 Hz off. Where no hum stands out, the declared frequency stays.
+    """
+    half = data_uv.shape[-1] // 2
+    for line_hz in [mains_hz] if mains_hz else [50.0, 60.0]:
+        wave = np.hanning(half) * np.exp(-2j * np.pi * line_hz * np.arange(half) / rate_hz)
+        parts = np.array([wave.real, wave.imag], np.float32).T
+        first, second = (data_uv[..., at : at + half] @ parts @ [1, 1j] for at in (0, half))
+        turns = second * first.conj() * np.exp(-2j * np.pi * line_hz * half / rate_hz)
+        if abs(turns.sum()) > _COHERENT * np.abs(turns).sum() and line_hz < rate_hz / 2:
+            # It is rounded, so that blocks share their fits.
+            return round(line_hz + float(np.angle(turns.sum())) * rate_hz / (2 * np.pi * half), 2)
+    return mains_hz
 
 
 def _like(data_uv: Samples, sizes_uv: Samples, waves: Samples) -> Samples:
@@ -48,7 +66,7 @@ def _drifting_basis(
     onset: int | None, n_times: int, rate_hz: float, mains_hz: float | None
 ) -> tuple[Samples, Samples]:
     waves = _waves(n_times, rate_hz, mains_hz)
-    waves = np.concatenate([waves, waves * np.linspace(-1, 1, n_times)])
+    waves = np.concatenate([waves * np.linspace(-1, 1, n_times) ** power for power in range(3)])
     steps = np.diff(waves)
     if onset is not None:
         steps[:, slice(*(max(onset + round(edge_s * rate_hz), 0) for edge_s in _SHARP_S))] = 0

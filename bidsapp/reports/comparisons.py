@@ -1,7 +1,9 @@
-"""The group's contrasts, trends and networks: a figure of the first method, and every table."""
+"""The group's contrasts, trends and networks: a finding and a figure of the first method."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from textwrap import fill
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,94 +14,133 @@ from bidsapp.group.fairness import MATCHED
 from bidsapp.methods.interface.method import AnyMethod
 from bidsapp.methods.interface.pooling import EVERYONE
 from bidsapp.methods.registry import methods
-from bidsapp.reports.page import Page, Picture
+from bidsapp.methods.statistics.inference import in_figures
+from bidsapp.reports.page import Page
+from bidsapp.reports.parts import Part, counted, estimate, listed
 from bidsapp.reports.style import BLUE, RED, panels
+from bidsapp.reports.tables import readable
 from bidsapp.reports.words import in_words, method_title
 
-_MOST_NAMED, _N_HUBS = 25, 10
+_MOST_NAMED, _N_HUBS, _N_STATED, _N_DRAWN = 25, 10, 3, 6
 _DEGREES = ("outdegree_normalised", "indegree_normalised")
 Tables = Mapping[str, pd.DataFrame]
 """One method's, by suffix."""
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """`tables` have their titles; the first is shown open."""
-
-    about: str
-    picture: Picture | None
-    caption: str
-    tables: list[tuple[str, pd.DataFrame]]
-
-
-def comparisons(page: Page, group: StoredGroup) -> dict[str, Comparison | None]:
+def comparisons(page: Page, group: StoredGroup) -> dict[str, Part | None]:
     pattern = "desc-{}_(contrast|patientcontrast|trends|patienttrends|nodes|zones)"
     tables = {method: group.tables(pattern.format(name)) for name, method in methods().items()}
 
     def part(
-        suffixes: tuple[str, ...], draw: Callable[[AnyMethod, Tables], Figure], caption: str
-    ) -> Comparison | None:
+        suffixes: tuple[str, ...],
+        say: Callable[[AnyMethod, pd.DataFrame], str],
+        draw: Callable[[AnyMethod, Tables], Figure],
+        caption: str,
+    ) -> Part | None:
         """The figure needs all of the tables. The first is listed."""
-        drawn = next((m for m, own in tables.items() if set(suffixes) <= own.keys()), None)
-        listed = [
-            (method_title(method), _for_reading(own[suffixes[0]], method))
-            for method, own in tables.items()
-            if suffixes[0] in own
-        ]
-        if not listed:
+        rows = {m: _filled(own[suffixes[0]]) for m, own in tables.items() if suffixes[0] in own}
+        if not (rows := {method: own for method, own in rows.items() if len(own)}):
             return None
-        name = next(iter(group.matching(f"desc-([a-z]+)_{suffixes[0]}").values()))
-        picture = page.picture(suffixes[0], draw(drawn, tables[drawn])) if drawn else None
-        return Comparison(group.table(name).description, picture, caption, listed)
+        lead, figures = next(iter(rows)), []
+        if set(suffixes) <= tables[lead].keys():
+            figures.append((page.picture(suffixes[0], draw(lead, tables[lead])), caption))
+        listing = [(method_title(m), readable(_for_reading(own), m)) for m, own in rows.items()]
+        return Part(f"{method_title(lead)}: {say(lead, rows[lead])}.", figures, listing)
 
+    _, *sides = cast(list[str], group.record.parameters["group"].get("contrast") or ["", "A", "B"])
     return {
         "contrast": part(
             ("contrast", "patientcontrast"),
-            _contrast_figure,
+            partial(_contrast_finding, sides),
+            partial(_contrast_figure, sides),
             "Each patient's difference, with its 95% interval over that patient's sites. The "
             "diamond is the group's, with its interval over patients.",
         ),
         "trends": part(
             ("trends", "patienttrends"),
+            _trend_finding,
             _trend_figure,
             "A point for each subject, allowing for distance, and the fitted line.",
         ),
-        "nodes": part(
+        "networks": part(
             ("nodes",),
+            _node_finding,
             _node_figure,
-            "The degrees of every patient's sites and channels, by their detected responses.",
+            "The degrees of every patient's sites and channels, by their detected responses. The "
+            "tables list the ten sites that reach most channels.",
         ),
         "zones": part(
             ("zones",),
+            _zone_finding,
             _zone_figure,
-            "A line for each patient. Nearby contacts answer more often: the table's difference "
-            "allows for that, and these lines do not. No clinical conclusion follows from either.",
+            "A line for each patient. Nearby contacts answer more often: the differences above "
+            "allow for that, and these lines do not. No clinical conclusion follows from either.",
         ),
     }
 
 
-def _for_reading(rows: pd.DataFrame, method: AnyMethod) -> pd.DataFrame:
+def _filled(rows: pd.DataFrame) -> pd.DataFrame:
+    """The group's rows that have an estimate."""
+    if "zone" in rows:
+        rows = rows[rows.subject == EVERYONE].drop(columns="subject")
+    return rows.dropna(subset=rows.columns.intersection(["difference", "slope"]))
+
+
+def _for_reading(rows: pd.DataFrame) -> pd.DataFrame:
     if "betweenness" in rows:
         hubs = rows.sort_values(list(_DEGREES), ascending=False, kind="stable")[:_N_HUBS]
         measures = [*_DEGREES, "betweenness", "reciprocity", "seizure_onset"]
         return hubs[["subject", "condition", "name", *measures]]
-    if "subject" in rows:
-        rows = rows[rows.subject == EVERYONE].drop(columns="subject")
-    if "zone" in rows:
-        rows = rows.assign(zone=rows.zone.map(in_words))
-    return rows.assign(measure=rows.measure.map(lambda name: in_words(name, method)))
+    return rows.drop(columns=["trait_mean", "value_mean"], errors="ignore")
 
 
-def _contrast_figure(method: AnyMethod, tables: Tables) -> Figure:
-    overall, patients = (
-        tables["contrast"].query("measure != 'probability'"),
-        tables["patientcontrast"],
+def _leading(rows: pd.DataFrame) -> pd.DataFrame:
+    """The share detected gives way to the fair one, and the paper's to any other."""
+    spared = ["probability", *["probability_detected"] * (MATCHED in set(rows.measure))]
+    return rows if rows.measure.isin(spared).all() else rows[~rows.measure.isin(spared)]
+
+
+def _contrast_finding(sides: Sequence[str], method: AnyMethod, rows: pd.DataFrame) -> str:
+    rows = _leading(rows)[:_N_STATED]
+    who = counted(rows.n_subjects.max(), "patient")
+    changes = listed(estimate(row, "difference", method) for _, row in rows.iterrows())
+    return f"in {who}, going from {sides[0]} to {sides[1]} changed {changes}"
+
+
+def _trend_finding(method: AnyMethod, rows: pd.DataFrame) -> str:
+    trait = rows.trait.iloc[0]
+    rows = _leading(rows[rows.trait == trait])[:_N_STATED]
+    step = "each year of age" if trait == "age" else f"each unit of {trait}"
+    changes = listed(estimate(row, "slope", method) for _, row in rows.iterrows())
+    return f"over {counted(rows.n_subjects.max(), 'patient')}, {step} changed {changes}"
+
+
+def _node_finding(_: AnyMethod, rows: pd.DataFrame) -> str:
+    shares = rows.outdegree_normalised.dropna()
+    if shares.empty:
+        return "no site has a detected verdict"
+    low, middle, high = shares.quantile([0.25, 0.5, 0.75])
+    return (
+        f"the median site reached {middle:.0%} of the channels, and the middle half of the sites "
+        f"{low:.0%} to {high:.0%}"
     )
-    if overall.empty:
-        overall = tables["contrast"]
+
+
+def _zone_finding(method: AnyMethod, rows: pd.DataFrame) -> str:
+    zone, ends = rows.zone.iloc[0], {"channel": "recording in", "site": "stimulating"}
+    rows = rows[rows.zone == zone].assign(end=rows.get("end", "channel")).drop_duplicates("end")
+    return "at the same distances, " + listed(
+        f"{ends[row.end]} the {in_words(zone).lower()} zone changed "
+        + estimate(row, "difference", method)
+        for _, row in rows.iterrows()
+    )
+
+
+def _contrast_figure(sides: Sequence[str], method: AnyMethod, tables: Tables) -> Figure:
+    overall, patients = _leading(_filled(tables["contrast"]))[:_N_DRAWN], tables["patientcontrast"]
     names = patients.subject.unique().tolist()
     height_in = 1.2 + 0.2 * min(len(names), _MOST_NAMED)
-    figure, axes = panels(len(overall), 4, (2.5, height_in))
+    figure, axes = panels(len(overall), _N_DRAWN, (2.3, height_in))
     for axis, row in zip(axes, overall.itertuples(), strict=True):
         own = patients[patients.measure == row.measure]
         at, last = own.subject.map(names.index), 1.04 * len(names) + 0.3
@@ -111,23 +152,26 @@ def _contrast_figure(method: AnyMethod, tables: Tables) -> Figure:
         named = names if len(names) <= _MOST_NAMED else []
         axis.set_yticks([*range(len(named)), last], [*(f"sub-{n}" for n in named), "group"])
         axis.set(
-            title=in_words(row.measure, method), xlabel="B less A", ylim=(1.1 * last + 0.3, -1)
+            title=fill(in_words(row.measure, method), 28),
+            xlabel=f"{sides[1]} less {sides[0]}",
+            ylim=(1.1 * last + 0.3, -1),
         )
     return figure
 
 
 def _trend_figure(method: AnyMethod, tables: Tables) -> Figure:
-    lines, points = tables["trends"], tables["patienttrends"].groupby(["trait", "measure"])
-    figure, axes = panels(len(lines), 4, (2.8, 2.4))
+    lines = _leading(_filled(tables["trends"])).groupby("trait").head(_N_DRAWN)
+    points = tables["patienttrends"].groupby(["trait", "measure"])
+    figure, axes = panels(len(lines), _N_DRAWN, (2.3, 2.3))
     for axis, line in zip(axes, lines.itertuples(), strict=True):
         own = points.get_group((line.trait, line.measure))
         ends = np.array([own.trait_value.min(), own.trait_value.max()])
         axis.plot(own.trait_value, own.value, "o", color=BLUE, rasterized=len(own) > 200)
         axis.plot(ends, line.value_mean + line.slope * (ends - line.trait_mean), color=RED)
-        title = f"Slope {line.slope:.2g}"
+        title = f"Slope {in_figures(line.slope)}"
         if pd.notna(line.slope_low):
-            title += f" ({line.slope_low:.2g} to {line.slope_high:.2g})"
-        axis.set(title=title, xlabel=line.trait, ylabel=in_words(line.measure, method))
+            title += f"\n({in_figures(line.slope_low)} to {in_figures(line.slope_high)})"
+        axis.set(title=title, xlabel=line.trait, ylabel=fill(in_words(line.measure, method), 24))
     return figure
 
 
@@ -152,8 +196,7 @@ def _node_figure(method: AnyMethod, tables: Tables) -> Figure:
 def _zone_figure(method: AnyMethod, tables: Tables) -> Figure:
     rows = tables["zones"].query("subject != @EVERYONE")
     rows = rows.assign(end=rows.get("end", ""))
-    if (is_fair := rows.measure == MATCHED).any():
-        rows = rows[is_fair]
+    rows = rows[rows.measure.isin(rows.drop_duplicates("end").measure)]
     parts = rows.groupby(["zone", "end", "measure"])
     figure, axes = panels(len(parts), 4, (2.9, 2.4))
     for axis, ((zone, end, measure), rows) in zip(axes, parts, strict=True):
@@ -162,8 +205,8 @@ def _zone_figure(method: AnyMethod, tables: Tables) -> Figure:
         axis.set_xticks([0, 1], ["outside", "inside"])
         axis.set(
             title=f"{in_words(zone)} zone{f', as {end}' * bool(end)}",
-            ylabel=in_words(measure, method),
+            ylabel=fill(in_words(measure, method), 24),
             xlim=(-0.3, 1.3),
         )
-        axis.set_ylim(bottom=0)
+        axis.set_ylim(bottom=min(np.nanmin(shares), 0))
     return figure

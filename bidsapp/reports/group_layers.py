@@ -144,8 +144,8 @@ def _save(page: Page, atlas: Parcellation, method: AnyMethod, rows: pd.DataFrame
         timed = (name for name in names if "latency_ms" in name and "onset" not in name)
         return [name for name in timed if name in rows and rows[name].notna().any()]
 
-    drawn = ["probability_detected", *latencies(_features(method, rows))[:2], "probability"]
-    published = latencies(method.view.summary or list(method.columns))
+    drawn = ["probability_detected", *latencies(_features(method, rows))[:2]]
+    published = ["probability", *latencies(method.view.summary or list(method.columns))]
     matrices = {name: atlas.matrix(rows, name) for name in (*drawn, *published)}
     for name, matrix in matrices.items():
         entities = f"meas-{name.title().replace('_', '')}_desc-{method.name}"

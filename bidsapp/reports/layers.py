@@ -22,9 +22,9 @@ _MOST_POINTS = {
     "spectrum": 520,
     "baseline": 260,
     "trials": 105,
-    **dict.fromkeys(("level", "uncleaned", "sweeps", "events"), math.inf),
+    **dict.fromkeys(("level", "uncleaned", "sweeps", "events", "polarities"), math.inf),
 }
-_LINEAR_BELOW_UV = 50.0
+_WITH_ARTIFACT, _LINEAR_BELOW_UV = ("uncleaned", "polarities"), 50.0
 _MISSING = 255
 _BYTES_A_PART = 1e6  # One loads in a blink, and a channel's view needs all of a kind's.
 
@@ -79,6 +79,7 @@ def pack_view(method: AnyMethod) -> Json:
         "bars": view.bars,
         "signed": (*view.bars, *view.signed),
         "maps": [{"kind": kind, **asdict(one)} for kind, one in view.maps.items()],
+        "rowTitle": view.row_title,
         "noTrace": view.no_trace,
         "timeTitle": view.time_title,
         "valueTitle": view.value_title,
@@ -143,7 +144,7 @@ def _pack_traces(kind: str, traces: Mapping[int, Trace], page: Page) -> Json:
             values, first = np.log10(np.maximum(peaks, 1e-3)), first + (step - 1) / 2 * trace.x[1]
         else:
             values = values[..., ::step]
-        if kind == "uncleaned":
+        if kind in _WITH_ARTIFACT:
             # A byte must hold both an artifact of millivolts and the tail that it leaves.
             values = np.arcsinh(values / _LINEAR_BELOW_UV)
         flat = np.full((len(channels), values[0].size), np.nan, np.float32)
@@ -168,6 +169,6 @@ def _pack_traces(kind: str, traces: Mapping[int, Trace], page: Page) -> Json:
     return {
         "channels": channels,
         "blocks": blocks,
-        "linearBelow": _LINEAR_BELOW_UV if kind == "uncleaned" else None,
+        "linearBelow": _LINEAR_BELOW_UV if kind in _WITH_ARTIFACT else None,
         "parts": parts,
     }

@@ -12,7 +12,7 @@ from bidsapp.anatomy.builtin import BUILT_IN
 from bidsapp.anatomy.catalogue import open_atlas
 from bidsapp.anatomy.columns import MNI
 from bidsapp.anatomy.cortex import LOBES, cortex_mm, hemisphere_of, parcel_lobes, vertex_parcels
-from bidsapp.anatomy.labels import is_subcortical
+from bidsapp.anatomy.labels import is_subcortical, split_hemisphere
 from bidsapp.core.arrays import Indices
 from bidsapp.core.errors import StimconnError
 from bidsapp.core.names import natural_key
@@ -78,6 +78,11 @@ class Parcellation:
     def matrix(self, connections: pd.DataFrame, measure: str) -> pd.DataFrame:
         matrix = connections.pivot(index="stim_parcel", columns="rec_parcel", values=measure)
         return matrix.reindex(index=self.parcels.parcel, columns=self.parcels.parcel).astype(float)
+
+    def sideless_lobes(self) -> dict[str, str]:
+        """Each parcel's lobe, by its name without a hemisphere, lobe by lobe."""
+        lobes = {split_hemisphere(row.parcel)[1]: row.lobe for row in self.parcels.itertuples()}
+        return dict(sorted(lobes.items(), key=lambda entry: LOBES.index(entry[1])))
 
     def save_maps(self, folder: Path, entities: str, maps: Mapping[str, pd.Series]) -> None:
         """A GIFTI file for each hemisphere of fsaverage5, with a named array for each map."""

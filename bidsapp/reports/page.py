@@ -25,14 +25,14 @@ from bidsapp.derivatives.staging import staging
 from bidsapp.methods.interface.method import AnyMethod
 from bidsapp.methods.interface.views import Section
 from bidsapp.reports.style import save_svg, styled
-from bidsapp.reports.words import in_words, title_and_units
+from bidsapp.reports.tables import cell, readable
+from bidsapp.reports.words import title_and_units
 
 Json = dict[str, object]
 """What a page's script is given."""
 _ASIDE = "-"  # In place of an array that is in a file.
 _MESH_STEPS_PER_MM = 100
 _MOST_CHARACTERS = 20e6  # Of data. The rest of a page is a few million more.
-_SECTION_SIZE_IN = (8.8, 2.7)
 
 
 @dataclass(frozen=True)
@@ -87,15 +87,25 @@ class Page:
         self, method: AnyMethod, tables: Mapping[str, pd.DataFrame]
     ) -> list[tuple[Section, Picture | None]]:
         """The parts that a method makes of its own group tables, with their pictures."""
-        drawn = []
-        for section in method.view.sections(tables) if method.view.sections else ():
-            picture = None
-            if section.draw:
-                section.draw(figure := Figure(_SECTION_SIZE_IN, layout="constrained"))
-                name = re.sub(r"\W+", "-", f"{method.name} {section.title}".lower())
-                picture = self.picture(section.file_name or name, figure)
-            drawn.append((replace(section, draw=None), picture))
-        return drawn
+        sections = method.view.sections(tables) if method.view.sections else ()
+        names = (re.sub(r"\W+", "-", f"{method.name} {s.title}".lower()) for s in sections)
+        return [
+            (
+                replace(
+                    section,
+                    draw=None,
+                    table=None if section.table is None else readable(section.table, method),
+                ),
+                self.section_picture(section, name),
+            )
+            for section, name in zip(sections, names, strict=True)
+        ]
+
+    def section_picture(self, section: Section, name: str) -> Picture | None:
+        if section.draw is None:
+            return None
+        section.draw(figure := Figure(section.size_in, layout="constrained"))
+        return self.picture(section.file_name or name, figure)
 
     def mesh(self, inflated: bool) -> dict[str, int]:
         """Both hemispheres of fsaverage5, left first."""
@@ -121,7 +131,7 @@ class Page:
             autoescape=True,
             undefined=jinja2.StrictUndefined,
         )
-        environment.filters |= {"cell": _cell, "in_words": in_words}
+        environment.filters |= {"cell": cell, "readable": readable}
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
         assets = files("bidsapp.reports") / "assets"
         parts = environment.get_template(template).generate(
@@ -155,17 +165,3 @@ def described(table: Table, name: str, method: AnyMethod) -> Json:
     column, (title, units) = table.columns[name], title_and_units(name, method)
     units = units or (column.units or "").replace("uV", "µV")
     return {"name": name, "title": title, "units": units, "about": column.description}
-
-
-def _cell(value: Any) -> str:
-    if value is None or pd.isna(value):
-        return ""
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    return (
-        f"{value:.3g}"
-        if isinstance(value, float) and abs(value) < 1000
-        else f"{value:.0f}"
-        if isinstance(value, float)
-        else str(value)
-    )

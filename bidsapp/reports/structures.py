@@ -1,6 +1,7 @@
 """The hippocampus, amygdala and thalamus of the template, each side seen from its side."""
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from bidsapp.anatomy.labels import is_subcortical
 from bidsapp.anatomy.packaged import freesurfer_volume
 from bidsapp.anatomy.spaces import transformed
-from bidsapp.core.arrays import Floats
+from bidsapp.core.arrays import Floats, Indices
 from bidsapp.reports.page import Json, Page
 
 # Those that come later lie nearer to the viewer.
@@ -32,28 +33,33 @@ def structure_parcels(parcels: Sequence[str], hemispheres: Sequence[str]) -> lis
 
 
 def structure_views(page: Page) -> list[Json]:
-    views: list[Json] = []
-    for side, title in (("L", "Left, deep"), ("R", "Right, deep")):
-        numbers, light, labels = np.full(_SIZE[::-1], -1), np.zeros(_SIZE[::-1]), []
-        for name in _NAMES:
-            thickness_mm = _thickness_mm(side, name)
-            inside = thickness_mm > _LEAST_THICKNESS_MM
-            numbers[inside] = _STRUCTURES.index((side, name))
-            light[inside] = np.sqrt(thickness_mm[inside] / thickness_mm.max())
-            y, x = np.argwhere(inside).mean(axis=0).tolist()
-            # The amygdala is too small to hold its name.
-            aside = 66 * (name == "Amygdala") * (1 if side == "R" else -1)
-            labels.append([name.lower(), x + aside, y + 4])
-        views.append(
-            {
-                "title": title,
-                "size": _SIZE,
-                "numbers": page.blob(numbers, "i1"),
-                "light": page.blob(255 * light, "u1"),
-                "labels": labels,
-            }
-        )
-    return views
+    return [
+        {
+            "title": title,
+            "size": _SIZE,
+            "numbers": page.blob(numbers, "i1"),
+            "light": page.blob(255 * light, "u1"),
+            "labels": labels,
+        }
+        for side, title in (("L", "Left, deep"), ("R", "Right, deep"))
+        for numbers, light, labels in [structure_raster(side)]
+    ]
+
+
+@cache
+def structure_raster(side: str) -> tuple[Indices, Floats, list[tuple[str, float, float]]]:
+    """Each pixel's structure, or -1; its light; and where the names go."""
+    numbers, light, labels = np.full(_SIZE[::-1], -1), np.zeros(_SIZE[::-1]), []
+    for name in _NAMES:
+        thickness_mm = _thickness_mm(side, name)
+        inside = thickness_mm > _LEAST_THICKNESS_MM
+        numbers[inside] = _STRUCTURES.index((side, name))
+        light[inside] = np.sqrt(thickness_mm[inside] / thickness_mm.max())
+        y, x = np.argwhere(inside).mean(axis=0).tolist()
+        # The amygdala is too small to hold its name.
+        aside = 66 * (name == "Amygdala") * (1 if side == "R" else -1)
+        labels.append((name.lower(), x + aside, y + 4))
+    return numbers, light, labels
 
 
 def _thickness_mm(side: str, name: str) -> Floats:

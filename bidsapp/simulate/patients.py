@@ -11,7 +11,8 @@ import numpy as np
 
 from bidsapp.core.arrays import Floats
 from bidsapp.simulate.bids import write_recording, write_rows
-from bidsapp.simulate.scene import Electrode, Recorder, Response, Scene, Series, pulse_times
+from bidsapp.simulate.conduction import background_mixing, dipole_gains
+from bidsapp.simulate.scene import Electrode, Recorder, Response, Scene, Series, Source, pulse_times
 from bidsapp.simulate.trains import Trial, write_trains
 
 AGES = (12, 19, 27, 36, 48)
@@ -33,7 +34,6 @@ _N_CONTACTS, _SPACING_MM, _AIMING_ERROR_MM = 8, 5.0, 1.5
 _GRID, _GRID_SHAPE, _GRID_PATIENT, _GRID_IN_PLACE_OF = "G", (4, 6), 2, "LO"
 _FOCUS, _FOCUS_LEAD = ("LH1", "LH2", "LH3", "LH4"), "LH"
 _FALL_MM, _FOCUS_GAIN, _MM_PER_MS = 55.0, 1.8, 3.0
-_PROFILE = np.array([-1.0, -0.45, 0.55, 0.2])
 _N_PULSES, _PERIOD_S, _REST_S, _CURRENT_MA = 10, 1.5, 22.0, 4.0
 _GAIN_BY_CURRENT = {1.0: 0.0, 2.0: 0.35, _CURRENT_MA: 1.0}
 _GAIN_UNDER_DRUG = 0.7
@@ -61,11 +61,12 @@ _NOTES = {
 
 @dataclass(frozen=True)
 class Planted:
-    """The series of pulses of one recording, in their order."""
+    """The series of pulses of one recording, in their order, and its contacts' names."""
 
     subject: str
     task: str
     series: Sequence[Series]
+    contacts: Sequence[str]
 
 
 def simulate_patients(root: Path, n_patients: int = len(AGES)) -> list[Planted]:
@@ -85,6 +86,7 @@ def _write_patient(root: Path, number: int) -> list[Planted]:
     # The focus is also tried at lower currents, and then once more.
     protocols = [*usual, *((_FOCUS_LEAD, ma) for ma in _GAIN_BY_CURRENT)], usual
     electrodes, planted = [electrode for lead in leads.values() for electrode in lead], []
+    mixing = background_mixing(np.array([electrode.position_mm for electrode in electrodes]))
     for drugged, (task, protocol) in enumerate(zip(CONDITIONS, protocols, strict=True)):
         onsets_s = _REST_S + np.array(pulse_times(len(protocol), _N_PULSES, _PERIOD_S, generator))
         delay_ms = drugged * generator.normal(DELAY_MS, 0.5)
@@ -92,14 +94,16 @@ def _write_patient(root: Path, number: int) -> list[Planted]:
             Series(
                 (leads[name][0].name, leads[name][1].name),
                 own_s.tolist(),
-                _changed(evoked[name], _GAIN_BY_CURRENT[ma] * _GAIN_UNDER_DRUG**drugged, delay_ms),
                 current_ma=ma,
+                sources=_changed(
+                    evoked[name], _GAIN_BY_CURRENT[ma] * _GAIN_UNDER_DRUG**drugged, delay_ms
+                ),
             )
             for (name, ma), own_s in zip(protocol, onsets_s, strict=True)
         ]
-        scene = Scene(electrodes, series, seed=2 * number + drugged)
+        scene = Scene(electrodes, series, seed=2 * number + drugged, mixing=mixing)
         write_recording(root, subject, replace(scene, recorder=_RECORDERS[number - 1]), task=task)
-        planted.append(Planted(subject, task, series))
+        planted.append(Planted(subject, task, series, [e.name for e in electrodes]))
     if number <= _PATIENTS_WITH_TRAINS:
         write_trains(root, subject, replace(scene, seed=100 + number), _TRAINS)
     if number == 1:
@@ -144,9 +148,10 @@ def _evoked(
     leads: Mapping[str, Sequence[Electrode]],
     later_ms: float,
     generator: np.random.Generator,
-) -> dict[str, Response]:
+) -> list[Source]:
     """Far leads answer less often, later and more weakly. The focus reaches more of them."""
-    responses = {}
+    sources = []
+    contacts_mm = np.array([contact.position_mm for own in leads.values() for contact in own])
     for name, lead in leads.items():
         # Whether two leads are connected is nearly the same in every patient.
         pathway = np.random.default_rng(list(f"{source} {name}".encode()))
@@ -159,24 +164,23 @@ def _evoked(
             continue
         size_uv = 520 * np.exp(-distance_mm / 70) * generator.lognormal(0, 0.3)
         latency_ms = 15 + distance_mm / _MM_PER_MS + later_ms + generator.normal(0, 0.7)
-        for contact, share in zip(lead[first:], _PROFILE, strict=False):
-            gamma_uv = abs(share) * size_uv / 12
-            responses[contact.name] = Response(
-                share * size_uv, float(latency_ms), gamma_uv, skewed=True, slow=0.5, jitter_ms=0.7
-            )
-    return responses
+        inner_mm, outer_mm = (np.array(lead[first + n].position_mm) for n in (1, 2))
+        gains = dipole_gains(contacts_mm, (inner_mm + outer_mm) / 2, outer_mm - inner_mm)
+        response = Response(
+            size_uv, float(latency_ms), size_uv / 12, skewed=True, slow=0.5, jitter_ms=0.7
+        )
+        sources.append(Source(response, gains))
+    return sources
 
 
-def _changed(
-    responses: Mapping[str, Response], gain: float, delay_ms: float
-) -> dict[str, Response]:
-    return {
-        name: replace(
+def _changed(sources: Sequence[Source], gain: float, delay_ms: float) -> list[Source]:
+    def changed(response: Response) -> Response:
+        return replace(
             response,
             amplitude_uv=gain * response.amplitude_uv,
             gamma_uv=gain * response.gamma_uv,
             latency_ms=response.latency_ms + delay_ms,
+            gamma_onset_ms=response.latency_ms + delay_ms,
         )
-        for name, response in responses.items()
-        if gain
-    }
+
+    return [replace(source, response=changed(source.response)) for source in sources if gain]

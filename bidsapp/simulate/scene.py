@@ -53,6 +53,14 @@ class Response:
     gamma_onset_ms: float | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A response that spreads: each contact has its gain. Its size varies as real ones do."""
+
+    response: Response
+    gains: Floats
+
+
 @dataclass(frozen=True)
 class Decay:
     """A part of a slow tail, which starts at `size_uv`.
@@ -82,6 +90,7 @@ class Series:
     reversed_from: int | None = None
     asymmetry: float = 0.0
     tails: Mapping[str, Sequence[Decay]] | None = None
+    sources: Sequence[Source] = ()
 
     def polarity(self, number: int) -> int:
         is_reversed = self.reversed_from is not None and number >= self.reversed_from
@@ -95,6 +104,7 @@ class Scene:
     `recorder` is its anti-alias filter: one that barely rings, a steep one, a gentle one behind a
     resonant input, or one of linear phase, which also rings before the pulse. `background_uv` is
     ``(times, contacts)`` of real signal at this rate, which is added to the made-up noise.
+    `mixing` is how that noise's ``(sources, contacts)`` spread, where not just to the neighbours.
     """
 
     electrodes: Sequence[Electrode]
@@ -109,6 +119,7 @@ class Scene:
     seed: int = 0
     recorder: Recorder = "gentle"
     background_uv: Floats | None = field(default=None, compare=False)
+    mixing: Floats | None = field(default=None, compare=False)
 
     @property
     def duration_s(self) -> int:

@@ -24,6 +24,9 @@ _STRETCH_S = 4
 _EVENT_S, _LONG_EVENT_S, _SHARP_S = 0.8, 3.0, 0.2
 _SETTLING_SAMPLES = 60
 _TAIL_VARIATION = 0.03
+_AMPLIFIER_UV = 1.0
+# A source's size varies by this share, and loses the other over its first few pulses.
+_SOURCE_VARIATION, _HABITUATION = 0.3, 0.2
 # A filter of linear phase rings before the pulse.
 _LEAD_SAMPLES = 10
 # Equal relaxations, spaced evenly in log frequency, add up to a falling spectrum.
@@ -39,6 +42,7 @@ def render(scene: Scene) -> Iterator[Samples]:
     mixing *= (
         scene.noise_uv * generator.uniform(0.7, 1.4, n_contacts) / np.linalg.norm(mixing, axis=0)
     )
+    spread = mixing if scene.mixing is None else scene.noise_uv * scene.mixing
     mains_uv = scene.mains_uv * generator.uniform(0.7, 1.3, n_contacts)
     spiking = generator.random(n_contacts) < 0.15
     pulses = [
@@ -64,7 +68,9 @@ def render(scene: Scene) -> Iterator[Samples]:
             sources += part
         chunk_uv = np.zeros((n_times + n_carried, n_contacts))
         chunk_uv[:n_carried] = carried_uv
-        chunk_uv[:n_times] += sources.T @ mixing
+        chunk_uv[:n_times] += sources.T @ spread
+        if scene.mixing is not None:
+            chunk_uv[:n_times] += _AMPLIFIER_UV * generator.standard_normal((n_times, n_contacts))
         if real is not None:
             chunk_uv[:n_times] += next(real)[:n_times]
         times_s = start_s + np.arange(n_times) / rate_hz
@@ -137,6 +143,14 @@ def _pulse(
         event_uv[:, names.index(contact)] += variation * response_wave(response, times_s - late_s)
         if response.gamma_uv:
             event_uv[:, names.index(contact)] += gamma_burst(response, times_s, generator)
+    for source in series.sources:
+        size = generator.lognormal(0, _SOURCE_VARIATION) * (
+            1 + _HABITUATION * np.expm1(-number / 3)
+        )
+        late_s = generator.normal(0, source.response.jitter_ms / 1000)
+        event_uv += np.outer(size * response_wave(source.response, times_s - late_s), source.gains)
+        # Fast activity is out of step over a patch, and so fades sooner with distance.
+        event_uv += np.outer(gamma_burst(source.response, times_s, generator), source.gains**3)
     return event_uv
 
 

@@ -22,6 +22,7 @@ from bidsapp.inputs.dataset.layout import Filters
 from bidsapp.inputs.parameters import InputParameters
 from bidsapp.methods import registry
 from bidsapp.methods.interface.method import AnyMethod
+from bidsapp.methods.papers import PAPERS
 from bidsapp.preprocessing.artifacts.parameters import ArtifactParameters
 from bidsapp.preprocessing.channels.faults import BadChannelParameters
 from bidsapp.preprocessing.channels.spikes import SpikeParameters
@@ -58,6 +59,7 @@ class Config(Parameters):
     )
     methods: tuple[str, ...] = Field((), description="--methods")
     montages: tuple[str, ...] = Field((), description="--montage")
+    paper: str | None = Field(None, description="--paper")
     inputs: InputParameters = Field(default_factory=InputParameters)
     blocks: BlockParameters = Field(default_factory=BlockParameters)
     pulses: PulseParameters = Field(default_factory=PulseParameters)
@@ -76,6 +78,24 @@ class Config(Parameters):
         for name in (name for name in names if name not in known):
             raise unknown(str(field.field_name).removesuffix("s"), name, known)
         return names
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_paper(cls, given: Any) -> Any:
+        """A paper's settings take the place of the defaults."""
+        if not isinstance(given, Mapping) or (paper := given.get("paper")) is None:
+            return given
+        if str(paper) not in PAPERS:
+            raise unknown("paper", str(paper), PAPERS)
+        merged = dict(given)
+        for key, value in PAPERS[paper].items():
+            own = given.get(key) or {}
+            merged[key] = (
+                {**value, **own}
+                if isinstance(value, dict) and isinstance(own, Mapping)
+                else own or value
+            )
+        return merged
 
     @model_validator(mode="after")
     def _with_methods(self) -> Self:

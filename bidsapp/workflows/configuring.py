@@ -17,8 +17,17 @@ from bidsapp.inputs.tables import column_key
 from bidsapp.inputs.text import read_text
 from bidsapp.workflows.config import Config
 
-LIST_FLAGS = ("participants", "sessions", "tasks", "runs", "methods", "montages", "entities")
-_LABEL_FLAGS = LIST_FLAGS[:4]
+TOP_FLAGS = (
+    "participants",
+    "sessions",
+    "tasks",
+    "runs",
+    "methods",
+    "montages",
+    "entities",
+    "paper",
+)
+_LABEL_FLAGS = TOP_FLAGS[:4]
 _NO_PATHS = ("stratify_by", "exclude_seizure_onset", "contrast", "trend")
 # Settings that are paths, or that a flag of the same name sets.
 SECTION_FLAGS = {
@@ -41,9 +50,11 @@ def load_config(
     Paths in a file count from the file's folder. All are made absolute.
     """
     flags = {name: value for name, value in flags.items() if value}
-    lists = {name: flags[name] for name in LIST_FLAGS if name in flags}
-    lists |= {name: _labels(lists[name], notes) for name in _LABEL_FLAGS if name in lists}
-    content = validated({**settings_of(source, notes), **lists}).model_dump()
+    top = {name: flags[name] for name in TOP_FLAGS if name in flags}
+    top |= {name: _labels(top[name], notes) for name in _LABEL_FLAGS if name in top}
+    if isinstance(source, Config) and "paper" in flags:
+        source = source.model_dump(exclude_defaults=True)
+    content = validated({**settings_of(source, notes), **top}).model_dump()
     for section, keys in SECTION_FLAGS.items():
         for key in keys:
             folder = source.parent if isinstance(source, Path) and key not in flags else Path()

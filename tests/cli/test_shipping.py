@@ -62,7 +62,7 @@ def test_boutiques_accepts_the_descriptor_and_its_command_parses(tmp_path, capsy
         main(["--bids-exec-spec"])
     (tmp_path / "app.json").write_text(capsys.readouterr().out)
     invocation = {
-        "InputDataset": "/in",
+        "InputDataset": ["/in"],
         "OutputLocation": "/my out",
         "AnalysisLevel": "group",
         "SubjectLabel": ["01", "02"],

@@ -9,7 +9,7 @@ import pandas as pd
 from bidsapp.core.tables import Table
 from bidsapp.methods.aftereffect.analysis import COLUMNS as BANDS
 from bidsapp.methods.interface.views import Section
-from bidsapp.methods.statistics.ranges import RANGES, by_range
+from bidsapp.methods.statistics.ranges import RANGES, by_range, largest_change
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +29,7 @@ def band_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
         f"Mean change of power from before a train to after it, on the {rows.montage.iloc[0]} "
         "montage. With several subjects, the bars are 95% intervals over them."
     )
-    return [Section("After-effects", text, partial(_draw, rows))]
+    return [Section("After-effects", text, partial(_draw, rows), finding=largest_change(rows))]
 
 
 def _draw(rows: pd.DataFrame, figure: "Figure") -> None:

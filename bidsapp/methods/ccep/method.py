@@ -82,7 +82,6 @@ METHOD = Method(
             "n1_latency_ms": "N1 latency (ms)",
             "n1_amplitude_uv": "N1 amplitude (µV)",
             "n2_latency_ms": "N2 latency (ms)",
-            "peak_latency_ms": "Paper's peak latency (ms)",
         },
     ),
 )

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from bidsapp.core.tables import Column, Table
+from bidsapp.methods.ccsr.shares import share_tables
 from bidsapp.methods.interface.pooling import EVERYONE, SUBJECT_COLUMN, with_everyone
 from bidsapp.methods.statistics.inference import critical_t, difference_columns, mean_difference
 
@@ -36,6 +37,14 @@ _AVERAGE_COLUMNS = {
     "median_difference_uv": Column("Over responses: the bilateral less the ipsilateral.", "uV"),
     "p_value_paper": Column("Signed-rank test over responses, as if they were independent."),
     **difference_columns("Mean over subjects of each one's median difference.", "uV"),
+}
+_RANK_STEP = 5
+_RANK_COLUMNS = {
+    "measure": COLUMNS["measure"],
+    "other_montage": COLUMNS["other_montage"],
+    "rank_percent": Column("End of a bin of ranks on the bipolar montage; largest first.", "%"),
+    "other_rank_percent": Column("The same on the other montage.", "%"),
+    "n": COLUMNS["n"],
 }
 
 
@@ -100,7 +109,23 @@ def montage_tables(responses: pd.DataFrame) -> dict[str, Table]:
         "sweep": Table(swept, "The three-step rule at other thresholds.", COLUMNS),
         "correlations": Table(correlations.reset_index(), "Agreement between montages.", COLUMNS),
         "averages": _averages(wide),
+        "ranks": _ranks(wide),
+        **share_tables(responses),
     }
+
+
+def _ranks(wide: pd.DataFrame) -> Table:
+    """Figure 7's scatter, as counts."""
+    parts = [pd.DataFrame(columns=list(_RANK_COLUMNS))]
+    for other in wide.columns.intersection(["laplacian", "ipsilateral"]):
+        both = wide.reindex(columns=["bipolar", other]).dropna()
+        ranks = both.groupby(["subject", "measure"]).rank(ascending=False, pct=True)
+        steps = np.ceil(100 * ranks / _RANK_STEP - 1e-9).astype(int) * _RANK_STEP
+        steps = steps.set_axis(["rank_percent", "other_rank_percent"], axis=1)
+        counts = steps.groupby(["measure", *steps]).size()
+        parts.append(counts.reset_index(name="n").assign(other_montage=other))
+    about = "How the amplitudes' ranks within a subject go together, on two montages."
+    return Table(pd.concat(parts, ignore_index=True), about, _RANK_COLUMNS)
 
 
 def _averages(wide: pd.DataFrame) -> Table:

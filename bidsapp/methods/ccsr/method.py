@@ -2,6 +2,7 @@
 
 from bidsapp.methods.ccsr.analysis import COLUMNS, analyse
 from bidsapp.methods.ccsr.comparison import AMPLITUDES, montage_tables
+from bidsapp.methods.ccsr.figures import paper_figures
 from bidsapp.methods.ccsr.parameters import CcsrParameters
 from bidsapp.methods.ccsr.sections import TITLES, montage_sections
 from bidsapp.methods.interface.method import Method
@@ -40,6 +41,7 @@ METHOD = Method(
             "ratio_to_average": "Ratio to the ipsilateral average",
         },
         shown_ms=(-100.0, 250.0),
+        figures=paper_figures,
         summary=("ccsr_percent",),
         sections=montage_sections,
     ),

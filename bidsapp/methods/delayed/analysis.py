@@ -19,7 +19,13 @@ from bidsapp.methods.delayed.spikes import (
 )
 from bidsapp.methods.interface.method import Result, Trace
 from bidsapp.methods.statistics.verdicts import calibrated_columns
-from bidsapp.methods.steps.evoked import Referenced, on_each_montage, trial_rows
+from bidsapp.methods.steps.evoked import (
+    Referenced,
+    on_each_montage,
+    trial_rows,
+    with_measured_mains,
+)
+from bidsapp.methods.steps.own_signal import OwnSignal, activity
 from bidsapp.methods.steps.rates import decimated
 from bidsapp.preprocessing.channels.spikes import LEAST_RATE_HZ
 from bidsapp.preprocessing.montages.site import SiteMontages
@@ -55,11 +61,25 @@ def analyse(
     stop_ms = min(parameters.stop_ms, 1000 * (trials.times_s[-1] - REACH_S))
     if stop_ms < _LEAST_STOP_MS:
         raise NotApplicableError("the pulses come too fast, or the trials are too short")
-    blocks = on_each_montage(decimated(trials, _RATE_HZ), montages, notes)
-    return {block.montage.name: _measure(block, stop_ms, parameters) for block in blocks}
+    trials = with_measured_mains(decimated(trials, _RATE_HZ))
+    own = OwnSignal(
+        trials,
+        montages,
+        lambda: activity(
+            np.diff(trials.data_uv), trials.times_s[1:], (parameters.start_ms, stop_ms)
+        ),
+        lambda block: (
+            _measure(block, stop_ms, parameters).responses.p_value[block.analysed].to_numpy()
+        ),
+        parameters.false_discovery_rate,
+    )
+    blocks = on_each_montage(trials, montages, notes)
+    return {block.montage.name: _measure(block, stop_ms, parameters, own) for block in blocks}
 
 
-def _measure(block: Referenced, stop_ms: float, parameters: DelayedParameters) -> Result:
+def _measure(
+    block: Referenced, stop_ms: float, parameters: DelayedParameters, again: OwnSignal | None = None
+) -> Result:
     trials, rate = block.trials, parameters.false_discovery_rate
     times_s, valid, n_trials = trials.times_s, trials.valid, trials.valid.sum(axis=0)
     window = between(times_s, parameters.start_ms, stop_ms)
@@ -88,6 +108,8 @@ def _measure(block: Referenced, stop_ms: float, parameters: DelayedParameters) -
     is_tested = (n_shams >= _LEAST_SHAMS) & (n_trials >= parameters.min_trials)
     is_tested &= is_seen.any(axis=1)
     more_p, fewer_p = (np.where(is_tested, p, np.nan) for p in (more_p, fewer_p))
+    if again:
+        more_p = again.confirmed(block.montage.name, trials.channel_names, more_p)
     suppression = calibrated_columns(fewer_p, rate)
     largest = sizes.argmax(axis=2)
     latencies_ms = np.where(delayed.any(axis=2), 1000 * times_s[window][largest], np.nan)

@@ -5,6 +5,7 @@ Gaussians do not ring, so nothing of an N1 reaches the window.
 """
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy import ndimage
@@ -66,8 +67,8 @@ def without_evoked_wave(parts: Parts, trials: Trials) -> Parts:
 def delayed_peaks(parts: Parts, left: Parts, trials: Trials, level_uv: Floats) -> tuple[Mask, Mask]:
     """The peaks that the mean does not explain; and those of them that are no N2 either.
 
-    An N2 that varies is there in most trials. So a spike must be missing from a quarter of them,
-    and a blunter wave from four in ten.
+    An N2 that varies is there in most trials. So a spike must be missing from a quarter of those
+    of its polarity, and a blunter wave from four in ten.
     """
     signs = np.sign(parts.sharp_uv)
     own = replace(parts, broad_uv=left.broad_uv).peaks(level_uv)
@@ -75,13 +76,15 @@ def delayed_peaks(parts: Parts, left: Parts, trials: Trials, level_uv: Floats) -
     is_spike = np.abs(parts.sharp_uv) > _SPIKE * np.abs(parts.broad_uv)
     delayed, width = own.copy(), 2 * round(_JITTER_S * trials.sampling_rate_hz) + 1
     for channel in np.flatnonzero(own.any(axis=(0, 2))):
-        for sign in (1, -1):
-            own_uv = sign * parts.sharp_uv[:, channel]
-            near_uv = ndimage.maximum_filter1d(own_uv[trials.valid[:, channel]], width)
+        for sign, polarity in product((1, -1), np.unique(trials.signs)):
+            alike = np.flatnonzero(trials.valid[:, channel] & (trials.signs == polarity))
+            if not alike.size:
+                continue
+            own_uv = sign * parts.sharp_uv[alike, channel]
+            near_uv = ndimage.maximum_filter1d(own_uv, width)
             in_most, in_many = _over_usual(np.quantile(near_uv, (0.25, 0.4), axis=0))
-            shared_uv = np.where(is_spike[:, channel], in_most, in_many)
-            is_evoked = (signs[:, channel] == sign) & (shared_uv > _SHARE_IN_OTHERS * own_uv)
-            delayed[:, channel] &= ~is_evoked
+            shared_uv = np.where(is_spike[alike, channel], in_most, in_many)
+            delayed[alike, channel] &= (own_uv < 0) | (shared_uv <= _SHARE_IN_OTHERS * own_uv)
     return own, delayed
 
 

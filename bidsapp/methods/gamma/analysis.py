@@ -69,6 +69,11 @@ def analyse(
     if len(trials.valid) < parameters.min_trials:
         raise NotApplicableError(f"fewer than {parameters.min_trials} trials")
     require_window(trials, 0.3, _stop_ms(parameters) / 1000 + 0.1)
+    if trials.keeps_artifact:
+        notes.warning(
+            "With no artifact removal, gamma splices nothing. Its snr, significant and latencies "
+            "then hold the artifact."
+        )
     trials, analytic, times_s = _band(trials, parameters)
     own = OwnSignal(
         trials,
@@ -126,7 +131,8 @@ def _spliced(trials: Trials, parameters: GammaParameters) -> Trials:
         data_uv=np.copy(trials.data_uv),
         measured=replace(artifacts, stop_s=stop_s),
     )
-    fill_spans(spliced, starts, lasts + 1, splice)
+    if not trials.keeps_artifact:
+        fill_spans(spliced, starts, lasts + 1, splice)
     return spliced
 
 
@@ -175,6 +181,8 @@ class _Envelopes:
 
         def of_some(channels: slice) -> tuple[NDArray[Any], ...]:
             residuals, _, valid = without_evoked(analytic[:, channels], trials.at(channels))
+            if not parameters.subtract_mean:
+                residuals = analytic[:, channels] * valid[..., None]
             sizes_uv, n_trials = np.abs(residuals), valid.sum(axis=0)
             spreads.append(trial_spread((), sizes_uv, valid, times_s))
             within_uv = sizes_uv[..., window.start : window.start + bins[0] * bins[1]]
@@ -213,7 +221,7 @@ def _measure(
     level_uv = baseline_uv.mean(axis=1) - special.ndtri(parameters.onset_alpha) * baseline_uv.std(
         axis=1, ddof=1
     )
-    known = times_s > trials.artifacts.stop_s[:, None]
+    known = (times_s > trials.artifacts.stop_s[:, None]) | trials.keeps_artifact
     peak = window.start + np.where(known, mean_uv, 0)[:, window].argmax(axis=1)
     # The filter spreads a little of a strong burst backward in time, which is no onset.
     usual_uv, peak_uv = baseline_uv.mean(axis=1), mean_uv[np.arange(len(peak)), peak]

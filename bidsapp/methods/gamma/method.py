@@ -1,6 +1,7 @@
 """What the rest of stimconn knows of induced gamma."""
 
 from bidsapp.methods.gamma.analysis import COLUMNS, analyse
+from bidsapp.methods.gamma.figures import paper_figures
 from bidsapp.methods.gamma.parameters import GammaParameters
 from bidsapp.methods.gamma.trends import trend_tables
 from bidsapp.methods.interface.method import Method
@@ -39,7 +40,8 @@ METHOD = Method(
         level_title="onset level",
         level_signs=(1,),
         marks=(Mark("peak", "peak_latency_ms"),),
+        figures=paper_figures,
         summary=("peak_latency_ms", "onset_latency_ms", "snr"),
-        curves={"peak_latency_ms": "Paper's peak latency (ms)"},
+        curves={"peak_latency_ms": "Peak of gamma (ms)"},
     ),
 )

@@ -9,6 +9,9 @@ class GammaParameters(Parameters):
     low_hz: float = Field(70.0, ge=30, le=120, description="Lower edge of the band.")
     high_hz: float = Field(170.0, gt=120, le=250, description="Upper edge of the band.")
     splice_ms: float = Field(5.0, ge=0, le=30, description="The splice reaches at least this far.")
+    subtract_mean: bool = Field(
+        True, description="Subtract the mean trial before the envelope. detected always does."
+    )
     start_ms: float = Field(10.0, ge=0, le=50, description="Start of the first bin.")
     bin_ms: float = Field(15.0, ge=5, le=25, description="Length of a bin.")
     n_bins: int = Field(6, ge=2, le=10, description="Bins in the response window.")

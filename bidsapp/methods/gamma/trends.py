@@ -11,7 +11,7 @@ from bidsapp.methods.interface.pooling import EVERYONE, SUBJECT_COLUMN, with_eve
 from bidsapp.methods.statistics.inference import difference_columns, mean_difference
 from bidsapp.methods.statistics.verdicts import for_both_verdicts, on_detected, with_detected
 
-_BIN_MM = 15  # The paper's.
+BIN_MM = 15  # The paper's.
 # The paper's groups are 4 to 6, 8 to 10 and 15 mA.
 _CURRENT_EDGES_MA, _CURRENTS = (-np.inf, 7, 12.5, np.inf), ("low", "medium", "high")
 _BLOCK = ["subject", "recording", "block", "montage", "stim_site", "current_ma"]
@@ -26,15 +26,27 @@ _MEASURES = {
 }
 COLUMNS = {
     "subject": SUBJECT_COLUMN,
-    "from_mm": Column(f"Start of a {_BIN_MM} mm bin of distance.", "mm"),
+    "from_mm": Column(f"Start of a {BIN_MM} mm bin of distance.", "mm"),
     "first": Column("A group of currents, or a bin's start in mm.", kind="text"),
     "second": Column("The one that it is compared with.", kind="text"),
     **with_detected(_MEASURES, *_MEASURES),
 }
+_ONSET_COLUMNS = {"subject": SUBJECT_COLUMN, "onset_latency_ms": Column("The onset.", "ms")}
+_FITS = {
+    "n": _MEASURES["n"],
+    "slope_ms_per_mm": Column("Slope of the significant responses' onsets.", "ms/mm"),
+    "intercept_ms": Column("The line's onset at no distance.", "ms"),
+    "r_squared": Column("The share of the onsets' variance that the line explains."),
+    "n_subjects": _MEASURES["n_subjects"],
+    "slope_low": Column("Lower end of the slope's 95% interval, over subjects.", "ms/mm"),
+    "slope_high": Column("Upper end of that interval.", "ms/mm"),
+    "p_value": Column("Two-sided t-test of the subjects' slopes."),
+}
+_FIT_COLUMNS = {"subject": SUBJECT_COLUMN, **with_detected(_FITS, *_FITS)}
 
 
 def trend_tables(responses: pd.DataFrame) -> dict[str, Table]:
-    """Figures 4 and 6 of Crowther et al. 2019 and their tests, from gamma responses."""
+    """Figures 3, 4 and 6 of Crowther et al. 2019 and their tests, from gamma responses."""
     makers = {
         "currents": (_cumulative, "Cumulative SNR against current."),
         "sitetests": (_site_tests, "Cumulative SNR at a site's highest current, less its lowest."),
@@ -49,7 +61,33 @@ def trend_tables(responses: pd.DataFrame) -> dict[str, Table]:
     frames["latencies"] = _latencies(responses, "significant"), "Onset latency against distance."
     detected = _latencies(responses, "detected").rename(columns=on_detected)
     frames["detectedlatencies"] = detected, "Onset latency of detected responses against distance."
-    return {name: Table(f.reset_index(), about, COLUMNS) for name, (f, about) in frames.items()}
+    tables = {name: Table(f.reset_index(), about, COLUMNS) for name, (f, about) in frames.items()}
+    timed = responses.dropna(subset=["onset_latency_ms", "distance_mm"])
+    listed = ["subject", "montage", "distance_mm", "onset_latency_ms", "significant", "detected"]
+    fits = for_both_verdicts(partial(_onset_fits, responses)).reset_index()
+    return tables | {
+        "onsets": Table(timed[listed], "Every onset, with its distance.", _ONSET_COLUMNS),
+        "onsetfits": Table(fits, "Straight lines of onset against distance.", _FIT_COLUMNS),
+    }
+
+
+def _onset_fits(responses: pd.DataFrame, verdict: str) -> pd.DataFrame:
+    """Figure 3's least squares in each subject. The group's are the means of theirs."""
+    timed, keys = _timed(responses, verdict), ["subject", "montage"]
+    means = timed.groupby(keys)[["distance_mm", "onset_latency_ms"]]
+    x, y = (timed[["distance_mm", "onset_latency_ms"]] - means.transform("mean")).T.to_numpy()
+    sums = timed[keys].assign(n=1, xx=x * x, xy=x * y, yy=y * y).groupby(keys).sum()
+    slope = (sums.xy / sums.xx).where((sums.n > 2) & (sums.xx > 1e-9))
+    own = sums[["n"]].assign(
+        slope_ms_per_mm=slope,
+        intercept_ms=means.mean().onset_latency_ms - slope * means.mean().distance_mm,
+        r_squared=slope * sums.xy / sums.yy.where(sums.yy > 1e-9),
+    )
+    own = own[slope.notna()]
+    test = mean_difference(own.slope_ms_per_mm, "montage").drop(columns="difference")
+    everyone = own.groupby("montage").mean().assign(n=own.n.groupby("montage").sum())
+    everyone = everyone.join(test.rename(columns=lambda name: name.replace("difference", "slope")))
+    return pd.concat([pd.concat({EVERYONE: everyone}, names=["subject"]), own.assign(n_subjects=1)])
 
 
 def _cumulative(responses: pd.DataFrame, verdict: str) -> pd.DataFrame:
@@ -61,7 +99,7 @@ def _cumulative(responses: pd.DataFrame, verdict: str) -> pd.DataFrame:
 def _timed(responses: pd.DataFrame, verdict: str) -> pd.DataFrame:
     found = responses[responses[verdict].fillna(False).astype(bool)]
     timed = found.dropna(subset=["onset_latency_ms", "distance_mm"])
-    return timed.assign(from_mm=timed.distance_mm // _BIN_MM * _BIN_MM)
+    return timed.assign(from_mm=timed.distance_mm // BIN_MM * BIN_MM)
 
 
 def _latencies(responses: pd.DataFrame, verdict: str) -> pd.DataFrame:
@@ -91,7 +129,7 @@ def _current_tests(responses: pd.DataFrame, verdict: str) -> pd.DataFrame:
 def _distance_tests(responses: pd.DataFrame, verdict: str) -> pd.DataFrame:
     timed = _timed(responses, verdict)
     rows = timed.assign(group=timed.from_mm.map("{:g}".format), value=timed.onset_latency_ms)
-    starts_mm = range(0, int(timed.from_mm.to_numpy().max(initial=0)) + 1, _BIN_MM)
+    starts_mm = range(0, int(timed.from_mm.to_numpy().max(initial=0)) + 1, BIN_MM)
     return _between_groups(rows, list(pairwise(map(str, starts_mm))))
 
 

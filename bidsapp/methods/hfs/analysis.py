@@ -22,6 +22,7 @@ from bidsapp.methods.hfs.comb import (
     harmonics_hz,
     spectra,
 )
+from bidsapp.methods.hfs.display import pulse_traces
 from bidsapp.methods.hfs.parameters import HfsParameters
 from bidsapp.methods.hfs.pooled_trains import carried
 from bidsapp.methods.hfs.timing import Rhythm, measure_rhythm
@@ -175,6 +176,7 @@ def _result(
         data_uv = montage.weights[rows] @ train.data_uv
         parameters = fitted_windows(rhythm, rate_hz, parameters)
         traces = spectra(names, data_uv, rate_hz, rhythm, parameters)
+        traces |= pulse_traces(names, data_uv, rate_hz, rhythm, parameters)
         found = _measure(data_uv, train, rhythm, parameters, notes)
     if found.average_uv is not None:
         mean_uv = np.full((len(montage.excluded), found.average_uv.shape[1]), np.nan, np.float32)

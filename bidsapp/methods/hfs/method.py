@@ -1,11 +1,13 @@
 """What the rest of stimconn knows of responses during trains."""
 
 from bidsapp.methods.hfs.analysis import COLUMNS, analyse
+from bidsapp.methods.hfs.figures import paper_figures
 from bidsapp.methods.hfs.parameters import HfsParameters
 from bidsapp.methods.hfs.pooled_trains import repeat_tables
+from bidsapp.methods.hfs.sizes import size_tables
 from bidsapp.methods.interface.method import Method
 from bidsapp.methods.interface.pooling import Pooling
-from bidsapp.methods.interface.views import View
+from bidsapp.methods.interface.views import Map, View
 
 METHOD = Method(
     name="hfs",
@@ -26,6 +28,7 @@ METHOD = Method(
     ),
     references={"Barborica et al. 2022": "Human Brain Mapping, doi:10.1002/hbm.25749"},
     pooling=Pooling(
+        tables=size_tables,
         effects=True,
         headline=("response_uv", "tda_uv", "wave_uv"),
         size="response_uv",
@@ -43,6 +46,16 @@ METHOD = Method(
         },
         time_title="Time from each pulse (ms); blanked around it",
         summary=("response_uv",),
+        row_title="Pulse",
+        maps={
+            "map": Map(
+                "Power over that before the train",
+                "dB",
+                (0, 30),
+                time_title="Time from the train's start (ms)",
+            )
+        },
+        figures=paper_figures,
         block_table=(
             "trains",
             {"frequency_hz": "measured_hz", "alternating": "alternating", "effect": "effect"},

@@ -71,8 +71,9 @@ class Result:
         For the report, by kind: ``broadband`` (the average before any filter), ``spread`` (the
         trials' deviation), ``level`` (a threshold), ``map`` (time-frequency), ``spectrum``,
         ``baseline`` (that of the time before), ``trials`` (an image of them), ``sweeps`` (a line
-        for each), ``events`` (a time to mark on each of those) and ``uncleaned`` (the average
-        before artifact removal). `View.maps` may name more. Others are stored, and not drawn.
+        for each), ``events`` (a time to mark on each of those), ``polarities`` (the average
+        of each) and ``uncleaned`` (the average before artifact removal).
+        `View.maps` may name more. Others are stored, and not drawn.
     """
 
     responses: pd.DataFrame

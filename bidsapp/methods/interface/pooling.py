@@ -52,7 +52,7 @@ class Pooling:
     ----------
     tables
         Gives tables by file suffix, from all analysed responses with their ``subject``,
-        ``recording`` and ``tissue``. Their ``detected`` has taken in any reviews.
+        ``recording``, ``tissue`` and ``site_tissue``. Their ``detected`` has taken in any reviews.
     repeats
         Whether its ``thresholds`` table has the ``repeat_`` columns that variability rests on.
     reference
@@ -107,8 +107,13 @@ def analysed_rows(
 ) -> pd.DataFrame:
     """One recording's part of what `Pooling.tables` is given."""
     rows = responses[responses.excluded.isna()]
-    tissue = rows.channel.map(locations.set_index("name").tissue).fillna("unknown")
-    return rows.assign(subject=subject, recording=recording, tissue=tissue)
+    places = locations.set_index("name")
+    tissue = rows.channel.map(places.tissue).fillna("unknown")
+    kinds = places.tissue.astype("str").str.extract("(grey|white)", expand=False)
+    first, second = (places[f"contact_{n}"].map(kinds) for n in (1, 2))
+    of_sites = first.where(first == second, "mixed").where(first.notna() & second.notna())
+    site_tissue = rows.stim_site.map(of_sites).fillna("unknown")
+    return rows.assign(subject=subject, recording=recording, tissue=tissue, site_tissue=site_tissue)
 
 
 def with_everyone(rows: pd.DataFrame) -> pd.DataFrame:

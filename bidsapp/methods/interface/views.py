@@ -34,13 +34,15 @@ class Map:
     units: str
     least: tuple[float, float]
     in_octaves: bool = False
+    time_title: str = "Time from the pulse (ms)"
 
 
 @dataclass(frozen=True, eq=False)
 class Section:
     """A part of a report. `draw` fills an empty figure, and `text` is then its caption.
 
-    The figure is also saved, under `file_name` or else one made of the title.
+    The figure is also saved, under `file_name` or else one made of the title. `finding` is
+    a sentence that goes before it.
     """
 
     title: str
@@ -48,6 +50,8 @@ class Section:
     draw: "Callable[[Figure], None] | None" = None
     table: pd.DataFrame | None = None
     file_name: str | None = None
+    finding: str = ""
+    size_in: tuple[float, float] = (8.8, 2.7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +81,15 @@ class View:
         to have, each with its name there.
     sections
         Gives more parts for both reports, from the tables of `Pooling.tables`, by suffix.
+    figures
+        Gives its paper's figures for the group's report, from all of its group tables that need no
+        parcels, and from the verdict that is to be drawn.
     maps
         Its time-frequency traces, by kind.
     signed
         Columns whose colours lie around zero, as those of `bars` do.
+    row_title
+        What a row of its ``trials`` image is.
     no_trace
         What is said of a response that has nothing to draw.
     """
@@ -101,5 +110,7 @@ class View:
     maps: Mapping[str, Map] = field(
         default_factory=lambda: {"map": Map("Change of amplitude", "%", (-50, 100))}
     )
+    figures: Callable[[Mapping[str, pd.DataFrame], str], Sequence[Section]] | None = None
     signed: tuple[str, ...] = ()
+    row_title: str = "Trial"
     no_trace: str = "No waveform is stored for it."

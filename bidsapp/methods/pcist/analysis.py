@@ -14,7 +14,13 @@ from bidsapp.core.tables import Column, Table
 from bidsapp.methods.interface.method import BlockResults, Result, Trace, Waveforms
 from bidsapp.methods.pcist.index import complexity
 from bidsapp.methods.pcist.parameters import PcistParameters
-from bidsapp.methods.steps.evoked import Referenced, cropped, on_each_montage, require_window
+from bidsapp.methods.steps.evoked import (
+    Referenced,
+    cropped,
+    on_each_montage,
+    require_window,
+    with_measured_mains,
+)
 from bidsapp.methods.steps.rates import decimated
 from bidsapp.preprocessing.mains import steady_mains
 from bidsapp.preprocessing.montages.site import SiteMontages
@@ -36,14 +42,16 @@ def analyse(
     """Measure the complexity on each montage. See docs/pcist.md."""
     require_window(trials, -parameters.baseline_start_ms / 1000, parameters.stop_ms / 1000)
     span_ms = -np.inf, parameters.stop_ms + _MARGIN_MS
-    blocks = on_each_montage(cropped(decimated(trials, _RATE_HZ), *span_ms), montages, notes)
+    blocks = on_each_montage(
+        with_measured_mains(cropped(decimated(trials, _RATE_HZ), *span_ms)), montages, notes
+    )
     return {block.montage.name: _measure(block, parameters) for block in blocks}
 
 
 def _measure(block: Referenced, parameters: PcistParameters) -> Result:
     trials = block.trials
     valid, times_s, rate_hz = trials.valid, trials.times_s, trials.sampling_rate_hz
-    weights = valid / valid.sum(axis=0), _plus_minus(valid, trials.signs)
+    weights = valid / valid.sum(axis=0), _plus_minus(valid, trials.signs, trials.seed)
     both_uv = np.array([trial_sum(own, trials.data_uv) for own in weights])
     if parameters.remove_mains:
         both_uv -= steady_mains(both_uv, rate_hz, trials.mains_hz, trials.onset_index)
@@ -71,12 +79,13 @@ def _measure(block: Referenced, parameters: PcistParameters) -> Result:
     )
 
 
-def _plus_minus(valid: Mask, polarity: np.ndarray) -> Floats:
+def _plus_minus(valid: Mask, polarity: np.ndarray, seed: int = 0) -> Floats:
     """Weights that cancel each polarity's response, and leave as much noise as the mean has."""
-    weights = np.zeros(valid.shape)
+    weights, generator = np.zeros(valid.shape), np.random.default_rng(seed)
     for own in (polarity == sign for sign in np.unique(polarity)):
-        # Signs in the order + - - + also cancel a drift, and a response to every other pulse.
-        turns = np.where(valid[own], (-1.0) ** (valid[own].cumsum(axis=0) // 2), 0)
+        # Signs in a regular order would pick up a slow rhythm, such as breathing.
+        signs = generator.permutation((-1.0) ** np.arange(own.sum()))
+        turns = valid[own] * signs[:, None]
         weights[own] = turns - valid[own] * turns.sum(axis=0) / np.maximum(
             valid[own].sum(axis=0), 1
         )

@@ -30,14 +30,17 @@ def block_tables(responses: pd.DataFrame) -> dict[str, Table]:
 def block_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
     rows = tables["blocks"]
     rows = rows[rows.montage == rows.montage.iloc[0]]
-    text = (
+    finding = (
         f"PCIst had a median of {rows.pcist.median():.3g}, and ranged from {rows.pcist.min():.3g} "
         f"to {rows.pcist.max():.3g}, over {len(rows)} blocks on the {rows.montage.iloc[0]} "
-        "montage. Each point is a block. The index also depends on channels, trials and "
-        "noise: compare conditions by the contrast, which matches those."
+        "montage."
+    )
+    text = (
+        "Each point is a block. The index also depends on channels, trials and noise: compare "
+        "conditions by the contrast, which matches those."
     )
     listed = rows.drop(columns=["subject", "montage"]) if rows.subject.nunique() == 1 else None
-    return [Section("Complexity", text, partial(_draw, rows), listed)]
+    return [Section("Complexity", text, partial(_draw, rows), listed, finding=finding)]
 
 
 def _draw(rows: pd.DataFrame, figure: "Figure") -> None:

@@ -53,3 +53,16 @@ def difference_columns(meaning: str, units: str | None = None) -> dict[str, Colu
         "difference_high": Column("Upper end of that interval.", units),
         "p_value": Column("Two-sided t-test of the difference, over the units."),
     }
+
+
+def in_figures(value: float) -> str:
+    """Three significant ones, and never a power of ten."""
+    return np.format_float_positional(value, 3, fractional=False, trim="-").replace("-", "\u2212")
+
+
+def with_interval(value: float, low: float, high: float, units: str = "") -> str:
+    """An estimate as a sentence gives it."""
+    limits = (
+        "no interval" if pd.isna(low) else f"95% interval {in_figures(low)} to {in_figures(high)}"
+    )
+    return f"{in_figures(value)} {units}".strip().replace(" %", "%") + f" ({limits})"

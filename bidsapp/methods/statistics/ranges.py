@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bidsapp.core.tables import Column, Table
-from bidsapp.methods.statistics.inference import difference_columns, mean_difference
+from bidsapp.methods.statistics.inference import difference_columns, mean_difference, with_interval
 
 _EDGES_MM, RANGES = (0, 20, 50, float("inf")), ("under 20 mm", "20 to 50 mm", "from 50 mm")
 _COLUMNS = {
@@ -22,3 +22,12 @@ def by_range(responses: pd.DataFrame, columns: list[str], about: str) -> Table:
     tests = mean_difference(long.groupby([*keys, "subject"]).value.mean(), keys)
     frame = long.groupby(keys, sort=False).value.agg(n="count").join(tests).reset_index()
     return Table(frame, about, _COLUMNS)
+
+
+def largest_change(rows: pd.DataFrame) -> str:
+    """A sentence on one montage's rows."""
+    overall = rows[rows["range"] == "all"]
+    row = overall.loc[overall.difference.abs().idxmax()]
+    change = with_interval(row.difference, row.difference_low, row.difference_high, "dB")
+    name = row.band.removesuffix("_db").replace("_", " ")
+    return f"Over all channels, the largest of {len(overall)} mean changes was {name}'s: {change}."

@@ -84,6 +84,13 @@ def on_detected(name: str) -> str:
     return name.replace("significant", "detected") if "significant" in name else f"{name}_detected"
 
 
+def resting_on(verdict: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """With the values that rest on `verdict` under the plain names, for a figure of either."""
+    if verdict == "significant":
+        return rows
+    return rows.assign(**{n: rows[on_detected(n)] for n in rows if on_detected(n) in rows})
+
+
 def with_detected(columns: Mapping[str, Column], *names: str) -> dict[str, Column]:
     """`columns`, and the definitions of those that stand beside `names`."""
     beside = {

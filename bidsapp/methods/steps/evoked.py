@@ -16,6 +16,7 @@ from bidsapp.methods.interface.method import Trace
 from bidsapp.methods.statistics.calibration import LOOK_BEYOND, Evidence
 from bidsapp.methods.statistics.verdicts import WHY_NO_VERDICT
 from bidsapp.methods.steps.rates import Stretches, decimated, decimated_rest
+from bidsapp.preprocessing.mains import measured_mains_hz
 from bidsapp.preprocessing.montages.mixing import Mixing
 from bidsapp.preprocessing.montages.site import Montage, SiteMontages
 
@@ -191,6 +192,12 @@ def trial_rows(
         "polarity": np.tile(trials.signs, len(channels)),
     }
     return pd.DataFrame(keys | {name: of.ravel() for name, of in values.items()})
+
+
+def with_measured_mains(trials: Trials) -> Trials:
+    """For methods that subtract the mains over a whole trial."""
+    mains_hz = measured_mains_hz(trials.data_uv, trials.sampling_rate_hz, trials.mains_hz)
+    return replace(trials, mains_hz=mains_hz)
 
 
 def require_window(trials: Trials, before_s: float, after_s: float) -> None:

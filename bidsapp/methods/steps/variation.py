@@ -4,10 +4,15 @@ import numpy as np
 
 from bidsapp.core.arrays import Samples, between
 from bidsapp.core.signals import Trials
+from bidsapp.preprocessing.filters import decimate, decimation_factor
 
 _EARLY_MS, _BEFORE_MS = (10, 100), (-190, -100)
 _MOST_WAYS = 2  # Such as size and latency, or the sizes on two contacts.
 _OVER_NOISE = 2.0  # The largest way in which noise varies differs by about this between windows.
+# A response to a quarter of the pulses varies by this; a burst of random phase by far more.
+_OVER_EVOKED = 3.0
+_MOST_OF_ONE = 0.7
+_RATE_HZ = 110.0  # Its bins hold an N1, and little gamma.
 
 
 def unpredicted(data_uv: Samples, trials: Trials) -> Samples:
@@ -18,12 +23,19 @@ def unpredicted(data_uv: Samples, trials: Trials) -> Samples:
     )
     centring = members * (np.eye(len(data_uv)) - 1 / np.maximum(members.sum(2, keepdims=True), 1))
 
-    def products(span_ms: tuple[float, float]) -> np.ndarray:
-        part_uv = centring @ data_uv[..., between(trials.times_s, *span_ms)].swapaxes(0, 1)
-        part_uv -= part_uv.mean(axis=2, keepdims=True)
-        return part_uv @ part_uv.mT
+    factor = decimation_factor(trials.sampling_rate_hz, _RATE_HZ)
 
-    powers, ways = (of[..., -_MOST_WAYS:] for of in np.linalg.eigh(products(_EARLY_MS)))
-    noise = np.linalg.eigvalsh(products(_BEFORE_MS))[:, -1:]
-    is_real = (powers > _OVER_NOISE * noise) & (trials.valid.sum(axis=0) > 3 * _MOST_WAYS)[:, None]
+    def part(span_ms: tuple[float, float]) -> Samples:
+        own_uv = decimate(data_uv[..., between(trials.times_s, *span_ms)], factor)[0].swapaxes(0, 1)
+        return (own_uv - own_uv.mean(axis=2, keepdims=True)) * trials.valid.T[..., None]
+
+    early_uv, before_uv = part(_EARLY_MS), centring @ part(_BEFORE_MS)
+    apart_uv = centring @ early_uv
+    powers, ways = (of[..., -_MOST_WAYS:] for of in np.linalg.eigh(apart_uv @ apart_uv.mT))
+    noise = np.linalg.eigvalsh(before_uv @ before_uv.mT)[:, -1:]
+    evoked = np.square(early_uv - apart_uv).sum(axis=(1, 2))[:, None]
+    is_real = (powers > _OVER_NOISE * noise) & (powers < _OVER_EVOKED * evoked)
+    # One trial's spike is no way in which the response varies.
+    is_real &= np.square(ways).max(axis=1) < _MOST_OF_ONE
+    is_real &= (trials.valid.sum(axis=0) > 3 * _MOST_WAYS)[:, None]
     return (centring - (ways * is_real[:, None]) @ ways.mT).astype(np.float32)

@@ -13,7 +13,14 @@ from bidsapp.core.signals import Trials
 from bidsapp.core.tables import Column, Table
 from bidsapp.methods.interface.method import Result, Trace
 from bidsapp.methods.statistics.verdicts import calibrated_columns, q_values
-from bidsapp.methods.steps.evoked import Referenced, cropped, on_each_montage, require_window
+from bidsapp.methods.steps.evoked import (
+    Referenced,
+    cropped,
+    on_each_montage,
+    require_window,
+    with_measured_mains,
+)
+from bidsapp.methods.steps.own_signal import OwnSignal, activity
 from bidsapp.methods.timefreq import wavelets
 from bidsapp.methods.timefreq.bands import BANDS_HZ, MAP_POINTS, WINDOWS_S, Spectra, measure
 from bidsapp.methods.timefreq.parameters import TimefreqParameters
@@ -75,12 +82,27 @@ def analyse(
             "and the second as the baseline. A response that lasts longer is in both."
         )
     span_s = -min(half_s, _LONGEST_S), min(half_s, _LONGEST_S)
-    blocks = on_each_montage(cropped(trials, -1000, 1300), montages, notes)
-    return {block.montage.name: _measure(block, span_s, parameters) for block in blocks}
+    trials = with_measured_mains(cropped(trials, -1000, 1300))
+    own = OwnSignal(
+        trials,
+        montages,
+        lambda: np.abs(
+            activity(np.diff(trials.data_uv), trials.times_s[1:], (10, 1000 * span_s[1]))
+        ),
+        lambda block: (
+            _measure(block, span_s, parameters).responses.p_value[block.analysed].to_numpy()
+        ),
+        parameters.false_discovery_rate,
+    )
+    blocks = on_each_montage(trials, montages, notes)
+    return {block.montage.name: _measure(block, span_s, parameters, own) for block in blocks}
 
 
 def _measure(
-    block: Referenced, span_s: tuple[float, float], parameters: TimefreqParameters
+    block: Referenced,
+    span_s: tuple[float, float],
+    parameters: TimefreqParameters,
+    again: OwnSignal | None = None,
 ) -> Result:
     trials, rate = block.trials, parameters.false_discovery_rate
     n_trials = trials.valid.sum(axis=0)
@@ -96,6 +118,11 @@ def _measure(
     )
     best, channels = np.nan_to_num(cells_p, nan=2).argmin(axis=1), np.arange(n_trials.size)
     p_values = np.minimum(cells_p[channels, best] * np.isfinite(cells_p).sum(axis=1), 1)
+    if again:
+        # A channel's bands are no surer than it is, once its reference has been ruled out.
+        confirmed = again.confirmed(block.montage.name, trials.channel_names, p_values)
+        spectra.p_values[:] *= (confirmed / np.maximum(p_values, 1e-300))[:, None, None]
+        p_values, spectra.p_values[:] = confirmed, np.minimum(spectra.p_values, 1)
     bands = _band_rows(trials, spectra, rate)
     slow = bands[(bands.window == "late") & bands.band.isin(("theta", "alpha", "beta"))]
     columns = {

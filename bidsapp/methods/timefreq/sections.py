@@ -9,7 +9,7 @@ import pandas as pd
 
 from bidsapp.core.tables import Table
 from bidsapp.methods.interface.views import Section
-from bidsapp.methods.statistics.ranges import RANGES, by_range
+from bidsapp.methods.statistics.ranges import RANGES, by_range, largest_change
 from bidsapp.methods.timefreq.analysis import CHANGES
 from bidsapp.methods.timefreq.bands import BANDS_HZ, WINDOWS_S
 
@@ -31,7 +31,11 @@ def band_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
         f"Mean change of induced power, in dB, on the {rows.montage.iloc[0]} montage. Grey was "
         "not measured. With several subjects, a star marks a 95% interval that leaves out zero."
     )
-    return [Section("Power after single pulses", text, partial(_draw, rows))]
+    return [
+        Section(
+            "Power after single pulses", text, partial(_draw, rows), finding=largest_change(rows)
+        )
+    ]
 
 
 def _draw(rows: pd.DataFrame, figure: "Figure") -> None:

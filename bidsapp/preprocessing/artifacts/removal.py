@@ -83,6 +83,7 @@ def clean_trials(
         uncleaned=uncleaned,
         tails=tails,
         left_out=left_out,
+        keeps_artifact=not removes,
     )
 
 

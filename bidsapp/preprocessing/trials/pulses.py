@@ -241,7 +241,11 @@ class TrialReader:
         for trial in range(len(data_uv)):
             data_uv[trial, ~valid[trial]] = 0
             lacking |= ~np.isfinite(data_uv[trial, ~whole[trial]]).all(axis=0)
-        gaps = np.flatnonzero(lacking)
+        if (gaps := np.flatnonzero(lacking)).size:
+            notes.skipped(
+                "Where signal is missing near a trial's ends, all trials of its block are cut "
+                "short there. That narrows the windows of late measures."
+            )
         cut.crop(
             int(gaps[gaps < onset].max(initial=-1)) + 1,
             int(gaps[gaps > onset].min(initial=lacking.size)),

@@ -48,6 +48,8 @@ const html = (tag, attributes = {}, ...children) => filled(document.createElemen
 const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+const download = (name, content, type) => html("a", { href: URL.createObjectURL(new Blob([content], { type })), download: name }).click();
+
 const distinct = (values) => [...new Set(values)];
 const shown = (value) =>
   Number.isFinite(value) ? String(Number.isInteger(value) ? value : +value.toPrecision(3)) : "n/a";

@@ -52,13 +52,13 @@ function waveformPlot(cell, overlaid) {
 }
 
 function mapPlots(cell, siblings) {
-  return cell.layer.view.maps.flatMap(({ kind, title, units, least, in_octaves: inOctaves }) => {
+  return cell.layer.view.maps.flatMap(({ kind, title, units, least, in_octaves: inOctaves, time_title: timeTitle }) => {
     const source = [cell.layer, ...siblings].find((layer) => layer.traces[kind]), maps = source?.related(kind, cell.block, cell.channel) ?? [];
     if (!maps.length) return [];
     const map = { ...maps[0], ys: maps[0].ys.map((_, at) => mean(maps.map(({ ys }) => ys[at]))) };
     const octaves = map.ys.filter((_, at) => at % map.xs.length === 0).map((_, row) => +(map.rowAxis[0] + row * map.rowAxis[1]).toFixed(3)).filter(Number.isInteger);
     const options = inOctaves ? { yTicks: octaves, yText: (octave) => shown(2 ** octave) } : {};
-    const plot = Plot.around(map, "Time from the pulse (ms)", "Frequency (Hz)", { height: 160, ...options });
+    const plot = Plot.around(map, timeTitle, "Frequency (Hz)", { height: 160, ...options });
     // The scale has a least reach, so that noise does not fill it.
     const known = map.ys.filter(Number.isFinite), signed = least[0] === -least[1];
     const scale = new Scale([Math.min(...known, least[0]), Math.min(Math.max(...known, least[1]), signed ? 2 * least[1] : Infinity)].map((end) => (signed ? Math.max(end, 2 * least[0]) : end)), { title, units, signed });
@@ -109,14 +109,14 @@ const HALF_PANEL = { width: 310, height: 170 };
 function trialsPlot(cell) {
   const image = cell.layer.trace("trials", cell.block, cell.channel);
   if (!image) return [];
-  const inRow = image.rowAxis[1], count = (inRow * image.ys.length) / image.xs.length;
+  const { rowTitle } = cell.layer.view, inRow = image.rowAxis[1], count = (inRow * image.ys.length) / image.xs.length;
   const yTicks = Plot.ticks(1, count, 5).filter(Number.isInteger);
-  const plot = Plot.around(image, cell.layer.view.timeTitle, inRow > 1 ? `Trial, in means of ${inRow}` : "Trial", { ...HALF_PANEL, yTicks });
-  const scale = new Scale(image.ys, { title: "Single trials", units: "µV", signed: true });
+  const plot = Plot.around(image, cell.layer.view.timeTitle.split(";")[0], inRow > 1 ? `${rowTitle}, in means of ${inRow}` : rowTitle, { ...HALF_PANEL, yTicks });
+  const scale = new Scale(image.ys, { title: `Single ${rowTitle.toLowerCase()}s`, units: "µV", signed: true });
   plot.image(image, scale);
   cell.layer.view.marks.slice(0, 2).forEach(({ time }, index) => plot.upright("trial-mark", cell.value(time), MARK_COLOURS[index], "3 2"));
   plot.node.classList.add("trials");
-  plot.keys.append(scale.legend()[0], image.ys.some(Number.isNaN) ? swatch(NO_DATA, "not averaged") : "");
+  plot.keys.append(scale.legend()[0], image.ys.some(Number.isNaN) ? swatch(NO_DATA, "left out") : "");
   return [html("div", {}, ...plot.nodes)];
 }
 
@@ -134,6 +134,42 @@ function uncleanedPlot({ layer, block, channel }) {
   return [html("div", {}, ...plot.nodes)];
 }
 
+/** With the artifact, which their mean cancels as far as they mirror each other. */
+function polaritiesPlot({ layer, block, channel }) {
+  const both = layer.trace("polarities", block, channel);
+  if (!both) return [];
+  const { xs, ys } = both, sides = [ys.slice(0, xs.length), ys.slice(xs.length)];
+  const plot = new Plot(xs, ys, layer.view.timeTitle.split(";")[0], layer.view.valueTitle, HALF_PANEL);
+  const lines = [[sides[0], RED, "odd pulses"], [sides[1], BLUE, "even pulses"], [xs.map((_, at) => (sides[0][at] + sides[1][at]) / 2), "#009e73", "their mean"]];
+  for (const [values, colour, text] of lines) {
+    plot.line("polarity", xs, values, colour, { "stroke-width": 1.2 });
+    plot.key(colour, text);
+  }
+  return [html("div", {}, ...plot.nodes)];
+}
+
+/** The plots within an element as one file, one below the other, each with its key. */
+function plotsAsSvg(within, title) {
+  const parts = [svg("text", { x: 4, y: 14, "font-weight": "bold" }, title)];
+  let top = 22;
+  for (const plot of within.querySelectorAll("svg")) {
+    const { width, height } = plot.viewBox.baseVal;
+    parts.push(filled(plot.cloneNode(true), { y: top, width, height }, []));
+    top += height + 4;
+    for (const key of plot.nextElementSibling?.matches(".legend") ? plot.nextElementSibling.childNodes : []) {
+      const colours = key.querySelector?.("i")?.style.cssText.match(/rgba?\([^)]*\)/g) ?? [];
+      const words = [...(key.childNodes.length ? key.childNodes : [key])].map((node) => (node.matches?.(".ramp") ? " to " : node.textContent)).join("");
+      if (!words.trim()) continue;
+      parts.push(...colours.map((fill, at) => svg("rect", { x: 58 + 10 * at, y: top, width: 10, height: 10, fill })));
+      parts.push(svg("text", { x: 62 + 10 * colours.length, y: top + 9, fill: key.style?.color || INK }, words));
+      top += 14;
+    }
+    top += 8;
+  }
+  const whole = svg("svg", { viewBox: `0 0 720 ${top}`, "font-family": "sans-serif", "font-size": 11 }, ...parts);
+  return new XMLSerializer().serializeToString(whole);
+}
+
 function barsPlot(cell) {
   const measures = cell.layer.view.bars.map((name) => cell.layer.measure(name)).filter(Boolean);
   const values = measures.map(({ name }) => cell.value(name));
@@ -147,7 +183,7 @@ function barsPlot(cell) {
 
 function cellPlots(cell, siblings, overlaid) {
   if (cell.excluded) return [];
-  const halves = [...trialsPlot(cell), ...uncleanedPlot(cell)];
+  const halves = [...trialsPlot(cell), ...uncleanedPlot(cell), ...polaritiesPlot(cell)];
   const plots = [...spectrumPlot(cell), ...waveformPlot(cell, overlaid), ...mapPlots(cell, siblings), ...sweepsPlot(cell), ...barsPlot(cell)];
   return plots.length ? [...plots, html("div", { class: "halves" }, ...halves)] : [awaited.size ? "Loading…" : cell.layer.view.noTrace];
 }

@@ -35,7 +35,7 @@ function startConnections() {
       zoom: +byId("zoom").value,
       colourOf: (row, column) => scale.colour(square[row * size + column]),
     });
-    byId("legend").replaceChildren(...scale.legend(), layer.filled ? "" : "No pair has enough responses for a probability. Choose the number of responses to see how many there are.");
+    byId("legend").replaceChildren(...scale.legend(), layer.filled ? "" : "No pair has enough responses for a probability. Choose the connections tested to see how many there are.");
     matrix.choose(...(changed ? bestKnown(size) : [matrix.row, matrix.column]));
   }
 

@@ -147,6 +147,10 @@ function startExplorer() {
   for (const id of ["overlay", "brain-measure", "gain", "until"]) byId(id).onchange = refresh;
   byId("search").oninput = showMatrix;
   for (const button of byId("tabs").children) button.onclick = () => reveal(button.value, cell.row, cell.column);
+  byId("save-plots").onclick = () => {
+    const title = byId("cell-title").textContent, content = plotsAsSvg(byId(tab === "response" ? "cell-plots" : "stack"), title);
+    download(`${DATA.subject}_${layer.method}_${title.split(" (")[0].replace(/[^\p{L}\p{N}-]+/gu, "_")}.svg`, content, "image/svg+xml");
+  };
   byId("next").onclick = () => {
     chooseNext();
     byId("matrix").focus({ preventScroll: true });

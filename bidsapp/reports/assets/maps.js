@@ -11,7 +11,7 @@ function showEffect() {
   const own = DATA.effects.filter((map) => map.atlas === label), effect = offer("effect", distinct(own.map((map) => map.effect)));
   byId("effect-maps").replaceChildren(...own.filter((map) => map.effect === effect).map((map) => {
     const values = blob(map.values, Float32Array), scale = new Scale(values, { ...map, fromZero: true });
-    return html("div", { class: "card" }, html("h3", {}, map.title), ...cortexMap(DATA.atlases[label], values, scale));
+    return html("div", { class: "effect-map" }, ...cortexMap(DATA.atlases[label], values, scale));
   }));
 }
 

@@ -87,8 +87,7 @@ class Reviews {
       return /["\t\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
     };
     const rows = [Reviews.COLUMNS, ...[...this.entries].map(([key, entry]) => [...JSON.parse(key), ...entry])];
-    const file = new Blob(rows.map((row) => `${row.map(field).join("\t")}\n`), { type: "text/tab-separated-values" });
-    html("a", { href: URL.createObjectURL(file), download: `${DATA.subject}_reviews.tsv` }).click();
+    download(`${DATA.subject}_reviews.tsv`, rows.map((row) => `${row.map(field).join("\t")}\n`).join(""), "text/tab-separated-values");
     this.keep(false);
   }
 

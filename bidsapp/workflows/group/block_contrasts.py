@@ -62,7 +62,7 @@ def block_contrasts(
         columns=["subject", "site", "value_a", "value_b"],
     )
     if matched.empty or measure is None:
-        request.notes.warning(f"No contrast ({method.name}): no site has both conditions.")
+        request.notes.warning(f"No contrast ({method.name}): no pair of blocks could be compared.")
         return
     matched = matched.groupby(["subject", "site"], as_index=False).mean()
     matched = matched.eval("difference = value_b - value_a")

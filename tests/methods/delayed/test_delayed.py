@@ -53,3 +53,10 @@ def test_a_channels_own_spikes_are_no_response_and_their_pause_is_suppression():
     assert rows.suppressed[:4].all() and rows.suppressed[4:].sum() <= 1
     assert rows.rest_share[4:].mean() == pytest.approx(1 - np.exp(-0.4 * 0.9), abs=0.04)
     assert rows.excess_share[4:].mean() == pytest.approx(0, abs=0.06)
+
+
+def test_an_average_reference_hands_no_spikes_on():
+    block = Block(n_trials=20)
+    for trial in range(10):
+        block.data_uv[trial, :5] += 1500 * block.bump(block.generator.uniform(300, 600), 8)
+    assert block.analyse("delayed", "common").detected.tolist() == [True] * 5 + [False] * 27

@@ -62,7 +62,8 @@ def test_what_is_not_induced_is_not_detected(kind):
         elif kind == "spikes":
             trial_uv += 500 * block.bump(block.uniform(-3000, 3000), 8)
         elif kind == "mains":
-            trial_uv += 300 * np.sin(2 * np.pi * 50.03 * block.times_ms / 1000 + draw.uniform(0, 7))
+            turns = 2 * np.pi * 49.9 * block.times_ms / 1000 + draw.uniform(0, 7)
+            trial_uv += 300 * np.sin(turns) + 60 * np.sin(3 * turns)
     if kind == "ringing":
         block.add_ringing()
         block.add_two_decays()
@@ -76,3 +77,13 @@ def test_locking_is_zero_by_chance_and_near_one_for_an_evoked_rhythm():
     locking = block.analyse("timefreq").late_locking
     assert locking[:4].min() > 0.9
     assert locking[4:].mean() == pytest.approx(0, abs=0.02)
+
+
+@pytest.mark.parametrize("montage", ["recorded", "common"])
+def test_a_strong_burst_of_random_phase_is_found_where_it_is(montage):
+    block = Block(n_trials=20)
+    phases = block.generator.uniform(0, 7, (20, 3, 1))
+    block.data_uv[:, :3] += 200 * block.bump(50, 15) * np.sin(0.75 * block.times_ms + phases)
+    rows = block.analyse("timefreq", montage)
+    assert rows.detected[:3].all() and rows.detected[3:].sum() <= 1
+    assert rows.ripple_early_db[:3].min() > 8
