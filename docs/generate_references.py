@@ -26,7 +26,9 @@ from bidsapp.methods.ccep import broadband
 from bidsapp.methods.ccsr import comparison
 from bidsapp.methods.crp import details
 from bidsapp.methods.gamma import trends
+from bidsapp.methods.pcist.analysis import BLOCK_COLUMNS
 from bidsapp.methods.registry import BUILT_IN, methods
+from bidsapp.methods.timefreq.analysis import BAND_COLUMNS
 from bidsapp.workflows.config import Config
 from bidsapp.workflows.group import quality
 
@@ -71,6 +73,8 @@ def columns() -> Iterator[str]:
         **{f"Responses of {name}": methods()[name].columns for name in BUILT_IN},
         "Trials of ccep": broadband.TRIAL_COLUMNS,
         "Shapes and trials of crp": details.SHAPE_COLUMNS | details.TRIAL_COLUMNS,
+        "Bands of timefreq": BAND_COLUMNS,
+        "Blocks of pcist": BLOCK_COLUMNS,
         "Locations": definitions(["parcel_<atlas>", "source_<atlas>"]),
         "Connections, beside the median of each feature": pooling._COLUMNS,
         "Subjects and coverage": subjects._COLUMNS,

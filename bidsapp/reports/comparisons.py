@@ -112,7 +112,7 @@ def _trend_finding(method: AnyMethod, rows: pd.DataFrame) -> str:
     rows = _leading(rows[rows.trait == trait])[:_N_STATED]
     step = "each year of age" if trait == "age" else f"each unit of {trait}"
     changes = listed(estimate(row, "slope", method) for _, row in rows.iterrows())
-    return f"over {counted(rows.n_subjects.max(), 'patient')}, {step} changed {changes}"
+    return f"over {counted(rows.n_subjects.max(), 'patient')}, {step} shifted {changes}"
 
 
 def _node_finding(_: AnyMethod, rows: pd.DataFrame) -> str:
@@ -127,10 +127,10 @@ def _node_finding(_: AnyMethod, rows: pd.DataFrame) -> str:
 
 
 def _zone_finding(method: AnyMethod, rows: pd.DataFrame) -> str:
-    zone, ends = rows.zone.iloc[0], {"channel": "recording in", "site": "stimulating"}
+    zone, ends = rows.zone.iloc[0], {"channel": "channels", "site": "sites"}
     rows = rows[rows.zone == zone].assign(end=rows.get("end", "channel")).drop_duplicates("end")
     return "at the same distances, " + listed(
-        f"{ends[row.end]} the {in_words(zone).lower()} zone changed "
+        f"{ends[row.end]} in the {in_words(zone).lower()} zone differed from the rest in "
         + estimate(row, "difference", method)
         for _, row in rows.iterrows()
     )
@@ -149,6 +149,7 @@ def _contrast_figure(sides: Sequence[str], method: AnyMethod, tables: Tables) ->
         axis.plot([row.difference_low, row.difference_high], [last] * 2, color=RED, linewidth=2)
         axis.plot(row.difference, last, "D", color=RED, markersize=6)
         axis.axvline(0, color="grey", linewidth=0.8)
+        axis.locator_params("x", nbins=3)
         named = names if len(names) <= _MOST_NAMED else []
         axis.set_yticks([*range(len(named)), last], [*(f"sub-{n}" for n in named), "group"])
         axis.set(

@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from bidsapp.group.connections import PAIR
 from bidsapp.methods.interface.method import AnyMethod
@@ -107,7 +108,10 @@ def _matrix(axis: Any, grid: pd.DataFrame, title: str, **scale: Any) -> None:
     colours = matplotlib.colormaps["viridis"].with_extremes(bad=GREY)
     values = grid.to_numpy(float, na_value=np.nan)
     image = axis.imshow(values, colours, aspect="auto", interpolation="none", **scale)
-    axis.figure.colorbar(image, ax=axis, aspect=25, pad=0.02)
+    bar = axis.figure.colorbar(image, ax=axis, aspect=25, pad=0.02)
+    if "norm" in scale:
+        bar.ax.yaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}")
+        bar.minorticks_off()
     axis.set(title=title, xlabel="Recording parcel", ylabel="Stimulated parcel")
     for ticks, line, index, turn in (
         (axis.set_yticks, axis.axhline, grid.index, 0),
@@ -147,7 +151,7 @@ def _merged(
         for names, end in zip((stimulated, recording), PAIR, strict=True)
     ]
     lobes = [lobe_of[n] for n in stimulated], [f"{s[:-7]}. {lobe_of[n]}" for s, n in recording]
-    figure, axes = panels(len(titles), 3, (10 / 3 if is_count else 4.4, 3.0))
+    figure, axes = panels(len(titles), 3, (3.6 if is_count else 4.8, 3.0))
     for axis, (measure, title) in zip(axes, titles.items(), strict=True):
         values = np.full((len(stimulated) + 1, len(recording) + 1), np.nan)
         values[*places] = rows[measure].to_numpy(float, na_value=np.nan)
@@ -219,7 +223,7 @@ def _charges(
             axis.fill_between(*span, color=colour, alpha=0.25, linewidth=0)
             axis.plot(span[0], span[2], ".", color=colour, label=f"{charge_uc:g} µC against 1")
     axis.set(xlabel="Distance (mm)", ylabel=share, ylim=(-0.04, 1.04))
-    axis.legend()
+    figure.legend(loc="outside right upper")
     return figure
 
 

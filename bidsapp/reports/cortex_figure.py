@@ -16,7 +16,7 @@ from bidsapp.core.arrays import Floats, Indices
 from bidsapp.reports.maps import Parcellation
 from bidsapp.reports.structures import structure_parcels, structure_raster
 
-_PIXELS, _HALF_MM = (400, 300), (108, 81)
+_PIXELS, _HALF_MM = (400, 300), (116, 87)
 _VIEWS = {
     "Left, lateral": ("L", -1),
     "Left, medial": ("L", 1),
@@ -40,11 +40,12 @@ def cortex_figure(
         numbers, light = np.pad(numbers, margins, constant_values=-1), np.pad(light, margins)
         views.append((numbers, 0.6 + 0.4 * light, np.full(light.shape, _GYRUS), deep))
         titles.append(title)
-    figure = Figure((1.3 * len(views) + 1.2, 1.15 * len(maps) + 0.35), layout="constrained")
+    figure = Figure((1.25 * len(views) + 0.7, 1.15 * len(maps) + 0.35), layout="constrained")
     axes = figure.subplots(len(maps), squeeze=False)[:, 0]
     for axis, (title, of) in zip(axes, maps, strict=True):
         values = np.append(of.reindex(parcels.parcel).to_numpy(float, na_value=np.nan), np.nan)
-        scale = ScalarMappable(Normalize(0 if from_zero else np.nanmin(values), np.nanmax(values)))
+        low, high = 0 if from_zero else np.nanmin(values), np.nanmax(values)
+        scale = ScalarMappable(Normalize(low, high if high > low else low + 1))
         pictures = []
         for numbers, light, grey, parcel_of in views:
             own = values[parcel_of[numbers]]

@@ -131,7 +131,7 @@ def variability(page: Page, group: StoredGroup) -> Part | None:
         + f" (standard error {row.p_ab_sem:.1%})" * bool(pd.notna(row.p_ab_sem))
         + f". Were the repeats independent, {row.p_ab_max:.1%} would be {verdict} once."
     )
-    caption = f"Whether a repeated block gives the same verdict, {verdict}."
+    caption = f"Whether a response is {verdict} in both of two repeats of a block."
     picture = page.picture("variability", figures.variability_figure(tables, verdict))
     shown = {
         f"Two repeats of a block, {verdict}": first.filter(regex=f"^({_REPEATS})$"),

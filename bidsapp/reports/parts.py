@@ -27,7 +27,9 @@ def estimate(row: pd.Series, column: str, method: AnyMethod) -> str:
     low, high = row[f"{column}_low"], row[f"{column}_high"]
     value = with_interval(row[column], low, high, units)
     is_biased = pd.notna(flag := row.get("sensitivity_differs")) and flag
-    return f"{title} by {value}" + ", which noise or trials may bias" * bool(is_biased)
+    return f"{title.replace(',', '')} by {value}" + ", which noise or trials may bias" * bool(
+        is_biased
+    )
 
 
 def listed(phrases: Iterable[str]) -> str:

@@ -11,7 +11,7 @@ from bidsapp.core.arrays import Floats
 
 # The sizes of the patches of cortex that act as one, at rest and in a response. With these, a
 # bipolar channel keeps as much of the signal as Mitsuhashi et al. 2020 found in each tissue.
-_RESTING_PATCH_MM, _RESPONDING_PATCH_MM = 7.0, 6.0
+_RESTING_PATCH_MM, _RESPONDING_PATCH_MM = 8.0, 7.0
 _STEP_VOXELS = 3
 
 

@@ -40,12 +40,13 @@ _GAIN_UNDER_DRUG = 0.7
 # A steep filter is left out: it would delay the simulated artifact, and not the response.
 _RECORDERS: tuple[Recorder, ...] = ("gentle", "resonant", "gentle", "linear_phase", "gentle")
 _PATIENTS_WITH_TRAINS = 3
-_MEMORY = {"LP1": 40.0, "LP3": -30.0}, {"LA1": 150.0, "LT1": 120.0}
+# Each train's site, current and effect; and by lead, its response's peak for a milliampere.
 _TRAINS = [
-    Trial(("LH1", "LH2"), 0.5, "none", {}),
-    *[Trial(("LH1", "LH2"), 1.0, "déjà vu", *_MEMORY)] * 3,
-    *(Trial(("LI1", "LI2"), ma, "nausea", {"LA1": 40.0, "LF2": -30.0}) for ma in (2.0, 2.5)),
+    (("LH1", "LH2"), 0.5, "none", {"LH": 40.0}),
+    *[(("LH1", "LH2"), 1.0, "déjà vu", {"LH": 60.0, "LA": 40.0, "LP": 25.0})] * 3,
+    *((("LI1", "LI2"), ma, "nausea", {"LI": 30.0, "LA": 15.0, "LF": 10.0}) for ma in (2.0, 2.5)),
 ]
+_AFTER_UV = {"déjà vu": {"LA1": 150.0, "LT1": 120.0}}
 # The first patient's mapping session: each site's notes at 1, 2 and 3 mA.
 _NOTES = {
     ("LF7", "LF8"): ("counting ok", "no speech arrest", "speech arrest"),
@@ -105,12 +106,19 @@ def _write_patient(root: Path, number: int) -> list[Planted]:
         write_recording(root, subject, replace(scene, recorder=_RECORDERS[number - 1]), task=task)
         planted.append(Planted(subject, task, series, [e.name for e in electrodes]))
     if number <= _PATIENTS_WITH_TRAINS:
-        write_trains(root, subject, replace(scene, seed=100 + number), _TRAINS)
+        trains = [
+            Trial(site, ma, effect, _spread(leads, sizes_uv, ma), _AFTER_UV.get(effect, {}))
+            for site, ma, effect, sizes_uv in _TRAINS
+        ]
+        write_trains(root, subject, replace(scene, seed=100 + number), trains)
     if number == 1:
         noted = (
             (site, *own) for site, notes in _NOTES.items() for own in enumerate(notes, start=1)
         )
-        trials = [Trial(site, ma, note, {}) for site, ma, note in noted]
+        trials = [
+            Trial(site, ma, note, _spread(leads, {site[0][:2]: 20.0}, ma))
+            for site, ma, note in noted
+        ]
         write_trains(root, subject, replace(scene, seed=200), trials, typed=True)
     return planted
 
@@ -151,7 +159,6 @@ def _evoked(
 ) -> list[Source]:
     """Far leads answer less often, later and more weakly. The focus reaches more of them."""
     sources = []
-    contacts_mm = np.array([contact.position_mm for own in leads.values() for contact in own])
     for name, lead in leads.items():
         # Whether two leads are connected is nearly the same in every patient.
         pathway = np.random.default_rng(list(f"{source} {name}".encode()))
@@ -164,13 +171,26 @@ def _evoked(
             continue
         size_uv = 520 * np.exp(-distance_mm / 70) * generator.lognormal(0, 0.3)
         latency_ms = 15 + distance_mm / _MM_PER_MS + later_ms + generator.normal(0, 0.7)
-        inner_mm, outer_mm = (np.array(lead[first + n].position_mm) for n in (1, 2))
-        gains = dipole_gains(contacts_mm, (inner_mm + outer_mm) / 2, outer_mm - inner_mm)
         response = Response(
             size_uv, float(latency_ms), size_uv / 12, skewed=True, slow=0.5, jitter_ms=0.7
         )
-        sources.append(Source(response, gains))
+        sources.append(Source(response, _gains(leads, name, first + 1)))
     return sources
+
+
+def _gains(leads: Mapping[str, Sequence[Electrode]], name: str, after: int) -> Floats:
+    """Those of a source that lies along a lead, between one contact and the next."""
+    contacts_mm = np.array([contact.position_mm for own in leads.values() for contact in own])
+    inner_mm, outer_mm = (np.array(leads[name][after + n].position_mm) for n in (0, 1))
+    return dipole_gains(contacts_mm, (inner_mm + outer_mm) / 2, outer_mm - inner_mm)
+
+
+def _spread(
+    leads: Mapping[str, Sequence[Electrode]], sizes_uv: Mapping[str, float], current_ma: float
+) -> dict[str, float]:
+    spread_uv = np.sum([size_uv * _gains(leads, name, 2) for name, size_uv in sizes_uv.items()], 0)
+    names = (contact.name for own in leads.values() for contact in own)
+    return dict(zip(names, (current_ma * spread_uv).tolist(), strict=True))
 
 
 def _changed(sources: Sequence[Source], gain: float, delay_ms: float) -> list[Source]:

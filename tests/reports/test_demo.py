@@ -3,11 +3,15 @@
 import contextlib
 import io
 import json
+import os
 import re
 from itertools import pairwise
+from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from bidsapp.api import load_results
 from bidsapp.cli import demo
@@ -193,13 +197,6 @@ def test_a_cell_of_the_group_has_its_interval_and_leads_to_its_subjects(derivati
     delay_ms = re.match(r"N1 latency: B less A: (\S+) ms", page.inner_text("#pair-estimate"))[1]
     assert float(delay_ms) == pytest.approx(4, abs=1)
     every_choice(page, ["method", "shown"])
-    assert [
-        page.locator(f"#{part} img").count() for part in ("contrast", "trends", "networks")
-    ] == [
-        1,
-        1,
-        2,
-    ]
     page.select_option("#method", index=0)
     link = page.locator("#pair-subjects a").nth(1).get_attribute("href")
     name, _, search = link.partition("#")
@@ -214,4 +211,84 @@ def test_one_table_compares_the_subjects_data(derivatives, opened):
     assert quality.background_rms_uv.between(20, 40).all()
     # The second patient's recorder rings.
     assert quality.artifact_stop_ms.idxmax() == "02"
-    assert opened(derivatives / "group.html").locator("#quality tbody tr").count() == 3
+    table = opened(derivatives / "group.html").locator("#subjects table").first
+    assert table.locator("tbody tr").count() == 3
+
+
+def test_far_fields_shrink_on_the_bipolar_montage_as_in_the_paper(derivatives):
+    rows = group_table(derivatives, "desc-ccsr_ratios").query("subject == 'all'")
+    ratios = rows.query("measure == 'ccsr_uv'").set_index(["montage", "tissue"]).ratio
+    assert 0.5 < ratios["bipolar", "deep_white"] < 0.7 < ratios["bipolar", "grey"] < 1
+    assert 0.2 < ratios["laplacian", "deep_white"] < 0.4
+
+
+def test_each_section_leads_with_its_finding_and_folds_its_tables(derivatives, opened):
+    page = opened(derivatives / "group.html")
+    row = group_table(derivatives, "desc-ccep_contrast").set_index("measure").loc["n1_latency_ms"]
+    said = re.search(
+        r"N1 latency by (\S+) ms \(95% interval (\S+) to (\S+)\)",
+        page.inner_text("#contrast .finding"),
+    )
+    limits = [row.difference, row.difference_low, row.difference_high]
+    assert list(map(float, said.groups())) == pytest.approx(limits, abs=0.006)
+    for section in page.locator("section:not(#papers, #methods)").all():
+        assert section.locator("h2 + .finding").count() == 1
+    assert page.locator("table:visible").count() == 1
+    tables = " ".join(page.locator("table").all_text_contents())
+    assert not re.search(r"\de-\d|[a-z]_[a-z]|\bnan\b", tables)
+    assert page.evaluate(
+        "[...document.querySelectorAll('.notes ul')].every((u) => u.scrollHeight <= u.clientHeight)"
+    )
+
+
+def test_every_figure_that_the_manual_names_is_saved_and_on_the_page(derivatives, opened):
+    manual = (Path(__file__).parents[2] / "docs" / "papers.md").read_text()
+    named = set(re.findall(r"`([a-z0-9-]+\.svg)`", manual))
+    page = opened(derivatives / "group.html")
+    linked = page.locator("figcaption a").evaluate_all("all => all.map((a) => a.pathname)")
+    assert len(named) > 20 and named <= {Path(link).name for link in linked}
+    assert all(map(os.path.exists, map(unquote, linked)))
+    page.select_option("#effect", "any effect")
+    legends = page.locator("#effect-maps .legend").all_inner_texts()
+    assert [text.split(",")[0] for text in legends if "µV" in text] == [
+        "Activation",
+        "Activation under 30 mm",
+        "Activation from 30 mm",
+    ]
+
+
+def test_the_papers_further_tables_are_those_of_the_responses(derivatives):
+    results = load_results(derivatives)
+    onsets = (
+        results.responses("gamma", subject="01").query("detected").dropna(subset="onset_latency_ms")
+    )
+    line = stats.linregress(onsets.distance_mm, onsets.onset_latency_ms)
+    fit = group_table(derivatives, "desc-gamma_onsetfits").set_index("subject")
+    assert fit.slope_ms_per_mm_detected["01"] == pytest.approx(line.slope, rel=1e-3)
+    assert fit.r_squared_detected["01"] == pytest.approx(line.rvalue**2, rel=1e-3)
+    # The planted waves travel 3 mm in a millisecond.
+    assert fit.slope_ms_per_mm_detected["all"] == pytest.approx(1 / 3, abs=0.15)
+    rows = results.responses("ccsr", montage="average").dropna(subset="cluster_p")
+    clusters = group_table(derivatives, "desc-ccsr_clusters").query("montage == 'average'")
+    assert (clusters.n * clusters.share).sum() == pytest.approx(
+        (rows.cluster_p < 0.05).sum(), abs=0.1
+    )
+    assert "mixed" in set(group_table(derivatives, "desc-ccsr_sites").site_tissue)
+    domains = group_table(derivatives, "desc-hfs_domains").set_index("subject").loc["all"]
+    assert domains.rho_detected > 0.8 and domains.ratio_detected == pytest.approx(1, abs=0.2)
+
+
+def test_a_train_shows_its_polarities_its_pulses_and_its_spectrogram(page):
+    page.select_option("#recording", "sub-02_task-hfs")
+    page.select_option("#method", "hfs")
+    odd, even = (
+        in_axis_units(
+            page.locator("#cell svg:has(.polarity)"),
+            np.reshape(np.array(re.findall(r"-?[\d.]+", line.get_attribute("d")), float), (-1, 2)),
+        )[1]
+        for line in page.locator("#cell .polarity").all()[:2]
+    )
+    assert (
+        np.corrcoef(odd[:4], even[:4])[0, 1] < -0.5 < 0.9 < np.corrcoef(odd[8:-2], even[8:-2])[0, 1]
+    )
+    assert page.locator("#cell svg.trials, #cell svg.map").count() == 2

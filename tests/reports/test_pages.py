@@ -2,6 +2,7 @@ import shutil
 from dataclasses import replace
 from functools import partial
 from time import monotonic, sleep
+from xml.etree import ElementTree
 
 import mne
 import nibabel
@@ -10,7 +11,6 @@ import pytest
 
 from bidsapp.anatomy.cortex import cortex_mm
 from bidsapp.derivatives.tables import read_table
-from bidsapp.reports import layers
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.cohort import simulate_cohort
 from bidsapp.workflows.participant import job
@@ -265,13 +265,36 @@ def test_a_failure_is_on_the_first_screen(bids, output, opened):
 
 
 @pytest.mark.usefixtures("blank_figures")
-def test_a_page_over_its_budget_is_thinned_and_says_so(derivatives, tmp_path, monkeypatch, opened):
+def test_a_large_page_loads_the_same_data_from_files_beside_it(
+    derivatives, tmp_path, monkeypatch, tab
+):
     output = shutil.copytree(derivatives, tmp_path / "out")
-    monkeypatch.setattr(layers, "_BUDGET_CHARACTERS", 0)
+    monkeypatch.setattr("bidsapp.reports.page._MOST_CHARACTERS", 0)
     assert run(tmp_path / "none", output, "--reports-only", "--participant-label", "01") == 0
-    page = opened(output / "sub-01.html")
-    assert "fewer points than usual" in page.inner_text("#responses")
-    assert len(drawn(page, "mean")[0]) < 100
+    assert run(tmp_path / "none", output, "--reports-only", level="group") == 0
+    seen = []
+    for folder in (derivatives, output):
+        tab.goto((folder / "sub-01.html").as_uri())
+        tab.wait_for_selector("#cell-plots .mean", state="attached")
+        tab.wait_for_function("awaited.size === 0")
+        plots = tab.inner_html("#cell-plots")
+        tab.goto((folder / "group.html").as_uri())
+        tab.wait_for_selector("#pair-title:has-text('→')")
+        seen.append((plots, tab.inner_text("#pair-values")))
+    assert seen[0] == seen[1]
+    assert (output / "sub-01.html").stat().st_size < (derivatives / "sub-01.html").stat().st_size
+    shutil.rmtree(output / "figures")
+    tab.goto((output / "sub-01.html").as_uri())
+    tab.wait_for_selector("#missing-data")
+
+
+def test_the_plots_of_a_response_are_saved_as_one_figure(derivatives, opened):
+    page = opened(derivatives / "sub-01.html")
+    with page.expect_download() as download:
+        page.click("#save-plots")
+    figure = ElementTree.parse(download.value.path()).getroot()
+    assert len(figure.findall("{*}svg")) == page.locator("#cell-plots svg").count() > 1
+    assert "unfiltered" in [text.text for text in figure.findall("{*}text")]
 
 
 def test_the_reports_of_a_real_recording_in_a_native_space(public_data, output, opened):

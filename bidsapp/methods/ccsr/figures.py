@@ -31,7 +31,7 @@ def paper_figures(tables: Mapping[str, pd.DataFrame], verdict: str) -> list[Sect
         (
             "Fig. 6",
             "The share of contacts that pass the three steps on the bipolar montage, at other "
-            "thresholds. This is the paper's rule.",
+            "thresholds of its rise and its ratio to the average. This is the paper's rule.",
             sweep,
             _sweep,
         ),
@@ -75,7 +75,7 @@ def _sweep(rows: pd.DataFrame, figure: "Figure") -> None:
         for tissue, marker in zip(in_order(rows.tissue), "osD^vPX", strict=False):
             line = own[own.tissue == tissue]
             axis.plot(line.min_percent, line.share, marker + "-", label=tissue.replace("_", " "))
-        title = f"Ratio to the average over {ratio:g}" if ratio else "Any ratio to the average"
+        title = f"Ratio over {ratio:g}" if ratio else "Any ratio"
         axis.set(title=title, xlabel="Least rise (%)")
     axes[0].set(ylabel="Share of contacts", ylim=(0, None))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper")

@@ -73,7 +73,11 @@ def _distances(rows: pd.DataFrame, effects: pd.DataFrame, verdict: str, figure: 
         if len(own):
             axis.legend(fontsize=6)
     for axis in axes:
-        axis.set(xlabel="Distance (mm)", ylim=(0, None))
+        # The keys need room above the data.
+        axis.set(
+            xlabel="Distance (mm)",
+            ylim=(0, axis.get_ylim()[1] * (1.45 if axis.get_legend() else 1)),
+        )
 
 
 def _outdegrees(rows: pd.DataFrame, figure: "Figure") -> None:
@@ -81,6 +85,7 @@ def _outdegrees(rows: pd.DataFrame, figure: "Figure") -> None:
     bars = axis.bar(rows.effect, rows.normalised_outdegree, 0.6)
     axis.bar_label(bars, [f"{n:g}" for n in rows.n_trains])
     axis.set(xlabel="Class of effect", ylabel="Normalised outdegree")
+    axis.margins(y=0.1)
 
 
 def _sizes(rows: pd.DataFrame, figure: "Figure") -> None:

@@ -117,7 +117,7 @@ def _at_points(
         power, n_others = np.square(np.abs(mean)), np.maximum(valid[own].sum(axis=0) - 1, 1)
         chance = np.minimum(over_trials(_shares(valid[own]) / n_others, own_power[own]), power)
         left[own] += mean * np.float32(chance / (power + _TINY))
-        evoked_power += kept[own].sum(axis=0)[:, None] * (power - chance)
+        evoked_power += kept[own].sum(axis=0)[:, None] * np.maximum(power - 2 * chance, 0)
     own_db = 2 * _DB * np.log(np.abs(left) + _TINY)
     np.minimum(own_db, over_trials(kept, own_db) + _OUTLYING_DB, out=own_db)
     usual = np.exp(over_trials(kept, usual_db := at_rest(own_db)) / _DB) + _TINY
