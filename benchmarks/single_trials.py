@@ -3,21 +3,30 @@
 A third of the contacts have spikes of their own, up to 20 a minute. In each block, one pair of
 contacts loses 6 dB of gamma from 100 to 300 ms, and one contact has a spike or a sharp wave after
 half of the pulses, of 5 to 10 deviations of its bipolar background.
+
+For pcist, cohorts have real averages (Dickey et al.) on real background, in two conditions.
 """
 
 import argparse
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 from clinic import KEYS, KINDS
-from common import analyse, results
-from recordings import LEAD_LENGTH, N_CONTACTS, draw_recording
-from scipy import signal
+from common import analyse, real_background_uv, results
+from recordings import LEAD_LENGTH, N_CONTACTS, draw_recording, real_leads
+from scipy import signal, stats
 
+from bidsapp.core.notes import Notes
+from bidsapp.core.signals import Trials
+from bidsapp.methods.pcist import analysis as pcist
+from bidsapp.methods.pcist.parameters import PcistParameters
+from bidsapp.preprocessing.montages.site import Montage
 from bidsapp.simulate.bids import write_recording
 from bidsapp.simulate.waves import bump
 
@@ -106,11 +115,51 @@ def scores(rows: pd.DataFrame) -> dict[str, float]:
     return {"n": rows.spikes.sum(), **percents, "fall, dB": falling.gamma_middle_db.median()}
 
 
+def pcist_contrast(kind: str, seed: int) -> tuple[float, float]:
+    """The p-values of 8 patients' plain difference, and of the matched one."""
+    random, rate_hz, differences = np.random.default_rng(seed), 256, []
+    settings = PcistParameters()
+    for patient in range(8):
+        leads_uv = random.choice(real_leads(3), 3)
+        evoked_uv = np.pad(leads_uv.reshape(24, -1) * np.linspace(1, 0, 129), ((0, 0), (256, 40)))
+        rest_uv = real_background_uv(rate_hz, 24, 8 * seed + patient).T
+        traces, plain = [], []
+        for is_b in (False, True):
+            n_trials = 8 if is_b and kind == "8 trials against 20" else 20
+            starts = random.integers(rest_uv.shape[1] - evoked_uv.shape[1], size=n_trials)
+            noise_uv = np.array([rest_uv[:, at : at + evoked_uv.shape[1]] for at in starts])
+            noise_uv *= random.choice([-1, 1], (n_trials, 1, 1))
+            noise_uv *= 3 if is_b and kind == "three times the noise" else 1
+            is_simple = is_b and kind == "one lead in three responds"
+            data_uv = noise_uv + evoked_uv * (np.arange(24)[:, None] < (8 if is_simple else 24))
+            names, far_s = tuple(f"A{n}" for n in range(24)), np.full(n_trials, np.inf)
+            valid = np.ones((n_trials, 24), bool)
+            trials = Trials(np.float32(data_uv), rate_hz, 256, names, valid, (0, 0), far_s, far_s)
+            identity = np.eye(24, dtype=np.float32), (None,) * 24, np.zeros(24)
+            montages = SimpleNamespace(requested=[Montage("recorded", names, (), *identity)])
+            (result,) = pcist.analyse(trials, montages, settings, Notes()).values()
+            noise = result.traces["noise"]
+            traces.append({"noise": noise, "mean": replace(noise, values=result.waveforms.mean_uv)})
+            plain.append(result.responses.pcist_part.sum())
+        differences.append(np.diff([plain, pcist.compare(*traces, settings.model_dump())])[:, 0])
+    return tuple(stats.ttest_1samp(differences, 0).pvalue)
+
+
+def pcist_report(n_cohorts: int) -> None:
+    for kind in ("8 trials against 20", "three times the noise", "one lead in three responds"):
+        with ProcessPoolExecutor() as pool:
+            p_values = np.array(list(pool.map(partial(pcist_contrast, kind), range(n_cohorts))))
+        plain, matched = 100 * (p_values < 0.05).mean(axis=0)
+        print(f"pcist, {kind}: p < 0.05 in {matched:.0f}% of cohorts; unmatched, {plain:.0f}%")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", nargs=2, type=int, default=(3000, 112), metavar=("FIRST", "N"))
     parser.add_argument("--keep", type=Path, help="a folder that keeps the simulations")
+    parser.add_argument("--cohorts", type=int, default=100, help="for pcist")
     options = parser.parse_args()
+    pcist_report(options.cohorts)
     with tempfile.TemporaryDirectory() as scratch:
         rows = measure(options.keep or Path(scratch), range(options.seeds[0], sum(options.seeds)))
     rows["spiking"] = np.where(rows.own > 0, "own spikes", "no own spikes")

@@ -112,6 +112,11 @@ class StoredRecording:
     def predates_tail_removal(self) -> bool:
         return migrations.predates_tail_removal(self.record)
 
+    def checks(self) -> list[pd.DataFrame]:
+        """Those of each method that makes any."""
+        having = (method for method in self.methods if self.has_table(method, "checks"))
+        return [self.table(method, "checks", keep=False) for method in having]
+
     def averages(self, method: str, montage: str) -> list[BlockAverage]:
         name = names.waveforms_name(self.stem, method, montage)
         return read_waveforms(self.folder / name) if name in self.record.all_files else []

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bidsapp.derivatives.reading import StoredRecording
-from bidsapp.methods.ccep.checks import CHECKS, is_poor, pooled_checks
 from bidsapp.methods.interface.method import AnyMethod
+from bidsapp.methods.statistics.checks import CHECKS, is_poor, pooled_checks
 from bidsapp.reports.layers import Layer, on_main_montage
 from bidsapp.reports.words import in_words, method_title, title_and_units
 
@@ -86,7 +86,7 @@ def montage_counts(layers: Sequence[Layer]) -> pd.DataFrame:
 
 def trust(recordings: Sequence[StoredRecording]) -> list[tuple[str, str, bool]]:
     """Each check in words, its value, and whether that is poor."""
-    tables = [s.table("ccep", "checks") for s in recordings if s.has_table("ccep", "checks")]
+    tables = [table for stored in recordings for table in stored.checks()]
     found, rows = pooled_checks(tables), []
     for name in CHECKS if tables else ():
         share, n = found[name], found[f"n_{name}"]

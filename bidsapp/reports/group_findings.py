@@ -7,8 +7,8 @@ import pandas as pd
 
 from bidsapp.derivatives.group_reading import StoredGroup
 from bidsapp.derivatives.names import OWN_DESC
-from bidsapp.methods.ccep.checks import CHECKS
 from bidsapp.methods.registry import methods
+from bidsapp.methods.statistics.checks import CHECKS
 from bidsapp.methods.statistics.inference import mean_difference, with_interval
 from bidsapp.methods.statistics.verdicts import resting_on
 from bidsapp.reports import group_figures as figures

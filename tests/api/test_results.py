@@ -35,11 +35,13 @@ def results(cohort):
 
 @pytest.mark.filterwarnings("ignore")
 def test_the_python_page_runs_and_finds_what_it_says(tmp_path, monkeypatch):
-    planted = simulate_patients(tmp_path / "demo" / "bids", 2)[0].series[0]
+    planted = simulate_patients(tmp_path / "demo" / "bids", 2)[0]
     monkeypatch.chdir(tmp_path)
     exec(code_of("python.md"), names := {})
     assert names["matrix"].loc["lh_Hippocampus", "lh_Amygdala"] > 0.5
-    response = next(filter(None, map(planted.responses.get, names["channel"].split("-"))))
+    one, other = map(planted.contacts.index, names["channel"].split("-"))
+    sources = planted.series[0].sources
+    response = max(sources, key=lambda s: abs(s.gains[one] - s.gains[other])).response
     assert 1000 * names["latency_s"] == pytest.approx(response.latency_ms, abs=3)
     keys = ["block", "channel", "detected"]
     on_disk = names["results"].responses("ccep", subject="01", task="propofol")

@@ -88,7 +88,9 @@ def test_a_delay_in_the_signals_comes_back_by_a_column_of_the_dataset(tmp_path, 
     if source == "events":
         scene = Scene(scene.electrodes, [series(5, 25), series(17, 31)])
         events = write_recording(bids, "01", scene).parent / "sub-01_task-spes_events.tsv"
-        rows = pd.read_csv(events, sep="\t").assign(State=["off"] * 6 + ["on"] * 6, nurse="Jane")
+        rows = pd.read_csv(events, sep="\t").assign(
+            State=["off"] * 6 + ["on"] * 6, nurse_name="Jane"
+        )
         rows.to_csv(events, sep="\t", index=False)
     else:
         for task, latency_ms in (("x", 25), ("y", 31)):

@@ -288,7 +288,7 @@ def test_a_train_shows_its_polarities_its_pulses_and_its_spectrogram(page):
         )[1]
         for line in page.locator("#cell .polarity").all()[:2]
     )
-    assert (
-        np.corrcoef(odd[:4], even[:4])[0, 1] < -0.5 < 0.9 < np.corrcoef(odd[8:-2], even[8:-2])[0, 1]
-    )
+    # They differ in the artifact, and share the response between the pulses.
+    assert np.abs(odd - even)[:4].max() > 5 * np.abs(odd - even)[8:-2].max()
+    assert np.corrcoef(odd[8:-2], even[8:-2])[0, 1] > 0.9
     assert page.locator("#cell svg.trials, #cell svg.map").count() == 2

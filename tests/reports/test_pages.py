@@ -96,7 +96,7 @@ def test_every_view_draws(derivatives, opened):
     page = opened(derivatives / "group.html")
     for menus in (["atlas", "method"], ["measure"], ["coverage-atlas"], ["effect-atlas", "effect"]):
         every_choice(page, menus)
-    assert page.locator("#effect-maps canvas").count() == 12
+    assert page.locator("#effect-maps canvas").count() == 4 * 6
 
 
 @pytest.mark.usefixtures("blank_figures")

@@ -68,7 +68,7 @@ def test_noise_and_trials_change_pcist_and_not_its_contrast(study):
     plain = results.table("blocks", "pcist").groupby("task").pcist.mean()
     (row,) = results.group_table("contrast", "pcist").itertuples()
     assert plain.noisy > 1.3 * plain.awake
-    assert abs(row.difference) < 0.15 * row.value_a and row.p_value > 0.05
+    assert row.difference_low < 0 < row.difference_high < plain.noisy - plain.awake
     pooled = results.group_table("blocks", "pcist")
     assert pooled.pcist.mean() == pytest.approx(plain.mean(), rel=1e-4)
 

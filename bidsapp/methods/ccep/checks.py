@@ -1,7 +1,6 @@
 """A recording's own evidence of how far its results can be trusted. Our own checks."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,41 +9,17 @@ import pandas as pd
 from bidsapp.core.arrays import Floats, Mask
 from bidsapp.core.notes import Notes
 from bidsapp.core.signals import Trials
-from bidsapp.core.tables import Column, Table
+from bidsapp.core.tables import Table
 from bidsapp.methods.ccep.broadband import first_peaks
 from bidsapp.methods.ccep.parameters import CcepParameters
 from bidsapp.methods.interface.method import BlockResults
 from bidsapp.methods.statistics.calibration import LOOK_BEYOND, Evidence, response_p_values
+from bidsapp.methods.statistics.checks import CHECKS, COLUMNS, is_poor
 from bidsapp.methods.statistics.verdicts import q_values
 
 _N_SHAM_CHANNELS, _N_SPLIT = 12, 5  # Of each block, at random: all would cost a tenth of a run.
 _SAME_MS, _SAME_SHARE = 2.0, 0.1  # Two latencies agree within the larger.
 _CHANGED_SHARE = 0.2  # Of an N1's size.
-_LEAST_TO_WARN = 10
-# Each check's meaning, what it counts, and the shares outside which it is poor.
-CHECKS = {
-    "sham_detected": (
-        "The share detected, where sham pulses in the recording's rest stand for the real ones.",
-        "Channels that were tested so.",
-        (0, 0.05),
-    ),
-    "halves_agree": (
-        "The share of N1s on whose sign and time (2 ms, or 10%) odd and even trials agree.",
-        "N1s that were compared so.",
-        (0.5, 1),
-    ),
-    "polarities_agree": ("The same for opposite polarities.", "N1s that had both.", (0.5, 1)),
-    "cleaning_changed": (
-        "The share of N1s whose size the removal of tails changed by over a fifth.",
-        "N1s.",
-        (0, 0.25),
-    ),
-}
-COLUMNS = {
-    name: column
-    for check, (meaning, counted, _) in CHECKS.items()
-    for name, column in ((check, Column(meaning)), (f"n_{check}", Column(counted, kind="integer")))
-}
 _WARNINGS = {
     "sham_detected": "{} of channels are detected with no pulse, in this recording's own rest. "
     "Something else keeps time with the pulses, and some responses will be false.",
@@ -113,19 +88,3 @@ def check_tables(results: BlockResults, _: CcepParameters, notes: Notes) -> dict
                 notes.warning(f"{_WARNINGS[name].format(f'{share:.0%}')} ({montage})")
     about = "The recording's own evidence of how far its results hold; n/a where it has none."
     return {"checks": Table(pd.DataFrame(rows), about, COLUMNS)}
-
-
-def is_poor(name: str, share: float, count: float) -> bool:
-    least, most = CHECKS[name][2]
-    return count >= _LEAST_TO_WARN and not least <= share <= most
-
-
-def pooled_checks(tables: Sequence[pd.DataFrame]) -> dict[str, float]:
-    """Over recordings, each on the first of its montages."""
-    firsts, pooled = [table.iloc[0] for table in tables], {}
-    for name in CHECKS:
-        counted = [(row[name], row[f"n_{name}"]) for row in firsts if row[f"n_{name}"]]
-        n = sum(count for _, count in counted)
-        pooled[name] = sum(share * count for share, count in counted) / n if n else np.nan
-        pooled[f"n_{name}"] = n
-    return pooled

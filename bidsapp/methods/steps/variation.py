@@ -9,15 +9,14 @@ from bidsapp.preprocessing.filters import decimate, decimation_factor
 _EARLY_MS, _BEFORE_MS = (10, 100), (-190, -100)
 _MOST_WAYS = 2  # Such as size and latency, or the sizes on two contacts.
 _OVER_NOISE = 2.0  # The largest way in which noise varies differs by about this between windows.
-# A response to a quarter of the pulses varies by this; a burst of random phase by far more.
-_OVER_EVOKED = 3.0
 _MOST_OF_ONE = 0.7
 _RATE_HZ = 110.0  # Its bins hold an N1, and little gamma.
 
 
-def unpredicted(data_uv: Samples, trials: Trials) -> Samples:
+def unpredicted(data_uv: Samples, trials: Trials, most_over_evoked: float = np.inf) -> Samples:
     """``(channels, trials, trials)``, which takes from each trial its polarity's mean and whatever
-    goes with the variation of the early response."""
+    goes with the variation of the early response. Variation of more than `most_over_evoked` times
+    the mean's own power stays."""
     members = (trials.valid.T[:, :, None] & trials.valid.T[:, None]) & (
         trials.signs[:, None] == trials.signs
     )
@@ -34,7 +33,7 @@ def unpredicted(data_uv: Samples, trials: Trials) -> Samples:
     powers, ways = (of[..., -_MOST_WAYS:] for of in np.linalg.eigh(apart_uv @ apart_uv.mT))
     noise = np.linalg.eigvalsh(before_uv @ before_uv.mT)[:, -1:]
     evoked = np.square(early_uv - apart_uv).sum(axis=(1, 2))[:, None]
-    is_real = (powers > _OVER_NOISE * noise) & (powers < _OVER_EVOKED * evoked)
+    is_real = (powers > _OVER_NOISE * noise) & (powers < most_over_evoked * (evoked + 1e-12))
     # One trial's spike is no way in which the response varies.
     is_real &= np.square(ways).max(axis=1) < _MOST_OF_ONE
     is_real &= (trials.valid.sum(axis=0) > 3 * _MOST_WAYS)[:, None]

@@ -30,6 +30,8 @@ _COPIES = 2.0
 _N_MEASURES = 6  # Those of `_at_points` that come before the trials'.
 # Over the trials' mean at a point. More counts as this, so that a spike is one more noisy trial.
 _OUTLYING_DB = 6.0
+# A response to a quarter of the pulses varies by this; a burst of random phase by far more.
+_OVER_EVOKED = 3.0
 _DB = np.float32(10 / np.log(10))
 _TINY = np.float32(1e-20)
 
@@ -65,7 +67,7 @@ def measure(trials: Trials, span_s: tuple[float, float], least_db: float) -> Spe
     sums = np.zeros((n_channels, len(BANDS_HZ), _N_MEASURES + n_trials, len(WINDOWS_S)))
     possible, maps = np.zeros((len(BANDS_HZ), len(WINDOWS_S))), []
     lows_hz = [low_hz for low_hz, _ in BANDS_HZ.values()]
-    taking = unpredicted(data_uv, trials)
+    taking = unpredicted(data_uv, trials, _OVER_EVOKED)
     analytics = wavelets.transforms(data_uv, trials.onset_index, rate_hz)
     for frequency_hz, analytic in zip(wavelets.frequencies_hz(rate_hz), analytics, strict=True):
         reach_s = wavelets.reach_s(frequency_hz)

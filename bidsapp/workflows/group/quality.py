@@ -9,8 +9,8 @@ import pandas as pd
 from bidsapp.anatomy.columns import PARCEL
 from bidsapp.core.tables import Column, Table
 from bidsapp.derivatives.names import OWN_DESC
-from bidsapp.methods.ccep import checks
 from bidsapp.methods.interface.pooling import EVERYONE
+from bidsapp.methods.statistics import checks
 from bidsapp.workflows.group.members import Member
 from bidsapp.workflows.group.reviewing import AGREEMENT_COLUMNS
 
@@ -71,11 +71,5 @@ def _of_subject(members: Sequence[Member]) -> dict[str, float]:
         "share_left_out": left_out.mean(),
         "share_with_parcel": float(np.mean(list(has_parcel.values()))),
         "n_warnings": len({n for r in records for n in r.all_notes if n.kind == "warning"}),
-        **checks.pooled_checks(
-            [
-                m.stored.table("ccep", "checks", keep=False)
-                for m in members
-                if m.stored.has_table("ccep", "checks")
-            ]
-        ),
+        **checks.pooled_checks([table for m in members for table in m.stored.checks()]),
     }
