@@ -155,7 +155,7 @@ def pcist_report(n_cohorts: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", nargs=2, type=int, default=(3000, 112), metavar=("FIRST", "N"))
+    parser.add_argument("--seeds", nargs=2, type=int, default=(4000, 112), metavar=("FIRST", "N"))
     parser.add_argument("--keep", type=Path, help="a folder that keeps the simulations")
     parser.add_argument("--cohorts", type=int, default=100, help="for pcist")
     options = parser.parse_args()

@@ -89,7 +89,9 @@ def test_gamma_by_current_and_by_distance():
 
 
 def test_the_bilateral_average_against_the_ipsilateral():
-    rows = gamma_rows(0).assign(tissue="outside", ccep_rms_uv=1.0, cluster_p=1.0)
+    rows = gamma_rows(0).assign(
+        tissue="outside", site_tissue="grey", ccep_rms_uv=1.0, cluster_p=1.0
+    )
     rows = rows.assign(ccsr_percent=0, ratio_to_average=1.0)
     rises_uv = np.random.default_rng(0).normal(0.2, 1, len(rows)) * (rows.subject != "0")
     both = [

@@ -6,7 +6,7 @@ from scipy import special
 from bidsapp.core.arrays import Floats, Indices, Mask, Samples
 
 # In thresholds. Where small spikes come all the time, only larger ones can tell.
-_LEVELS = (1, 3)
+_LEVELS = (1, 2, 4)
 _CHANCE = 0.05
 
 

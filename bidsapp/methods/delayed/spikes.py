@@ -22,7 +22,7 @@ REACH_S = 3 * _SMOOTHING_S[1]
 _SPIKE, _SHARP_WAVE = 0.3, 0.15
 _JITTER_S = 0.06  # Of an N2, either way.
 _SHARE_OF_WAVE = 1 / 3  # What is left of a spike after two thirds of the pulses, without the mean.
-_SHARE_IN_OTHERS = 1 / 5  # An N2's smaller trials have more than this of its largest.
+_SHARE_IN_OTHERS = 1 / 4  # An N2's smaller trials have more than this of its largest.
 _DEVIATIONS_A_MEDIAN = 1.4826
 
 

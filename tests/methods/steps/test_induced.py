@@ -147,6 +147,7 @@ def test_local_dipoles_pass_the_three_steps_and_a_distant_one_does_not(tmp_path,
 def test_the_comparison_and_the_trends_by_hand():
     base = pd.DataFrame(
         {"channel": list("abcd"), "subject": "1", "recording": "r", "block": 1, "tissue": "grey"}
+        | {"site_tissue": "grey"}
     )
     amplitudes = {"ipsilateral": [10, 20, 30, 40], "bipolar": [8, 4, 18, 16]}
     rows = pd.concat(
