@@ -74,11 +74,12 @@ def write_participant_report(
         )
         blocks = _joined(complete, "blocks")
         examples = _joined(complete, "artifacts")
+        # The slowest come first, so that the cores end together.
         drawings: dict[str, Callable[[Page], object]] = {
+            "matrices": partial(_matrices, complete),
             "contacts": partial(_contacts, output, complete, locations, channels, blocks),
             "maps": partial(stimulation_maps, recordings, parameters),
             "own_sections": partial(_sections, complete),
-            "matrices": partial(_matrices, complete),
             "artifacts": partial(_artifacts, examples, blocks),
         }
         content: dict[str, object] = {

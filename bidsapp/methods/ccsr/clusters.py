@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from bidsapp.core.arrays import Floats, Indices, Samples
 
 _CLUSTER_ALPHA = 0.05  # The customary threshold.
-_BINS_AT_ONCE = 1_000_000
+_BINS_AT_ONCE = 300_000  # They fit the processor's cache.
 
 
 def cluster_p_values(rises: Samples, signs: Samples) -> Floats:

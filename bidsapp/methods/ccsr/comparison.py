@@ -72,18 +72,11 @@ def montage_tables(responses: pd.DataFrame) -> dict[str, Table]:
 
     judged = with_everyone(responses.dropna(subset="significant"))
     sweep = [
-        (
-            *group,
-            percent,
-            ratio,
-            len(rows),
-            (
-                (rows.cluster_p < 0.05)
-                & (rows.ccsr_percent > percent)
-                & (rows.ratio_to_average > ratio)
-            ).mean(),
-        )
+        (*group, percent, ratio, len(rows), ((p < 0.05) & (rise > percent) & (kept > ratio)).mean())
         for group, rows in judged.groupby(["subject", "montage", "tissue"])
+        for p, rise, kept in [
+            rows[["cluster_p", "ccsr_percent", "ratio_to_average"]].to_numpy(float).T
+        ]
         for percent, ratio in product(_PERCENTS, _RATIOS)
     ]
     pairs = ["measure", "montage", "other_montage"]

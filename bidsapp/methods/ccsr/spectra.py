@@ -10,7 +10,7 @@ from bidsapp.core.signals import Trials
 from bidsapp.methods.steps.evoked import Referenced, cropped
 
 _SPAN_MS = (-750, 750)  # Over four deviations of the longest wavelet, beyond the times used.
-_NEGLIGIBLE_SHARE = 1e-8  # Under single precision.
+_NEGLIGIBLE_SHARE = 1e-6  # About what single precision keeps of a sum.
 
 
 def wavelets(
@@ -33,7 +33,9 @@ class Morlet:
         sizes = np.abs(kernels)
         counts = sizes > _NEGLIGIBLE_SHARE * sizes.max(axis=0)
         self._bands = []
-        for band in np.split(np.arange(self._shape[0]), [n for n in (2, 6) if n < self._shape[0]]):
+        for band in np.split(
+            np.arange(self._shape[0]), [n for n in (1, 3, 7, 14) if n < self._shape[0]]
+        ):
             reached = np.flatnonzero(counts[:, band].any(axis=(1, 2)))
             samples = slice(reached[0], reached[-1] + 1)
             own = np.ascontiguousarray((kernels * counts)[samples, band])

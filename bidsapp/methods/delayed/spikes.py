@@ -4,7 +4,7 @@ A wave's sharp part is the difference between the signal smoothed a little and s
 Gaussians do not ring, so nothing of an N1 reaches the window.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -42,10 +42,13 @@ class Parts:
         fine, middle, coarse = (smoothed(data_uv, rate_hz, s) for s in _SMOOTHING_S)
         return cls(fine - middle, middle - coarse, rate_hz)
 
-    def peaks(self, level_uv: Floats) -> Mask:
+    def is_sharper(self, than: float) -> Mask:
+        return np.abs(self.sharp_uv) > than * np.abs(self.broad_uv)
+
+    def peaks(self, level_uv: Floats, known_sharp: Mask | bool = False) -> Mask:
         """The tops of the waves that are over each channel's level, and sharp enough."""
         sizes_uv = np.abs(self.sharp_uv)
-        found = (sizes_uv > level_uv[:, None]) & (sizes_uv > _SHARP_WAVE * np.abs(self.broad_uv))
+        found = (sizes_uv > level_uv[:, None]) & (self.is_sharper(_SHARP_WAVE) | known_sharp)
         # The flanks of a wave have a sharp part of the other sign.
         rows, width = found.any(axis=-1), 2 * round(REACH_S * self.rate_hz) + 1
         found[rows] &= sizes_uv[rows] == ndimage.maximum_filter1d(sizes_uv[rows], width)
@@ -71,9 +74,10 @@ def delayed_peaks(parts: Parts, left: Parts, trials: Trials, level_uv: Floats) -
     of its polarity, and a blunter wave from four in ten.
     """
     signs = np.sign(parts.sharp_uv)
-    own = replace(parts, broad_uv=left.broad_uv).peaks(level_uv)
+    # A spike may ride on an N2, and is then sharp only without the mean.
+    own = parts.peaks(level_uv, left.is_sharper(_SHARP_WAVE))
     own &= signs * left.sharp_uv > _SHARE_OF_WAVE * np.abs(parts.sharp_uv)
-    is_spike = np.abs(parts.sharp_uv) > _SPIKE * np.abs(parts.broad_uv)
+    is_spike = parts.is_sharper(_SPIKE)
     delayed, width = own.copy(), 2 * round(_JITTER_S * trials.sampling_rate_hz) + 1
     for channel in np.flatnonzero(own.any(axis=(0, 2))):
         for sign, polarity in product((1, -1), np.unique(trials.signs)):
