@@ -39,9 +39,9 @@ inside() {
 inside rw python3 -c 'import sys, pathlib; from bidsapp.simulate.cohort import simulate_cohort
 simulate_cohort(pathlib.Path(sys.argv[1]), 1)' "$work/bids"
 # An image has only some of its packages' files, so there every method and atlas is tried.
-pooled=(ccep hfs) atlases=(HCPMMP1)
-[ "$engine" = local ] || pooled+=(crp gamma ccsr) atlases+=(AAL MarsAtlas Brodmann Destrieux)
-inside ro "" "$work/bids" "$work/out" participant --strict-validation --quiet --methods "${pooled[@]}" aftereffect
+pooled=(ccep hfs) others=(aftereffect) atlases=(HCPMMP1)
+[ "$engine" = local ] || pooled+=(crp gamma ccsr delayed timefreq) others+=(pcist) atlases+=(AAL MarsAtlas Brodmann Destrieux)
+inside ro "" "$work/bids" "$work/out" participant --strict-validation --quiet --methods "${pooled[@]}" "${others[@]}"
 inside ro "" "$work/bids" "$work/out" group --quiet --atlas "${atlases[@]}"
 tables=("${pooled[@]/#/group/atlas-${atlases[-1]}_desc-}")
 for file in sub-01.html group.html "${tables[@]/%/_connections.tsv}"; do

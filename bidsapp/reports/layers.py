@@ -79,6 +79,7 @@ def pack_view(method: AnyMethod) -> Json:
         "bars": view.bars,
         "signed": (*view.bars, *view.signed),
         "maps": [{"kind": kind, **asdict(one)} for kind, one in view.maps.items()],
+        "rule": "by the paper's rule" if method.references else "on its own",
         "rowTitle": view.row_title,
         "noTrace": view.no_trace,
         "timeTitle": view.time_title,

@@ -12,7 +12,8 @@ from bidsapp.core.names import split_number
 from bidsapp.reports.style import GREY, NewFigure, panels
 from bidsapp.reports.words import in_words
 
-_MOST_LABELS, _MOST_CONTACTS = 70, 24
+_MOST_LABELS, _MOST_CONTACTS, _LONGEST = 70, 24, 28
+_CHARACTER_IN = 0.06
 
 
 def matrix_figure(
@@ -26,6 +27,8 @@ def matrix_figure(
     shape = matrices[0][1].shape
     size_in = np.clip(0.1 * np.array(shape[::-1]) + (3.5, 2.6), (4.6, 3.2), (10, 9))
     figure, axes = panels(len(matrices), 2, tuple(size_in), new)
+    if by_lead:
+        _with_fixed_margins(figure, matrices[0][1])
     colours = matplotlib.colormaps["viridis"].with_extremes(bad=GREY)
     for axis, (label, matrix) in zip(axes, matrices, strict=True):
         limits = {"vmin": 0, "vmax": 1} if label.startswith("probability") else {}
@@ -41,9 +44,9 @@ def matrix_figure(
             (axis.set_yticks, axis.axhline, matrix.index, 0),
             (axis.set_xticks, axis.axvline, matrix.columns, 90),
         ):
-            at, texts = np.arange(len(names), dtype=float), [str(name)[:28] for name in names]
+            at, texts = np.arange(len(names), dtype=float), [str(name)[:_LONGEST] for name in names]
             if by_lead and len(names) > _MOST_CONTACTS:
-                leads = [split_number(name.partition("-")[0])[0] for name in names]
+                leads = _leads(names)
                 texts = [lead for lead, _ in groupby(leads)]
                 edges = np.cumsum([-0.5, *(len(list(own)) for _, own in groupby(leads))])
                 at = (edges[:-1] + edges[1:]) / 2
@@ -53,3 +56,17 @@ def matrix_figure(
             ticks(at[::step], texts[::step], rotation=turn, size=6)
         axis.set(ylabel=rows, xlabel=columns)
     return figure
+
+
+def _with_fixed_margins(figure: Figure, matrix: pd.DataFrame) -> None:
+    """Measuring the labels takes longer than drawing them, and every participant has several."""
+    figure.set_layout_engine(None)
+    (width_in, height_in), room_in = figure.get_size_inches(), []
+    for names in (matrix.index, matrix.columns):
+        texts = _leads(names) if len(names) > _MOST_CONTACTS else names
+        room_in.append(0.4 + _CHARACTER_IN * min(max(map(len, texts)), _LONGEST))
+    figure.subplots_adjust(room_in[0] / width_in, room_in[1] / height_in, 0.97, 0.97)
+
+
+def _leads(names: pd.Index) -> list[str]:
+    return [split_number(name.partition("-")[0])[0] for name in names]

@@ -46,7 +46,7 @@ _TRAINS = [
     *[(("LH1", "LH2"), 1.0, "déjà vu", {"LH": 60.0, "LA": 40.0, "LP": 25.0})] * 3,
     *((("LI1", "LI2"), ma, "nausea", {"LI": 30.0, "LA": 15.0, "LF": 10.0}) for ma in (2.0, 2.5)),
 ]
-_AFTER_UV = {"déjà vu": {"LA1": 150.0, "LT1": 120.0}}
+_AFTER_UV = {"déjà vu": {"LA1": 70.0, "LT1": 60.0}}
 # The first patient's mapping session: each site's notes at 1, 2 and 3 mA.
 _NOTES = {
     ("LF7", "LF8"): ("counting ok", "no speech arrest", "speech arrest"),

@@ -30,4 +30,4 @@ def largest_change(rows: pd.DataFrame) -> str:
     row = overall.loc[overall.difference.abs().idxmax()]
     change = with_interval(row.difference, row.difference_low, row.difference_high, "dB")
     name = row.band.removesuffix("_db").replace("_", " ")
-    return f"Over all channels, the largest of {len(overall)} mean changes was {name}'s: {change}."
+    return f"Over all channels, the largest of {len(overall)} mean changes was that of {name}: {change}."

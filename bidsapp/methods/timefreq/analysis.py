@@ -37,7 +37,7 @@ CHANGES = {
     if WINDOWS_S[window][1] >= wavelets.reach_s(BANDS_HZ[band][0]) + 0.02
 }
 COLUMNS = {
-    "largest_change_db": Column("The size of the change that has the smallest p-value.", "dB"),
+    "surest_change_db": Column("The size of the change that has the smallest p-value.", "dB"),
     **{
         name: Column(f"trial_db of the {band} band, in the {window} window.", "dB")
         for name, (band, window) in CHANGES.items()
@@ -128,7 +128,7 @@ def _measure(
     columns = {
         "significant": pd.arrays.BooleanArray(p_values < parameters.alpha, np.isnan(p_values)),
         **calibrated_columns(p_values, rate),
-        "largest_change_db": np.abs(cells_db[channels, best]),
+        "surest_change_db": np.abs(cells_db[channels, best]),
         **{name: cells_db[:, _CELLS.index(cell)] for name, cell in CHANGES.items()},
         "late_locking": slow.groupby("channel", sort=False).locking.mean().to_numpy(),
     }

@@ -22,7 +22,7 @@ METHOD = Method(
     ),
     pooling=Pooling(
         tables=band_tables,
-        of_detected=("largest_change_db",),
+        of_detected=("surest_change_db",),
         means=(*CHANGES, "late_locking"),
         headline=(*CHANGES, "late_locking"),
         without_matrix=tuple(COLUMNS),

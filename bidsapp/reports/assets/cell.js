@@ -62,6 +62,7 @@ function mapPlots(cell, siblings) {
     // The scale has a least reach, so that noise does not fill it.
     const known = map.ys.filter(Number.isFinite), signed = least[0] === -least[1];
     const scale = new Scale([Math.min(...known, least[0]), Math.min(Math.max(...known, least[1]), signed ? 2 * least[1] : Infinity)].map((end) => (signed ? Math.max(end, 2 * least[0]) : end)), { title, units, signed });
+    scale.trimmed = signed;
     plot.image(map, scale);
     plot.node.classList.add("map");
     const hidden = known.length < map.ys.length ? swatch(NO_DATA, "reaches an artifact or the trial's end") : "";

@@ -114,7 +114,7 @@ function startExplorer() {
     const said = (value, words) => words[Number.isNaN(value) ? 2 : value];
     const verdicts = [
       html("b", {}, said(cell.detected, ["Not detected. ", "Detected. ", "No calibrated verdict. "])),
-      said(cell.significant, ["Not significant by the paper's rule. ", "Significant by the paper's rule. ", ""]),
+      said(cell.significant, [`Not significant ${layer.view.rule}. `, `Significant ${layer.view.rule}. `, ""]),
     ];
     const labels = [cell.stim_site, cell.channel].map((name) => layer.places.get(name)?.labels || "no label");
     byId("cell-verdict").replaceChildren(...(cell.excluded ? [html("b", {}, `Excluded: ${cell.excluded}. `)] : verdicts), html("span", { class: "quiet" }, labels.join(" → ")));
