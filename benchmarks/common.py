@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -46,6 +47,18 @@ def timed(title: str, command: list) -> tuple[float, float]:
         raise SystemExit(f"{title} failed with status {run.returncode}")
     print(f"{title}: {elapsed_s:.2f} s, {peak_bytes / 1e6:.0f} MB", flush=True)
     return elapsed_s, peak_bytes / 1e6
+
+
+def opening(path: Path, drawn: str) -> None:
+    """Print a page's size, and how long Chromium takes until it has that element."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        started_s = time.perf_counter()
+        page.goto(path.absolute().as_uri())
+        page.wait_for_selector(drawn, state="attached")
+        print(f"open: {time.perf_counter() - started_s:.2f} s, {path.stat().st_size / 1e6:.1f} MB")
 
 
 def analyse(bids: Path, output: Path, *flags: str) -> None:

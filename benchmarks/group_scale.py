@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import STIMCONN, timed
+from common import STIMCONN, opening, timed
 
 from bidsapp.anatomy.packaged import fsaverage5_surface
 from tests.group.planted import write_subject
@@ -41,3 +41,4 @@ if __name__ == "__main__":
     timed(
         "group", [*STIMCONN, folder / "none", folder, "group", "-q", "--stratify-by", "age", *flags]
     )
+    opening(folder / "group.html", "#map canvas")

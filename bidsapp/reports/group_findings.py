@@ -60,11 +60,12 @@ def connections(group: StoredGroup, atlas: Parcellation | None) -> Part:
     if atlas is None or name is None:
         return Part("")
     shares = tables[name].probability_detected
-    return Part(
+    finding = (
         f"By {name}, {shares.count():,} of the {counted(len(shares), 'pair')} of parcels that were "
-        f"sampled in {atlas.label} have enough connections for a share. "
-        f"In {(shares >= 0.5).sum():,} of those, at least half had a response."
+        f"sampled in {atlas.label} have enough connections for a share."
     )
+    more = f" In {(shares >= 0.5).sum():,} of those, at least half had a response."
+    return Part(finding + more * bool(shares.count()))
 
 
 def coverage(page: Page, atlas: Parcellation | None) -> Part | None:
@@ -192,7 +193,7 @@ def subjects(page: Page, group: StoredGroup) -> Part | None:
     if (quality := group.tables(f"desc-({OWN_DESC})_quality").get(OWN_DESC)) is not None:
         quality = quality.drop(columns=[f"n_{name}" for name in CHECKS], errors="ignore")
         shown.append(("The quality of each one's data", readable(quality)))
-    if not tables:
+    if max(map(len, tables.values()), default=0) < 2:
         return Part("", [], shown) if shown else None
     finding = "Outliers are looked for from five subjects on."
     if any(rows.outlying.notna().any() for rows in tables.values()):

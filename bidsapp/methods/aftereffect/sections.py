@@ -9,7 +9,7 @@ import pandas as pd
 from bidsapp.core.tables import Table
 from bidsapp.methods.aftereffect.analysis import COLUMNS as BANDS
 from bidsapp.methods.interface.views import Section
-from bidsapp.methods.statistics.ranges import RANGES, by_range, largest_change
+from bidsapp.methods.statistics.ranges import RANGES, by_range, largest_change, on_first_montage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,10 +21,8 @@ def band_tables(responses: pd.DataFrame) -> dict[str, Table]:
 
 
 def band_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
-    rows = tables["bands"]
-    if rows.empty:
+    if (rows := on_first_montage(tables["bands"])).empty:
         return []
-    rows = rows[rows.montage == rows.montage.iloc[0]]
     text = (
         f"Mean change of power from before a train to after it, on the {rows.montage.iloc[0]} "
         "montage. With several subjects, the bars are 95% intervals over them."

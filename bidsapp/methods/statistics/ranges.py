@@ -24,10 +24,14 @@ def by_range(responses: pd.DataFrame, columns: list[str], about: str) -> Table:
     return Table(frame, about, _COLUMNS)
 
 
+def on_first_montage(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows.montage.isin(rows.montage[:1])]
+
+
 def largest_change(rows: pd.DataFrame) -> str:
     """A sentence on one montage's rows."""
     overall = rows[rows["range"] == "all"]
     row = overall.loc[overall.difference.abs().idxmax()]
     change = with_interval(row.difference, row.difference_low, row.difference_high, "dB")
     name = row.band.removesuffix("_db").replace("_", " ")
-    return f"Over all channels, the largest of {len(overall)} mean changes was that of {name}: {change}."
+    return f"Of {len(overall)} mean changes over all channels, the largest is in {name}: {change}."

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bidsapp.core.tables import Table
 from bidsapp.methods.interface.views import Section
-from bidsapp.methods.statistics.ranges import RANGES, by_range, largest_change
+from bidsapp.methods.statistics.ranges import RANGES, by_range, largest_change, on_first_montage
 from bidsapp.methods.timefreq.analysis import CHANGES
 from bidsapp.methods.timefreq.bands import BANDS_HZ, WINDOWS_S
 
@@ -23,10 +23,8 @@ def band_tables(responses: pd.DataFrame) -> dict[str, Table]:
 
 
 def band_sections(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
-    rows = tables["bands"]
-    if rows.empty:
+    if (rows := on_first_montage(tables["bands"])).empty:
         return []
-    rows = rows[rows.montage == rows.montage.iloc[0]]
     text = (
         f"Mean change of induced power, in dB, on the {rows.montage.iloc[0]} montage. Grey was "
         "not measured. With several subjects, a star marks a 95% interval that leaves out zero."
