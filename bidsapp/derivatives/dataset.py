@@ -10,13 +10,13 @@ from bidsapp.derivatives.atomic import write_json, write_text
 from bidsapp.derivatives.tables import read_sidecar
 
 FORMAT_VERSION = 1
+_SUFFIXES_UNNAMED_IN_BIDS = (
+    *("responses", "thresholds", "shams", "blocks", "locations", "profiles", "trains", "curves"),
+    *("record", "failure", "trials", "shapes", "xfm", "pooled", "checks", "remarks", "mapping"),
+    *("spikes", "bands"),
+)
 _UNNAMED_IN_BIDS = (
-    *(f"*_{suffix}.*" for suffix in ("responses", "thresholds", "shams", "blocks", "locations")),
-    *(f"*_{suffix}.*" for suffix in ("profiles", "trains", "curves", "record", "failure")),
-    *(
-        f"*_{suffix}.*"
-        for suffix in ("trials", "shapes", "xfm", "pooled", "checks", "remarks", "mapping")
-    ),
+    *(f"*_{suffix}.*" for suffix in _SUFFIXES_UNNAMED_IN_BIDS),
     *("*_ave.fif", "*_traces.npz", "*_artifacts.*", "stimulations.*", "phrases.*", "group"),
     *("*.html", "figures", "reviews"),
 )

@@ -11,6 +11,7 @@ from bidsapp.simulate.cohort import demo_scene
 from bidsapp.simulate.scene import Response
 from bidsapp.simulate.signals import render
 from bidsapp.simulate.waves import bump
+from bidsapp.workflows.participant.validation import Validation
 from tests.reports.conftest import opened, tab  # noqa: F401
 from tests.reports.reading import choose, in_axis_units
 
@@ -61,6 +62,12 @@ def contrast(study, other, **options):
 
 def test_they_run_only_when_named():
     assert set(api.Config().pooled_methods) - set(api.Config().selected_methods) == set(METHODS)
+
+
+def test_their_derivatives_are_valid_bids(study):
+    assert list(study[1].rglob("*_spikes.tsv")) and list(study[1].rglob("*_bands.tsv"))
+    with Validation(study[1]) as validation:
+        assert not validation.errors()
 
 
 def test_noise_and_trials_change_pcist_and_not_its_contrast(study):
