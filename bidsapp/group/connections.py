@@ -23,7 +23,7 @@ _VELOCITIES = {
     "velocity_m_per_s_detected": "onset_latency_ms_detected",
     "peak_velocity_m_per_s_detected": "peak_latency_ms_detected",
 }
-_COUNTS = ["n", "n_subjects", "n_significant", "n_detected"]
+_COUNTS = ["n", "n_subjects", "n_significant", "n_detected", "n_tested"]
 
 
 @dataclass(frozen=True, eq=False)

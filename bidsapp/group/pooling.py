@@ -28,6 +28,7 @@ _COLUMNS = {
     "distance_mm": Column("Median Euclidean distance from site to channel.", "mm"),
     "tract_distance_mm": Column("Median distance along the tractogram's fibres.", "mm"),
     "n_detected": Column("Responses that are detected, after any reviews.", kind="integer"),
+    "n_tested": Column("Those that have that verdict, either way.", kind="integer"),
     **{on_detected(name): Column(f"{name} of the detected responses.", "mm") for name in DISTANCES},
 }
 
@@ -84,6 +85,7 @@ def pooled(
     }
     columns["n_detected"] = groups.counts(having["detected"])
     columns |= {on_detected(name): median(name, "detected") for name in distances}
+    columns["n_tested"] = groups.counts(~np.isnan(responses.verdict("detected")))
     frame = pd.DataFrame(columns, groups.present)
     return frame[frame.index >= 0]
 

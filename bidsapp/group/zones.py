@@ -8,6 +8,7 @@ import pandas as pd
 
 from bidsapp.core.arrays import Floats
 from bidsapp.core.errors import NotApplicableError
+from bidsapp.core.notes import Notes, some
 from bidsapp.core.tables import Column, Table
 from bidsapp.group import fairness
 from bidsapp.group.cohort import Cohort, finished
@@ -17,6 +18,9 @@ from bidsapp.methods.interface.pooling import EVERYONE, SUBJECT_COLUMN
 from bidsapp.methods.statistics.inference import difference_columns, mean_difference
 
 _KNOTS_MM = np.array([0, 5, 10, 15, 20, 30, 40, 55, 75, 100, 200.0])
+# The sum of a fit's weights, without their signs. It is 2 for a plain difference of two means, and
+# grows as the fit reaches beyond the distances that both sides have.
+_MOST_WEIGHT = 4.0
 _DEGREES = {"channel": "indegree_normalised", "site": "outdegree_normalised"}
 _KEYS = ["zone", "measure", "end"]
 _COLUMNS = {
@@ -31,7 +35,7 @@ _COLUMNS = {
 }
 
 
-def zone_table(cohort: Cohort, edges: pd.DataFrame) -> Table:
+def zone_table(cohort: Cohort, edges: pd.DataFrame, notes: Notes) -> Table:
     marks = {
         zone: cohort.places[zone].astype("boolean").to_numpy(bool, na_value=False) for zone in ZONES
     }
@@ -44,8 +48,15 @@ def zone_table(cohort: Cohort, edges: pd.DataFrame) -> Table:
             known = own[own[measure].notna() & own.distance_mm.notna()]
             inside = {end: marked[known[end]] for end in _DEGREES}
             rows += [(subject, zone, *row) for row in _compared(known, measure, inside)]
-    if not rows:
-        raise NotApplicableError("no patient has responses with a distance inside and outside one")
+    if apart := {row[0] for row in rows if np.isnan(row[-1])}:
+        notes.skipped(
+            f"In the subjects {some(apart)}, some comparisons of zones are left out: too few "
+            "responses inside and outside lie at like distances."
+        )
+    if not (rows := [row for row in rows if not np.isnan(row[-1])]):
+        raise NotApplicableError(
+            "no patient has responses at like distances inside and outside one"
+        )
     means = ["inside", "outside", "log_ratio"]
     frame = pd.DataFrame(rows, columns=["subject", *_KEYS, *means, "difference"])
     by_zone = frame.set_index(_KEYS)
@@ -76,7 +87,7 @@ def _compared(edges: pd.DataFrame, measure: str, inside: dict[str, np.ndarray]) 
 def _at_same_distance(
     shares: Floats, distances_mm: Floats, inside: dict[str, np.ndarray]
 ) -> dict[str, float]:
-    """Least squares, beside a broken line in distance. What distance alone explains is left out."""
+    """Least squares, beside a broken line in distance. NaN where distance nearly tells the side."""
     terms = {name: marks for name, marks in inside.items() if marks.any() and not marks.all()}
     if not terms:
         return {}
@@ -85,5 +96,6 @@ def _at_same_distance(
     information = design.T @ design
     inverse = np.linalg.pinv(information, rcond=1e-10, hermitian=True)
     is_determined = np.isclose(np.diag(inverse @ information), 1)
-    fit = inverse @ (design.T @ shares)
-    return {name: fit[at] for at, name in enumerate(terms) if is_determined[at]}
+    weights = inverse[: len(terms)] @ design.T
+    is_determined = is_determined[: len(terms)] & (np.abs(weights).sum(axis=1) <= _MOST_WEIGHT)
+    return dict(zip(terms, np.where(is_determined, weights @ shares, np.nan), strict=True))

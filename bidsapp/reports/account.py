@@ -39,6 +39,16 @@ _SOURCES = {
 }
 
 
+class _Switch(int):
+    def __format__(self, choices: str) -> str:
+        """``{name:if on|if off}``."""
+        return choices.split("|")[not self] if "|" in choices else format(bool(self), choices)
+
+
+def _with_switches(settings: StoredSection) -> dict[str, object]:
+    return {name: _Switch(of) if isinstance(of, bool) else of for name, of in settings.items()}
+
+
 def analysis_sentences(
     parameters: StoredSettings, montages: Mapping[str, Collection[str]]
 ) -> list[str]:
@@ -72,7 +82,7 @@ def analysis_sentences(
         for sentence in method.account or (f"The {method.name} method was applied.",):
             # Results that lack a setting are from before the step that it belongs to.
             with suppress(KeyError):
-                sentences.append(sentence.format(**settings))
+                sentences.append(sentence.format(**_with_switches(settings)))
         sentences.append(f"This used the {_listed(used)} montage{'s' * (len(used) > 1)}.")
         if rate := settings.get("false_discovery_rate"):
             rates.add(f"{rate:g}")

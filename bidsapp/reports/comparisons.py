@@ -54,7 +54,8 @@ def comparisons(page: Page, group: StoredGroup) -> dict[str, Part | None]:
             partial(_contrast_finding, sides),
             partial(_contrast_figure, sides),
             "Each patient's difference, with its 95% interval over that patient's sites. The "
-            "diamond is the group's, with its interval over patients.",
+            "diamond is the group's, with its interval over patients, or over the sites where only "
+            "one patient has the measure.",
         ),
         "trends": part(
             ("trends", "patienttrends"),
@@ -67,7 +68,8 @@ def comparisons(page: Page, group: StoredGroup) -> dict[str, Part | None]:
             _node_finding,
             _node_figure,
             "The degrees of every patient's sites and channels, by their detected responses. The "
-            "tables list the ten sites that reach most channels.",
+            "tables list the ten that reach most channels. Where channels are single contacts, "
+            "each stimulated contact counts beside its sites.",
         ),
         "zones": part(
             ("zones",),
@@ -100,10 +102,20 @@ def _leading(rows: pd.DataFrame) -> pd.DataFrame:
     return rows if rows.measure.isin(spared).all() else rows[~rows.measure.isin(spared)]
 
 
+def _estimates(rows: pd.DataFrame, column: str, method: AnyMethod) -> str:
+    """Each says so if it rests on fewer patients than the others."""
+    return listed(
+        estimate(row, column, method)
+        + f", in {counted(row.n_subjects, 'patient')} only"
+        * bool(row.n_subjects < rows.n_subjects.max())
+        for _, row in rows.iterrows()
+    )
+
+
 def _contrast_finding(sides: Sequence[str], method: AnyMethod, rows: pd.DataFrame) -> str:
     rows = _leading(rows)[:_N_STATED]
     who = counted(rows.n_subjects.max(), "patient")
-    changes = listed(estimate(row, "difference", method) for _, row in rows.iterrows())
+    changes = _estimates(rows, "difference", method)
     return f"in {who}, going from {sides[0]} to {sides[1]} changed {changes}"
 
 
@@ -111,7 +123,7 @@ def _trend_finding(method: AnyMethod, rows: pd.DataFrame) -> str:
     trait = rows.trait.iloc[0]
     rows = _leading(rows[rows.trait == trait])[:_N_STATED]
     step = "each year of age" if trait == "age" else f"each unit of {trait}"
-    changes = listed(estimate(row, "slope", method) for _, row in rows.iterrows())
+    changes = _estimates(rows, "slope", method)
     return f"over {counted(rows.n_subjects.max(), 'patient')}, {step} shifted {changes}"
 
 
@@ -121,7 +133,7 @@ def _node_finding(_: AnyMethod, rows: pd.DataFrame) -> str:
         return "no site has a detected verdict"
     low, middle, high = shares.quantile([0.25, 0.5, 0.75])
     return (
-        f"the median site reached {middle:.0%} of the channels, and the middle half of the sites "
+        f"the median stimulated place reached {middle:.0%} of the channels, and the middle half "
         f"{low:.0%} to {high:.0%}"
     )
 
@@ -132,6 +144,7 @@ def _zone_finding(method: AnyMethod, rows: pd.DataFrame) -> str:
     return "at the same distances, " + listed(
         f"{ends[row.end]} in the {in_words(zone).lower()} zone differed from the rest in "
         + estimate(row, "difference", method)
+        + f", in {counted(row.n_subjects, 'patient')}"
         for _, row in rows.iterrows()
     )
 

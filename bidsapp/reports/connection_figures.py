@@ -26,6 +26,7 @@ _CHARGE_BIN_MM = 5
 _MOST_NAMED = 32
 # Those of all connections are drawn, whatever the verdict.
 _OF_DETECTED = ["distance_mm_detected", "tract_distance_mm_detected"]
+_DISTANCES = {"distance_mm": "Distance (mm)", "tract_distance_mm": "Along fibres (mm)"}
 _RECOMMENDED = ("n1_latency_ms", "n2_latency_ms", "n1_velocity_m_per_s", "n1_amplitude_uv")
 _PUBLISHED = (
     *("onset_latency_ms", "peak_latency_ms", "peak_velocity_m_per_s"),
@@ -34,7 +35,11 @@ _PUBLISHED = (
 
 
 def connection_drawings(
-    tables: Mapping[str, pd.DataFrame], atlas: Parcellation, method: AnyMethod, verdict: str
+    tables: Mapping[str, pd.DataFrame],
+    atlas: Parcellation,
+    method: AnyMethod,
+    verdict: str,
+    bin_mm: float,
 ) -> Iterator[Drawing]:
     """`tables` are the atlas's, by suffix."""
     rows = resting_on(verdict, tables["connections"].drop(columns=_OF_DETECTED, errors="ignore"))
@@ -42,6 +47,8 @@ def connection_drawings(
         return
     names = _RECOMMENDED if verdict == "detected" else _PUBLISHED
     features = {n: in_words(n, method) for n in names if n in rows and rows[n].notna().any()}
+    distance = "tract_distance_mm" if "tract_distance_mm" in rows else "distance_mm"
+    distances_mm = rows.set_index(PAIR)[distance].rename(_DISTANCES[distance])
     share, merged = f"Share {verdict}", resting_on(verdict, tables.get("symmetric", rows[:0]))
     merged = merged.assign(n_found=merged.get(f"n_{verdict}"), n=tables.get("symmetric", merged).n)
     if len(merged):
@@ -53,7 +60,7 @@ def connection_drawings(
                 merged,
                 atlas,
                 {
-                    "n": "Connections tested",
+                    "n": "Connections measured",
                     "n_found": f"Connections {verdict}",
                     "n_subjects": "Patients",
                 },
@@ -76,15 +83,19 @@ def connection_drawings(
             "Fig. 5",
             f"The paper's rule at other thresholds. A pair is significant at p < {_SURROGATE_P}, "
             "and the matrices show those alone.",
-            partial(_sweep, tables["zsweep"], tables["correlations"], rows, atlas),
+            partial(_sweep, tables["zsweep"], tables.get("correlations"), distances_mm, atlas),
         )
-    charges = resting_on(verdict, tables["charges"]) if "charges" in tables else None
-    yield (
-        "Fig. 6",
-        "Distances, and the mean share of the pairs. A coloured band spans the difference between "
-        "1 µC and a higher charge, in the same patients and pairs, where there are any.",
-        partial(_charges, rows, resting_on(verdict, tables["bydistance"]), charges, atlas, share),
-    )
+    curves = resting_on(verdict, tables.get("bydistance", rows[:0].assign(from_mm=0.0)))
+    curves = curves.set_index((curves.from_mm + bin_mm / 2).rename(distances_mm.name))
+    if len(curves):
+        charges = resting_on(verdict, tables["charges"]) if "charges" in tables else None
+        yield (
+            "Fig. 6",
+            "Distances, and the mean share of the pairs. A coloured band spans the difference "
+            "between 1 µC and a higher charge, in the same patients and pairs, where there are "
+            "any. Unlike the line, the bands are of sites in grey matter alone.",
+            partial(_charges, _grid(rows, distance, atlas), curves, charges, share),
+        )
     strata = resting_on(verdict, tables.get("strata", rows[:0].assign(by="")))
     if len(strata := strata[strata.by == "stim_tissue"].dropna(subset="probability")):
         caption = "By the tissue of the site. The two may hold different patients."
@@ -92,9 +103,8 @@ def connection_drawings(
     if features:
         caption = f"Each pair's median over its {verdict} responses, and how those are distributed."
         yield "Fig. 9", caption, partial(_features, rows, atlas, features)
-        curves = resting_on(verdict, tables["bydistance"])
         caption = "The mean of the pairs in each bin of distance, and their standard deviation."
-        if timed := {name: title for name, title in features.items() if name in curves}:
+        if len(curves) and (timed := {n: title for n, title in features.items() if n in curves}):
             yield "Fig. 10", caption, partial(_curves, curves, timed)
 
 
@@ -167,7 +177,10 @@ def _merged(
 
 
 def _sweep(
-    rows: pd.DataFrame, correlations: pd.DataFrame, connections: pd.DataFrame, atlas: Parcellation
+    rows: pd.DataFrame,
+    correlations: pd.DataFrame | None,
+    distances_mm: pd.Series,
+    atlas: Parcellation,
 ) -> Figure:
     figure, axes = panels(8, 4, (2.7, 2.6))
     rows = rows.dropna(subset="probability")
@@ -176,7 +189,6 @@ def _sweep(
         grid = _grid(kept[kept.z_threshold == z], "probability", atlas)
         _matrix(axis, grid, f"Share significant, z = {z}", vmin=0, vmax=1)
     shares, agreement, counts, distances = axes[4:]
-    distances_mm = connections.set_index(PAIR).distance_mm
     edges_mm = np.arange(0, np.nan_to_num(distances_mm.max()) + 11, 10)
     for own, colour, label in ((rows, GREY, "all pairs"), (kept, BLUE, "significant")):
         own = own[own.z_threshold == _Z].set_index(PAIR)
@@ -184,14 +196,12 @@ def _sweep(
         distances.hist(distances_mm.reindex(own.index).dropna(), edges_mm, color=colour)
     shares.set(xlabel=f"Share significant, z = {_Z}", ylabel="Pairs of parcels")
     shares.legend()
-    distances.set(xlabel=f"Distance (mm), z = {_Z}", ylabel="Pairs of parcels")
+    distances.set(xlabel=f"{distances_mm.name}, z = {_Z}", ylabel="Pairs of parcels")
     thresholds = np.unique(rows.z_threshold)
     counts.bar(thresholds, [(kept.z_threshold == z).sum() for z in thresholds])
     counts.set(xlabel="Threshold (z)", ylabel="Significant pairs", xticks=thresholds)
-    rhos, names = (
-        correlations.set_index(["measure", "other_measure"]).rho,
-        [f"probability_z{z}" for z in thresholds],
-    )
+    rhos = {} if correlations is None else correlations.set_index(["measure", "other_measure"]).rho
+    names = [f"probability_z{z}" for z in thresholds]
     square = [
         [1 if a == b else rhos.get(tuple(sorted((a, b))), np.nan) for a in names] for b in names
     ]
@@ -201,28 +211,19 @@ def _sweep(
     return figure
 
 
-def _middles_mm(curves: pd.DataFrame) -> pd.Series:
-    return curves.from_mm + np.nan_to_num(curves.from_mm.diff().min()) / 2
-
-
 def _charges(
-    rows: pd.DataFrame,
-    curves: pd.DataFrame,
-    charges: pd.DataFrame | None,
-    atlas: Parcellation,
-    share: str,
+    distances_mm: pd.DataFrame, curves: pd.DataFrame, charges: pd.DataFrame | None, share: str
 ) -> Figure:
     figure, (matrix, axis) = panels(2, size_in=(4.4, 3.0))
-    distance = "tract_distance_mm" if "tract_distance_mm" in rows else "distance_mm"
-    _matrix(matrix, _grid(rows, distance, atlas), "Distance (mm)")
-    axis.plot(_middles_mm(curves), curves.probability, "k.-", label="all charges")
+    _matrix(matrix, distances_mm, str(curves.index.name))
+    axis.plot(curves.index, curves.probability, "k.-", label="all charges")
     if charges is not None:
         charges = charges[charges.pairs == ("joint" if "joint" in set(charges.pairs) else "own")]
         for colour, (charge_uc, own) in zip(COLOURS, charges.groupby("charge_uc"), strict=False):
             span = own.from_mm + _CHARGE_BIN_MM / 2, own.probability_at_1uc, own.probability
             axis.fill_between(*span, color=colour, alpha=0.25, linewidth=0)
             axis.plot(span[0], span[2], ".", color=colour, label=f"{charge_uc:g} µC against 1")
-    axis.set(xlabel="Distance (mm)", ylabel=share, ylim=(-0.04, 1.04))
+    axis.set(xlabel=curves.index.name, ylabel=share, ylim=(-0.04, 1.04))
     figure.legend(loc="outside right upper")
     return figure
 
@@ -248,6 +249,6 @@ def _curves(rows: pd.DataFrame, titles: Mapping[str, str]) -> Figure:
     figure, axes = panels(len(titles), 5, (min(10 / len(titles), 2.9), 2.3))
     for axis, (name, title) in zip(axes, titles.items(), strict=True):
         spread = rows.get(f"{name}_sd")
-        axis.errorbar(_middles_mm(rows), rows[name], spread, fmt="o-", capsize=2)
-        axis.set(xlabel="Distance (mm)", ylabel=title)
+        axis.errorbar(rows.index, rows[name], spread, fmt="o-", capsize=2)
+        axis.set(xlabel=rows.index.name, ylabel=title)
     return figure

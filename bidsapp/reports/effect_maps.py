@@ -38,7 +38,8 @@ def effects_part(group: StoredGroup) -> Part | None:
     rows = next(iter(of_methods(group, "effects").values()), pd.DataFrame())
     if rows.empty:
         return None
-    main = resting_on("detected", rows[rows.level == rows.level.min()]).nlargest(
+    # The broadest classes, and the terms that belong to none.
+    main = resting_on("detected", rows[rows.level <= max(rows.level.min(), 1)]).nlargest(
         _N_NAMED, "n_trains"
     )
     finding = listed(

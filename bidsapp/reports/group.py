@@ -43,10 +43,11 @@ _SECTIONS = {
 }
 
 
-def write_group_report(output: Path) -> Path:
+def write_group_report(output: Path, verdict: str | None = None) -> Path:
+    """The papers' figures rest on `verdict`, or else on the one that the tables were made with."""
     group = StoredGroup(output)
     record = group.record
-    verdict = str(record.parameters["group"].get("drawn_verdict", "detected"))
+    verdict = verdict or str(record.parameters["group"].get("drawn_verdict", "detected"))
     with writing_page(output, "group") as page:
         atlases = {
             label: Parcellation.of(label, table, record.atlases)
@@ -78,7 +79,9 @@ def write_group_report(output: Path) -> Path:
             "subjects": list(participants.values()),
             "effects": effects,
         }
-        data["layers"], matrices = connection_layers(page, group, atlases, list(participants))
+        data["layers"], matrices = connection_layers(
+            page, group, atlases, list(participants), verdict
+        )
         parts["connections"] = findings.connections(group, lead) if data["layers"] else None
         paragraph = _account(record)
         page.write(

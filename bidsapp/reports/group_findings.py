@@ -38,16 +38,18 @@ def of_methods(group: StoredGroup, suffix: str) -> dict[str, pd.DataFrame]:
 def summary(group: StoredGroup) -> Part | None:
     subjects, rows = of_methods(group, "subjects"), []
     for name, of in subjects.items():
-        counts = of.reindex(columns=["n", "n_detected", "n_significant"]).sum(min_count=1)
+        counts = of.reindex(columns=["n", "n_tested", "n_detected", "n_significant"])
+        counts = counts.sum(min_count=1)
         rows.append((method_title(methods()[name]), len(of), *counts))
     if not rows:
         return None
-    totals = pd.DataFrame(rows, columns=["method", "subjects", "tested", "detected", "significant"])
+    columns = ["method", "subjects", "measured", "tested", "detected", "significant"]
+    totals = pd.DataFrame(rows, columns=columns)
     lead, shares = totals.iloc[0], next(iter(subjects.values())).probability_detected.dropna()
-    finding = f"{lead.method}: {counted(lead.tested, 'connection')} were tested."
-    if pd.notna(lead.detected):
+    finding = f"{lead.method}: {counted(lead.measured, 'connection')} were measured."
+    if pd.notna(lead.tested) and lead.tested:
         counts = f"{lead.detected:,.0f} of {lead.tested:,.0f}"
-        finding = f"{lead.method}: {counts} connections tested had a response."
+        finding = f"{lead.method}: {counts} connections tested had a response, counting repeats."
     if len(shares) > 1:
         mean, low, high = 100 * mean_difference(shares, lambda _: 0).iloc[0, 1:4].clip(0, 1)
         finding += f" The mean of the patients' shares is {with_interval(mean, low, high, '%')}."
@@ -95,8 +97,8 @@ def distance(page: Page, group: StoredGroup, atlas: Parcellation | None) -> Part
     overall = {method: rows[rows.by == "all"] for method, rows in curves.items()}
     near, far = (overall[first].dropna(subset="probability_detected").iloc[n] for n in (0, -1))
     finding = f"By {first}, " + listed(
-        f"{row.probability_detected:.0%} of {row.n} connections at {row.from_mm:g} to "
-        f"{row.from_mm + width_mm:g} mm had a response"
+        f"{row.probability_detected:.0%} of {row.get('n_tested', 'the')} connections at "
+        f"{row.from_mm:g} to {row.from_mm + width_mm:g} mm had a response"
         for row in ([near] if near.name == far.name else [near, far])
     )
     name = f"atlas-{atlas and atlas.label}_desc-{first}_correlations"
@@ -126,8 +128,11 @@ def variability(page: Page, group: StoredGroup) -> Part | None:
     if "p_ab_detected" not in rows or first.p_ab.isna().all():
         first, verdict = rows.query("z_threshold == 5")[:1], "significant"
     row = first.iloc[0]
+    pairs = f"{counted(row.n_pairs, 'pair')} of successive tests of a connection"
+    if pd.isna(row.p_ab):
+        return Part(f"{pairs} are too few for a share.")
     finding = (
-        f"Of {counted(row.n_pairs, 'connection')} that were tested twice, {row.p_aa:.1%} were "
+        f"Of {pairs}, {row.p_aa:.1%} were "
         f"{verdict} both times and {row.p_ab:.1%} once"
         + f" (standard error {row.p_ab_sem:.1%})" * bool(pd.notna(row.p_ab_sem))
         + f". Were the repeats independent, {row.p_ab_max:.1%} would be {verdict} once."

@@ -24,7 +24,11 @@ _Measure = tuple[Json, dict[str, str]]
 
 
 def connection_layers(
-    page: Page, group: StoredGroup, atlases: Mapping[str, Parcellation], subjects: Sequence[str]
+    page: Page,
+    group: StoredGroup,
+    atlases: Mapping[str, Parcellation],
+    subjects: Sequence[str],
+    verdict: str,
 ) -> tuple[list[Json], list[tuple[str, str]]]:
     """The layers, and links to the saved figures."""
     layers: list[Json] = []
@@ -47,7 +51,7 @@ def connection_layers(
                 for frame in [comparison.reindex(joined.index)]
             ]
             if desc == method.name and common["filled"]:
-                links.append((f"{desc}, {label}", _save(page, atlas, method, rows)))
+                links.append((f"{desc}, {label}", _save(page, atlas, method, rows, verdict)))
     return layers, links
 
 
@@ -137,19 +141,23 @@ def _subjects(page: Page, rows: pd.DataFrame, subjects: Sequence[str]) -> Json |
     }
 
 
-def _save(page: Page, atlas: Parcellation, method: AnyMethod, rows: pd.DataFrame) -> str:
-    """The figure has what rests on the calibrated verdict; the surface maps also the paper's."""
+def _save(
+    page: Page, atlas: Parcellation, method: AnyMethod, rows: pd.DataFrame, verdict: str
+) -> str:
+    """The surface maps have both verdicts. The figure has `verdict`, or the only one there is."""
 
     def latencies(names: Sequence[str]) -> list[str]:
         timed = (name for name in names if "latency_ms" in name and "onset" not in name)
         return [name for name in timed if name in rows and rows[name].notna().any()]
 
-    drawn = ["probability_detected", *latencies(_features(method, rows))[:2]]
+    calibrated = ["probability_detected", *latencies(_features(method, rows))[:2]]
     published = ["probability", *latencies(method.view.summary or list(method.columns))]
-    matrices = {name: atlas.matrix(rows, name) for name in (*drawn, *published)}
+    matrices = {name: atlas.matrix(rows, name) for name in (*calibrated, *published)}
     for name, matrix in matrices.items():
         entities = f"meas-{name.title().replace('_', '')}_desc-{method.name}"
         atlas.save_maps(page.figures, entities, dict(matrix.dropna(how="all").iterrows()))
+    asked, other = (calibrated, published[:3])[:: 1 if verdict == "detected" else -1]
+    drawn = asked if rows[asked[0]].notna().any() else other
     panels = [(name, matrices[name].dropna(how="all")) for name in drawn]
     panels = [(name, matrix) for name, matrix in panels if len(matrix)]
     figure = matrix_figure(panels, "Stimulated parcel", "Recording parcel")

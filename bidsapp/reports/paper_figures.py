@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import cast
 
 from bidsapp.derivatives.group_reading import StoredGroup
 from bidsapp.methods.registry import methods
@@ -28,11 +29,14 @@ def paper_figures(
 def _drawn(
     page: Page, group: StoredGroup, atlas: Parcellation | None, verdict: str
 ) -> Iterator[_Drawn]:
+    bin_mm = cast(float, group.record.parameters["group"]["distance_bin_mm"])
     for name, method in methods().items():
         stem = f"atlas-{atlas and atlas.label}_desc-{name}_"
-        if method.pooling.sweep and atlas and f"{stem}bydistance" in group.names:
+        if method.pooling.sweep and atlas and f"{stem}connections" in group.names:
             tables = group.tables(f"{stem}(?!trends|contrast|weighted|reference)([a-z]+)")
-            for number, caption, draw in connection_drawings(tables, atlas, method, verdict):
+            for number, caption, draw in connection_drawings(
+                tables, atlas, method, verdict, bin_mm
+            ):
                 title = f"Trebaul et al. 2018, {number}"
                 yield (
                     title,

@@ -154,7 +154,7 @@ def uneven_cohort(seed, implants_mm, gain=1.0):
 def leading_tests(cohort, ages):
     """The overall tests of the measures that lead, and of the share detected."""
     measures = [*FAIR, "probability_detected"]
-    zones = zone_table(cohort, edge_table(cohort, cohort.blocks.task)).frame
+    zones = zone_table(cohort, edge_table(cohort, cohort.blocks.task), Notes()).frame
     tables = {
         "contrast": match_conditions(cohort, measures, PARAMETERS, Notes()).overall().frame,
         "trend": Trends(cohort, {"age": ages}, measures, PARAMETERS, Notes()).overall().frame,
@@ -178,7 +178,7 @@ def inferences(cohort, ages):
         "contrast by pair": contrast.by_pair(pairs).frame,
         "trend": trends.overall().frame,
         "trend by pair": trends.by_pair(cells, pairs).frame,
-        "zones": zone_table(cohort, edge_table(cohort, cohort.blocks.task)).frame.query(
+        "zones": zone_table(cohort, edge_table(cohort, cohort.blocks.task), Notes()).frame.query(
             "subject == 'all'"
         ),
     }

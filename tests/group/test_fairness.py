@@ -12,6 +12,7 @@ from bidsapp.group.fairness import FAIR
 from bidsapp.group.parameters import GroupParameters
 from bidsapp.group.trends import Trends
 from bidsapp.group.weighted import SubjectCells, share_intervals
+from bidsapp.group.zones import _at_same_distance
 from bidsapp.simulate.bids import write_rows
 from tests.group.planted import write_subject
 from tests.group.simulated import MEASURES, PARAMETERS, cohort_of, leading_tests, uneven_cohort
@@ -147,3 +148,13 @@ def test_effects_are_compared_within_patients():
     row = found.iloc[0]
     assert abs(row.difference_mm_detected) == pytest.approx(10.81, abs=0.01)
     assert row.difference_mm * row.difference_mm_detected < 0 and row.n_subjects_detected == 3
+
+
+def test_a_zone_that_only_lies_nearer_gets_no_difference():
+    inside = {"channel": np.arange(42) < 2}
+    shares = np.r_[0, 0, 1, np.zeros(39)]
+    apart_mm, mixed_mm = (
+        np.r_[near, np.linspace(21, 90, 39)] for near in ([10.05, 15.03, 19.83], [40, 60, 19.83])
+    )
+    assert np.isnan(_at_same_distance(shares, apart_mm, inside)["channel"])
+    assert abs(_at_same_distance(shares, mixed_mm, inside)["channel"]) < 0.1

@@ -52,7 +52,8 @@ def paper_figures(tables: Mapping[str, pd.DataFrame], verdict: str) -> list[Sect
         (
             "Section 3.2",
             "The share of contacts that pass the cluster test alone, on the two average montages. "
-            "Each subject counts once, and bars are 95% intervals.",
+            "Each subject counts once, and bars are 95% intervals. The paper's patients were "
+            "implanted on both sides; in others, the two montages are the same.",
             clusters,
             _clusters,
         ),

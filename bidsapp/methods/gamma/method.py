@@ -15,8 +15,8 @@ METHOD = Method(
     analyse=analyse,
     default_montages=("common",),
     account=(
-        "Induced gamma (Crowther et al. 2019) was the {low_hz:g} to {high_hz:g} Hz envelope "
-        "without the evoked potential.",
+        "Induced gamma (Crowther et al. 2019) was the {low_hz:g} to {high_hz:g} Hz envelope.",
+        "The evoked potential was {subtract_mean:subtracted|left in}.",
         "It was significant where its variance over {n_bins} bins of {bin_ms:g} ms, from "
         "{start_ms:g} ms, exceeded that of {n_permutations} shifted copies (Bonferroni, "
         "p < {alpha:g}).",

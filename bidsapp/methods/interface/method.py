@@ -105,7 +105,8 @@ class Method(Generic[Data, Settings]):
         What `analyse` is given: `Trials` for ``pulse``, a `Train`, or the `Repeats` of a train.
     account
         Its sentences in a report's methods, with its settings' names in braces. A sentence is
-        left out for results from before one of its settings existed.
+        left out for results from before one of its settings existed. A switch chooses words:
+        ``{name:if on|if off}``.
     references
         Where to find each work that the account cites, by the words that cite it.
     by_default

@@ -75,7 +75,9 @@ def for_both_verdicts(
     """
     published, calibrated = make("significant"), make("detected")
     calibrated = calibrated.rename(columns=lambda n: n if n in shared else on_detected(n))
-    joined = published.combine_first(calibrated)
+    # A row that one lacks has no counts, which integers cannot hold.
+    index = published.index.union(calibrated.index)
+    joined = published.reindex(index).combine_first(calibrated.reindex(index))
     return joined[list(dict.fromkeys([*published, *calibrated]))]
 
 

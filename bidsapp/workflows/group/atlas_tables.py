@@ -235,7 +235,7 @@ class CohortTables:
         edges = edge_table(cohort, request.conditions)
         yield "nodes", node_table(cohort, edges, request.conditions, request.mapper)
         with self._or_why_not("Clinical zones are not compared with the rest"):
-            yield "zones", zone_table(cohort, edges)
+            yield "zones", zone_table(cohort, edges, self._notes)
         del edges
         with self._or_why_not(f"No current curves ({self._method.name})"):
             sized = {n: self._method.columns[n] for n in (pooling.curve, pooling.size) if n}

@@ -67,4 +67,6 @@ def _list_tables(names: Sequence[str], run: Run) -> None:
 def _write_report(run: Run) -> None:
     from bidsapp.reports.group import write_group_report
 
-    run.messages.say(f"Report: {write_group_report(run.output)}")
+    group = run.config.group
+    verdict = group.drawn_verdict if "drawn_verdict" in group.model_fields_set else None
+    run.messages.say(f"Report: {write_group_report(run.output, verdict)}")
