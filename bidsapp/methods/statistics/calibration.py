@@ -106,9 +106,8 @@ def _test(
     filters = matched_filters(shapes, lagged, n_trials * (_TAIL_IGNORED * tail_uv) ** 2, unknown)
     # What a tail could still give is not counted. Nor is a wave far smaller than the background:
     # distant sources leave those everywhere.
-    of_decays = np.linalg.norm(shapes.decays.T @ filters.weights, axis=1)
     background_uv = row_medians(residuals.cumsum(axis=-1).std(axis=-1), valid)[:, None]
-    allowance = _TAIL_ALLOWED * tail_uv[:, None] * of_decays
+    allowance = _TAIL_ALLOWED * tail_uv[:, None] * filters.per_tail_uv
     allowance += _NEGLIGIBLE_SD * background_uv * filters.per_uv
     scores, unlike = _beyond(allowance.astype(np.float32), steps @ filters.weights, valid)
     per_uv = np.abs(probe_steps(times_s, rate_hz) @ filters.weights) + 1e-9

@@ -22,7 +22,7 @@ _MOST_DIRECT_LAGS = 80  # With more, the FFT is faster.
 class Shapes:
     """What a window may hold, as ``(steps, shapes)``: the differences of neighbouring samples.
 
-    `decays` start at one microvolt as the window does.
+    `decays` start at one microvolt.
     """
 
     bumps: Floats
@@ -33,12 +33,14 @@ class Shapes:
 class Filters:
     """`weights` is ``(channels, steps, bumps)``, and gives scores of unit variance.
 
-    `per_uv` is their score for a bump of one microvolt.
+    `per_uv` is their score for a bump of one microvolt, and `per_tail_uv` for a microvolt of
+    each decay, of any signs.
     """
 
     weights: Samples
     correlations: Floats
     per_uv: Floats
+    per_tail_uv: Floats
 
 
 @lru_cache(16)
@@ -97,13 +99,15 @@ def autocovariances(rest: Samples, size: int, rate_hz: float, mains_hz: float | 
 
 
 def matched_filters(shapes: Shapes, lagged: Floats, tail_uv2: Floats, unknown: Mask) -> Filters:
-    """By generalised least squares. They look past decays of the variance `tail_uv2`, and past the
-    steps that are `unknown`."""
-    mirrored, of_decays = np.hstack([lagged[:, :0:-1], lagged]), shapes.decays @ shapes.decays.T
+    """By generalised least squares. They look past the steps that are `unknown`, and past decays
+    of the variance `tail_uv2` that start where those end."""
+    mirrored = np.hstack([lagged[:, :0:-1], lagged])
+    since = np.arange(unknown.shape[1]) - unknown.sum(axis=1, keepdims=True)
     background = sliding_window_view(mirrored, len(shapes.bumps), axis=1)[:, ::-1]
 
     def of(channels: slice) -> tuple[Floats, ...]:
-        covariance = np.multiply.outer(tail_uv2[channels], of_decays)
+        decays = shapes.decays[since[channels]] * (since[channels, :, None] >= 0)
+        covariance = tail_uv2[channels, None, None] * decays @ decays.mT
         covariance += background[channels]
         diagonals(covariance)[unknown[channels]] *= 1e8
         roots = factorise(covariance)
@@ -111,6 +115,7 @@ def matched_filters(shapes: Shapes, lagged: Floats, tail_uv2: Floats, unknown: M
         shared = bumps.mT @ bumps
         sizes = np.sqrt(np.maximum(diagonals(shared), 1e-300))
         weights = (whiten(roots, bumps, again=True) / sizes[:, None]).astype(np.float32)
-        return weights, shared / (sizes[:, :, None] * sizes[:, None]), sizes
+        of_decays = np.linalg.norm(decays.mT @ weights, axis=1)
+        return weights, shared / (sizes[:, :, None] * sizes[:, None]), sizes, of_decays
 
     return Filters(*in_batches(of, len(lagged), 32))

@@ -138,13 +138,15 @@ def _extended(
     fits: Samples, norms: Samples, mean_uv: Floats, noise_uv2: Floats, used: Mask, bins: Bins
 ) -> Floats:
     """Of the tails that fit the `used` bins, those count most that end soon, and that meet the
-    later average where it is quiet."""
+    later average better than no tail does."""
     mixtures, starts_uv, after = _mixtures(False), fits / norms, slice(bins.first, None)
     shapes = mixtures @ bins.decays[:, after].astype(np.float32)
     scales = (~used / np.sqrt(noise_uv2[:, after]))[:, None].astype(np.float32)
-    apart = (mean_uv[:, None, after].astype(np.float32) - starts_uv[..., None] * shapes) * scales
+    later = mean_uv[:, None, after].astype(np.float32) * scales
+    apart = later - starts_uv[..., None] * shapes * scales
+    misses = np.log1p(np.square(apart)).sum(axis=2) - np.log1p(np.square(later)).sum(axis=2)
     lasting = mixtures @ np.exp(-SLOW_NOISE_S / 2 / DECAYS_S)
-    costs = _LASTING_COST * lasting + _LATER_WEIGHT * np.log1p(np.square(apart)).sum(axis=2)
+    costs = _LASTING_COST * lasting + _LATER_WEIGHT * misses
     return _likely(fits * starts_uv / 2 - costs, starts_uv, mixtures)
 
 

@@ -108,6 +108,16 @@ def test_a_held_amplifier_and_a_relay_belong_to_the_artifact():
         assert share_right(found[:16], 28, -400) >= 0.9
 
 
+@pytest.mark.parametrize("method", ["ccep", "crp"])
+def test_a_transient_that_ends_only_some_channels_artifacts_is_no_response(method):
+    block = Block(1024, n_trials=30)
+    block.data_uv[:, :12] += (block.uniform(500, 2000) * np.roll(block.decay(2.5), 9))[:12]
+    block.data_uv[:, :12, 3074:3082] += 1500 * (-0.9) ** np.arange(8)
+    found = block.analyse(method)
+    assert found.blanked_until_ms[:12].min() > 8 > found.blanked_until_ms[12:].max()
+    assert found.detected.sum() <= 1
+
+
 def test_an_n1_under_a_long_artifact_is_not_given():
     block = Block(2048)
     block.data_uv -= 600 * block.bump(14, 5) - 300 * block.bump(50, 10)
