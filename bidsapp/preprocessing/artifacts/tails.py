@@ -23,6 +23,8 @@ _MISFIT_SHARE = 0.025  # No tail is exactly a sum of two decays.
 _EXPLAINED_CHI2 = 4.0  # A bin that adds less is explained; all are, at a mean of one less.
 # What is first seen later than the one, and fades more slowly than the other, may be a response.
 _EARLIEST_WAVE_S, _FASTEST_WAVE_S = 0.008, 0.005
+# A trace that grows by this ratio, and has not fallen again by this time, is a wave under way.
+_LEAST_RISE, _RISING_UNTIL_S = 1.2, 0.011
 # In log-likelihood: for a tail that lasts undiminished, and for each later bin that it misses.
 _LASTING_COST, _LATER_WEIGHT = 10.0, 0.2
 
@@ -122,7 +124,16 @@ def fit_tails(mean_uv: Floats, white_uv2: Floats, slow_uv2: Floats, bins: Bins) 
     found_uv = brief_uv2 * np.einsum("cbd,cb->cd", decays[..., :_N_BRIEF], unexplained)
     sizes_uv[:, :_N_BRIEF] = found_uv * falls[:, None]
     sizes_uv[~is_all] *= (bins.times_s[first] < _EARLIEST_WAVE_S) | (DECAYS_S < _FASTEST_WAVE_S)
-    return sizes_uv
+    return sizes_uv * ~_rises(mean_uv, bins)[:, None]
+
+
+def _rises(mean_uv: Floats, bins: Bins) -> Mask:
+    """Over three equal spans from the pulse's end. No tail can then be told from the wave."""
+    early = np.arange(bins.first, max((bins.times_s < _RISING_UNTIL_S).sum(), bins.first + 3))
+    times_s = bins.times_s[early]
+    spans = np.split(early, np.searchsorted(times_s, np.linspace(*times_s[[0, -1]], 4)[1:3]))
+    first_uv, second_uv, third_uv = (np.abs(mean_uv[:, span].mean(axis=1)) for span in spans)
+    return (second_uv > _LEAST_RISE * first_uv) & (third_uv > second_uv)
 
 
 def _best_mixture(decays: Samples, values: Samples, prior: Samples) -> tuple[Floats, Floats]:

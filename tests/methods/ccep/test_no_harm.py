@@ -118,6 +118,17 @@ def test_a_transient_that_ends_only_some_channels_artifacts_is_no_response(metho
     assert found.detected.sum() <= 1
 
 
+@pytest.mark.parametrize("rate_hz", [500, 2048])
+@pytest.mark.parametrize(("power", "plateau"), [(1, 0), (2, 0.6)])
+def test_a_wave_that_rises_from_the_pulse_is_no_tail(rate_hz, power, plateau):
+    block = Block(rate_hz, n_trials=20)
+    turns, lasting = block.since_ms / 12, block.decay(250) - block.decay(8)
+    wave_uv = -500 * ((turns * np.exp(1 - turns)) ** power + plateau * lasting)
+    block.data_uv += wave_uv
+    found = block.analyse()
+    assert ((found.n1_amplitude_uv / wave_uv.min() - 1).abs() < 0.1).mean() >= 0.9
+
+
 def test_an_n1_under_a_long_artifact_is_not_given():
     block = Block(2048)
     block.data_uv -= 600 * block.bump(14, 5) - 300 * block.bump(50, 10)
