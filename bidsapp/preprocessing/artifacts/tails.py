@@ -131,7 +131,8 @@ def _rises(mean_uv: Floats, bins: Bins) -> Mask:
     """Over three equal spans from the pulse's end. No tail can then be told from the wave."""
     early = np.arange(bins.first, max((bins.times_s < _RISING_UNTIL_S).sum(), bins.first + 3))
     times_s = bins.times_s[early]
-    spans = np.split(early, np.searchsorted(times_s, np.linspace(*times_s[[0, -1]], 4)[1:3]))
+    second, third = np.searchsorted(times_s, np.linspace(times_s[0], times_s[-1], 4)[1:3])
+    spans = np.split(early, [min(second, third - 1), third])  # Wide bins can straddle a span.
     first_uv, second_uv, third_uv = (np.abs(mean_uv[:, span].mean(axis=1)) for span in spans)
     return (second_uv > _LEAST_RISE * first_uv) & (third_uv > second_uv)
 

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
+from bidsapp.preprocessing.artifacts.tails import fit_tails, tail_bins
 from tests.methods.pulses import N_CHANNELS, Block
 
 
@@ -190,3 +191,11 @@ def test_a_tail_that_grows_is_no_trend_of_the_response():
     block.data_uv -= 300 * block.bump(20, 3)
     block.data_uv += np.linspace(800, 1200, 20)[:, None, None] * block.decay(25)
     assert (block.analyse().habituation_q < 0.05).sum() <= 2
+
+
+@pytest.mark.parametrize(("rate_hz", "n_covered"), [(800, 5), (3000, 28), (2048, 8)])
+def test_a_rising_trace_loses_no_tail_however_its_bins_fall(rate_hz, n_covered):
+    bins = tail_bins(rate_hz, rate_hz, (rate_hz - 1, rate_hz + n_covered), 2 * rate_hz)
+    since_s = bins.times_s[None] - bins.times_s[bins.first]
+    mean_uv = 300 * (since_s >= 0) * (1 + since_s / 0.001) * np.exp(-since_s / 0.01)
+    assert not fit_tails(mean_uv, np.ones_like(mean_uv), np.ones(1), bins).any()
