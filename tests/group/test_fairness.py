@@ -39,7 +39,7 @@ def test_a_zones_evoked_size_is_in_microvolts_and_old_results_keep_their_flag(ou
         responses["detectable_uv"] = 30.0
 
     def earlier(responses, **_):
-        responses.drop(columns=["detectable_uv", "evoked_rms_uv"], inplace=True)
+        del responses["detectable_uv"], responses["evoked_rms_uv"]
         responses["n_trials"] = 40
 
     for number in range(3):

@@ -94,7 +94,8 @@ def test_the_filters_are_those_of_generalised_least_squares(n_steps):
     unknown = np.arange(n_steps)[None] < 1
     found = matched_filters(shapes, lagged, np.array([30.0]), unknown)
     covariance = lagged[0, np.abs(np.subtract.outer(*[np.arange(n_steps)] * 2))]
-    covariance += 30 * shapes.decays @ shapes.decays.T
+    decays = np.vstack([0 * shapes.decays[:1], shapes.decays[:-1]])  # After the unknown step.
+    covariance += 30 * decays @ decays.T
     covariance[0, 0] *= 1e8
     for bump, weights in zip(shapes.bumps.T, found.weights[0].T, strict=True):
         estimate = np.linalg.solve(covariance, bump)

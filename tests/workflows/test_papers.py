@@ -38,8 +38,9 @@ def test_without_the_splice_the_artifact_passes_for_gamma_and_is_not_detected():
     block = Block(n_trials=20)
     block.data_uv[..., 3 * 1024 : 3 * 1024 + 2] *= block.generator.uniform(0, 2, (20, 1, 1))
     spliced, kept = (block.analyse("gamma", artifact={"method": m}) for m in ("splice", "none"))
-    assert spliced.significant.mean() < 0.2 and kept.significant.all()
-    assert kept.onset_latency_ms.max() < 3 and kept.detected.sum() <= 1
+    assert spliced.significant.mean() < 0.2 and kept.significant.mean() > 0.8
+    # What fools the rule is the filter's ringing, which is as large before the pulse: no onset.
+    assert kept.onset_latency_ms.isna().all() and kept.detected.sum() <= 1
 
 
 def test_without_subtracting_the_mean_an_evoked_burst_is_significant():

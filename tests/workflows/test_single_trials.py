@@ -1,6 +1,7 @@
 """delayed, timefreq and pcist, from a dataset to the group's tables, the API and the pages."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from tests.reports.conftest import opened, tab  # noqa: F401
 from tests.reports.reading import choose, in_axis_units
 
 METHODS = ["delayed", "timefreq", "pcist"]
-TASKS = {"awake": (20, 20.0), "noisy": (10, 70.0), "simple": (20, 20.0)}
+TASKS = {"awake": (20, 20.0), "noisy": (10, 70.0), "simple": (20, 20.0), "quiet": (20, 20.0)}
 
 
 def write(bids, number, task):
@@ -49,15 +50,11 @@ def write(bids, number, task):
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("single")
     for number in (1, 2, 3):
-        for task in TASKS:
+        for task in ("awake", "noisy", "simple"):
             write(folder / "bids", number, task)
     paths = folder / "bids", folder / "out"
     api.run_participant(*paths, methods=METHODS, no_report=True, skip_bids_validator=True)
     return paths
-
-
-def contrast(study, other, **options):
-    return api.run_group(*study, contrast=("task", "awake", other), **options)
 
 
 def test_they_run_only_when_named():
@@ -70,20 +67,24 @@ def test_their_derivatives_are_valid_bids(study):
         assert not validation.errors()
 
 
-def test_noise_and_trials_change_pcist_and_not_its_contrast(study):
-    results = contrast(study, "noisy", no_report=True)
+def test_noise_and_trials_change_pcist_and_only_complexity_its_contrast(tmp_path, output):
+    for number, task in product(range(1, 9), ("quiet", "noisy", "simple")):
+        write(tmp_path / "bids", number, task)
+    paths = tmp_path / "bids", output
+    api.run_participant(*paths, methods=["pcist"], no_report=True, skip_bids_validator=True)
+    results = api.run_group(*paths, contrast=("task", "quiet", "noisy"), no_report=True)
     plain = results.table("blocks", "pcist").groupby("task").pcist.mean()
     (row,) = results.group_table("contrast", "pcist").itertuples()
-    assert plain.noisy > 1.3 * plain.awake
-    assert row.difference_low < 0 < row.difference_high < plain.noisy - plain.awake
+    assert plain.noisy > 1.3 * plain.quiet
+    assert row.difference_low < 0 < row.difference_high < plain.noisy - plain.quiet
     pooled = results.group_table("blocks", "pcist")
     assert pooled.pcist.mean() == pytest.approx(plain.mean(), rel=1e-4)
+    results = api.run_group(*paths, contrast=("task", "quiet", "simple"), no_report=True)
+    assert results.group_table("contrast", "pcist").difference_high.item() < 0
 
 
 def test_real_differences_reach_the_contrasts_the_zones_and_the_page(study, opened):  # noqa: F811
-    results = contrast(study, "simple")
-    (row,) = results.group_table("contrast", "pcist").itertuples()
-    assert row.difference_high < 0
+    results = api.run_group(*study, contrast=("task", "awake", "simple"))
     # One of the 13 channels of each block lost the spikes after half of its pulses.
     spikes = results.group_table("contrast", "delayed").set_index("measure")
     assert spikes.difference["excess_share"] == pytest.approx(-0.05, abs=0.025)
