@@ -160,17 +160,17 @@ def test_the_comparison_and_the_trends_by_hand():
         significant=True,
         detected=[True, False] * 4,
     )
+    tables = montage_tables(rows)
     found = {
-        name: t.frame.query("subject == 'all' and montage == 'bipolar'")
-        for name, t in montage_tables(rows).items()
-        if name not in ("averages", "ranks")
+        name: tables[name].frame.query("subject == 'all' and montage == 'bipolar'")
+        for name in ("ratios", "correlations", "sweep")
     }
     interval = stats.ttest_1samp([0.8, 0.2, 0.6, 0.4], 0).confidence_interval()
     assert found["ratios"].iloc[0][["ratio", "ratio_low"]].tolist() == pytest.approx(
         [0.5, interval.low]
     )
     assert found["correlations"].rho.tolist() == pytest.approx([0.6, 0.6])
-    assert found["sites"].iloc[0][["share", "share_detected"]].tolist() == [1, 0.5]
+    assert tables["sites"].frame.iloc[0][["share", "share_detected"]].tolist() == [1, 0.5]
     assert found["sweep"].query("min_percent == 80").share.tolist() == [1, 0.75, 0.25, 0]
     rows = base.assign(
         montage="common",
