@@ -12,7 +12,7 @@ Samples = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.integer]
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-"""Like ``map``, for work that can be pickled. It may run elsewhere."""
+"""Like ``map``. Unless it runs on threads, the work must be picklable."""
 _TIMES_AT_ONCE = 64
 
 

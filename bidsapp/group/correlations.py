@@ -6,7 +6,7 @@ from itertools import chain, combinations
 import numpy as np
 import pandas as pd
 
-from bidsapp.core.arrays import Floats
+from bidsapp.core.arrays import Floats, Map
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import Responses
 from bidsapp.group.connections import PAIR
@@ -36,7 +36,9 @@ _COLUMNS = {
 }
 
 
-def correlation_table(cells: SubjectCells, connections: Table, sweep: Table | None) -> Table:
+def correlation_table(
+    cells: SubjectCells, connections: Table, sweep: Table | None, each: Map = map
+) -> Table:
     from scipy.stats import spearmanr
 
     responses, frame = cells.responses, connections.frame.set_index(PAIR)
@@ -51,9 +53,8 @@ def correlation_table(cells: SubjectCells, connections: Table, sweep: Table | No
 
     against_distance = [other for one, other in compared if one == distance]
     against_distance += [name for name in map(on_detected, against_distance) if name in frame]
-    tests = _over_subjects(
-        {name: _own_correlations(cells.of(name), distances_mm) for name in against_distance}
-    )
+    own = each(lambda name: _own_correlations(cells.of(name), distances_mm), against_distance)
+    tests = _over_subjects(dict(zip(against_distance, own, strict=True)))
 
     def correlated(one: str, other: str) -> dict[str, float]:
         both = np.column_stack([frame[n].to_numpy(float, na_value=np.nan) for n in (one, other)])

@@ -84,7 +84,7 @@ def _of_setting(rows: pd.DataFrame, terms: Mapping[str, Sequence[str]]) -> Itera
         return float(at_ma * rows.density_per_ma[current_ma == at_ma].max())
 
     is_silent, said = has("none") & ~has("effect", "unsure", "seizure"), rows.dropna(subset="words")
-    currents = said.current_ma.map("{:g} mA: ".format, na_action="ignore").fillna("")
+    currents = said.current_ma.map("{:g} mA: ".format, na_action="ignore").astype("str").fillna("")
     common = {
         "highest_ma": current_ma.max(),
         "afterdischarge_threshold_ma": current_ma[has(*_DISCHARGES)].min(),

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from bidsapp.core.arrays import Map
 from bidsapp.core.notes import Notes
 from bidsapp.core.stimulation import MIXED
 from bidsapp.core.tables import Column, Table
@@ -75,20 +76,22 @@ def find_strata(cohort: Cohort, desc: str, parameters: GroupParameters, notes: N
 
 
 def strata_table(
-    responses: Responses, pairs: Pairs, strata: Strata, parameters: GroupParameters
+    responses: Responses, pairs: Pairs, strata: Strata, parameters: GroupParameters, each: Map = map
 ) -> Table:
-    frame = _by_stratum(responses, strata, pairs.codes, pairs.n_codes, parameters)
+    frame = _by_stratum(responses, strata, pairs.codes, pairs.n_codes, parameters, each)
     description = "Connections within each stratum."
     table = Table(pairs.named(frame), description, _COLUMNS | pooled_columns(responses))
     return with_velocities(table, responses)
 
 
-def distance_table(responses: Responses, strata: Strata, parameters: GroupParameters) -> Table:
+def distance_table(
+    responses: Responses, strata: Strata, parameters: GroupParameters, each: Map = map
+) -> Table:
     width_mm = parameters.distance_bin_mm
     bins = distance_bins(responses.rows[responses.distance_column].to_numpy(), width_mm)
     everyone = {"all": (np.zeros(len(bins), np.int16), ["all"]), **strata}
     n_bins = max(int(bins.max()) + 1, 1)
-    frame = _by_stratum(responses, everyone, bins, n_bins, parameters)
+    frame = _by_stratum(responses, everyone, bins, n_bins, parameters, each)
     frame.insert(2, "from_mm", frame.index % n_bins * width_mm)
     start = Column(f"Start of a {width_mm:g} mm bin of distance, {responses.distance_kind}.", "mm")
     description = "Probability and features against distance, for all responses and by stratum."
@@ -96,19 +99,27 @@ def distance_table(responses: Responses, strata: Strata, parameters: GroupParame
 
 
 def _by_stratum(
-    responses: Responses, strata: Strata, inner: Codes, n_inner: int, parameters: GroupParameters
+    responses: Responses,
+    strata: Strata,
+    inner: Codes,
+    n_inner: int,
+    parameters: GroupParameters,
+    each: Map,
 ) -> pd.DataFrame:
-    frames, fair = [], {name: responses.values(name) for name in responses.fair_measures}
+    fair = {name: responses.values(name) for name in responses.fair_measures}
     log_limits = pd.Series(fairness.log_limits(responses.rows), copy=False)
-    for by, (codes, names) in strata.items():
+
+    def split(by: str) -> pd.DataFrame:
+        codes, names = strata[by]
         frame = pooled(
             responses, combined(codes, inner, n_inner), parameters.min_values, means=fair
         )
         frame.insert(0, "stratum", np.array(names, object)[frame.index // n_inner])
         frame.insert(0, "by", by)
         limits = log_limits.groupby(codes).mean().drop(-1, errors="ignore")
-        frames.append(fairness.flagged(frame, limits.max() - limits.min(), responses.has_limits))
-    return pd.concat(frames)
+        return fairness.flagged(frame, limits.max() - limits.min(), responses.has_limits)
+
+    return pd.concat(each(split, strata))
 
 
 def _classes(

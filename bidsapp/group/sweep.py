@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bidsapp.core.arrays import Map
 from bidsapp.core.parameters import StoredSection
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import Responses
@@ -36,15 +37,16 @@ def sweep_columns(
 
 
 def sweep_table(
-    responses: Responses, pairs: Pairs, sweep: Sweep, parameters: GroupParameters
+    responses: Responses, pairs: Pairs, sweep: Sweep, parameters: GroupParameters, each: Map = map
 ) -> Table:
     def swept(name: str) -> NDArray[Any]:
         return np.concatenate([np.asarray(part) for part in responses.swept[name]])
 
-    least, frames = parameters.min_values, []
+    least = parameters.min_values
     groups, compared = Grouping(pairs.codes), responses.rows.has_sham_levels.to_numpy()
     n = groups.counts()
-    for z in sweep.thresholds:
+
+    def at(z: int) -> pd.DataFrame:
         significant = ~np.isnan(swept(f"z{z}_{sweep.features[0]}"))
         n_significant, rows = groups.counts(significant), np.flatnonzero(significant)
         medians = {name: groups.medians(swept(f"z{z}_{name}"), rows) for name in sweep.features}
@@ -57,6 +59,8 @@ def sweep_table(
             "p_value": surrogate_p_values(significant, shams, compared, groups, least),
         }
         frame = pd.DataFrame({"z_threshold": z, **shares}, groups.present)
-        frames.append(frame.drop(-1, errors="ignore"))
+        return frame.drop(-1, errors="ignore")
+
+    frames = list(each(at, sweep.thresholds))
     description = "Connections at each threshold of z."
     return Table(pairs.named(pd.concat(frames)), description, pooled_columns(responses) | _COLUMNS)

@@ -149,12 +149,13 @@ def _merged(
 ) -> Figure:
     lobe_of = atlas.sideless_lobes()
     rows = rows.assign(rec_parcel=list(zip(rows.side, rows.rec_parcel, strict=True)))
-    stimulated = [name for name in lobe_of if name in set(rows.stim_parcel)]
+    sites, channels = set(rows.stim_parcel), set(rows.rec_parcel)
+    stimulated = [name for name in lobe_of if name in sites]
     recording = [
         (side, name)
         for side in ("ipsilateral", "contralateral")
         for name in lobe_of
-        if (side, name) in set(rows.rec_parcel)
+        if (side, name) in channels
     ]
     places = [
         pd.Index(names, tupleize_cols=False).get_indexer(pd.Index(rows[end], tupleize_cols=False))

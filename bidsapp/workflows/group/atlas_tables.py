@@ -43,6 +43,7 @@ class Request:
     """What is the same for every method.
 
     `reference` is a matrix, and the measure that it holds. `conditions` has each block's label.
+    `mapper` works in other processes, and `threads` on the cohort that this one holds.
     """
 
     parameters: GroupParameters
@@ -50,6 +51,7 @@ class Request:
     conditions: pd.Series
     traits: Traits
     mapper: Map
+    threads: Map
     notes: Notes
 
 
@@ -159,7 +161,11 @@ class CohortTables:
         return None
 
     def _of_atlas(self, pairs: Pairs, atlas: str) -> Named:
-        responses, parameters = self._cohort.responses, self._parameters
+        responses, parameters, each = (
+            self._cohort.responses,
+            self._parameters,
+            self._request.threads,
+        )
         connections = connection_table(responses, pairs, parameters)
         yield "connections", connections
         if sparse := int((connections.frame.n < parameters.min_values).sum()):
@@ -177,16 +183,16 @@ class CohortTables:
             )
         del symmetric
         if self._strata:
-            yield "strata", strata_table(responses, pairs, self._strata, parameters)
+            yield "strata", strata_table(responses, pairs, self._strata, parameters, each)
         if self._contrast:
             yield "contrast", self._contrast.by_pair(pairs)
         sweep = None
         if settings := self._method.pooling.sweep:
-            sweep = sweep_table(responses, pairs, settings, parameters)
+            sweep = sweep_table(responses, pairs, settings, parameters, each)
             yield "zsweep", sweep
         cells = SubjectCells(self._cohort, pairs.codes)
         yield "weighted", weighted_table(cells, pairs, parameters)
-        yield "correlations", correlation_table(cells, connections, sweep)
+        yield "correlations", correlation_table(cells, connections, sweep, each)
         if self._is_main:
             yield from self._of_main_montage(pairs, cells, connections, atlas)
 
@@ -208,7 +214,10 @@ class CohortTables:
 
     def _without_parcels(self) -> Named:
         cohort, parameters = self._cohort, self._parameters
-        yield "bydistance", distance_table(cohort.responses, self._strata, parameters)
+        yield (
+            "bydistance",
+            distance_table(cohort.responses, self._strata, parameters, self._request.threads),
+        )
         subjects = subject_table(cohort, parameters)
         yield "subjects", subjects
         if outliers := subjects.frame.subject[subjects.frame.outlying.fillna(False)].tolist():

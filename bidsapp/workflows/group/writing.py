@@ -59,20 +59,23 @@ def write_group_tables(
         CohortLoader(members, extras, run.config, run.notes, local_map),
         run.config.group,
     )
-    request = Request(
-        parameters,
-        extras.reference,
-        condition_labels(loader.blocks, parameters),
-        find_traits(loader.blocks, loader.subjects, parameters, run.notes),
-        executor.map if isinstance(executor, Cluster) else local_map,
-        run.notes,
-    )
+    n_threads = min(run.granted_cpus, 2)  # Each holds copies of a few of the cohort's columns.
     lobes = lobes_by_atlas(loader.places, _atlases(selection, run))
     with (
         staging(folder, GROUP_RECORD, _replaced(folder, selected)) as staged,
         run.messages.progress("Pooling", 1) as progress,
-        Pool(min(run.granted_cpus, 2), threads=True) as pool,
+        Pool(n_threads, threads=True) as pool,
+        Pool(n_threads, threads=True) as computing,
     ):
+        request = Request(
+            parameters,
+            extras.reference,
+            condition_labels(loader.blocks, parameters),
+            find_traits(loader.blocks, loader.subjects, parameters, run.notes),
+            executor.map if isinstance(executor, Cluster) else local_map,
+            computing.map,
+            run.notes,
+        )
 
         def write(output: _Output) -> str:
             name, table, provenance = output
