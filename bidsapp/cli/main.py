@@ -75,6 +75,7 @@ def _importing() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+        gc.set_threshold(50_000)  # A large cohort's tables last too.
         gc.enable()
 
 

@@ -1,12 +1,13 @@
 """Estimates in which each subject counts once, with intervals over subjects. Our own."""
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bidsapp.core.arrays import Floats
+from bidsapp.core.arrays import Floats, Map
 from bidsapp.core.tables import Column, Table
 from bidsapp.group.cohort import SHARES, Codes, Cohort, combined
 from bidsapp.group.connections import Pairs
@@ -48,27 +49,16 @@ class SubjectCells:
         return self.pooled(self.responses.values(measure), measure in self.responses.means)
 
 
-def weighted_table(cells: SubjectCells, pairs: Pairs, parameters: GroupParameters) -> Table:
+def weighted_table(
+    cells: SubjectCells, pairs: Pairs, parameters: GroupParameters, each: Map = map
+) -> Table:
     medians = cells.responses.medians
     present, counts = np.unique(cells.group[cells.group >= 0], return_counts=True)
     parts = [pd.Series(counts, present, name="n_subjects")]
     columns = {"n_subjects": Column("Subjects with a response there.", kind="integer")}
-    for name in cells.responses.measures:
-        own = cells.of(name)
-        scale: Scale = (
-            "share" if name in SHARES else "positive" if own.value.min() > 0 else "signed"
-        )
-        grouped = own.groupby("group")
-        estimates = grouped.value.agg(["mean", "std", "count"])
-        estimates = estimates[grouped.n.sum() >= parameters.min_values]
-        mean, spread, count = estimates.to_numpy(float).T
-        if scale == "share":
-            sampling = (1 / own.n).groupby(own.group).mean()[estimates.index].to_numpy()
-            low, high = share_intervals(mean, spread, count, sampling)
-        else:
-            low, high = intervals(mean, spread, count, scale)
-        limits = {name: estimates["mean"], f"{name}_low": low, f"{name}_high": high}
-        parts.append(pd.DataFrame(limits))
+    measures = cells.responses.measures
+    parts += each(partial(_estimates, cells, parameters.min_values), measures)
+    for name in measures:
         units = medians[name].column.units if name in medians else None
         columns |= {
             name: Column(f"Mean over subjects of each one's {name}.", units),
@@ -81,6 +71,19 @@ def weighted_table(cells: SubjectCells, pairs: Pairs, parameters: GroupParameter
     columns["subjects"] = Column("The labels of those subjects, joined by commas.", kind="text")
     frame = pairs.named(pd.concat(parts, axis=1).sort_index())
     return Table(frame, "Connections in which each subject has the same weight.", columns)
+
+
+def _estimates(cells: SubjectCells, min_values: int, name: str) -> pd.DataFrame:
+    own = cells.of(name)
+    grouped = own.groupby("group")
+    estimates = grouped.value.agg(["mean", "std", "count"])[grouped.n.sum() >= min_values]
+    mean, spread, count = estimates.to_numpy(float).T
+    if name in SHARES:
+        sampling = (1 / own.n).groupby(own.group).mean()[estimates.index].to_numpy()
+        low, high = share_intervals(mean, spread, count, sampling)
+    else:
+        low, high = intervals(mean, spread, count, "positive" if own.value.min() > 0 else "signed")
+    return pd.DataFrame({name: estimates["mean"], f"{name}_low": low, f"{name}_high": high})
 
 
 def intervals(mean: Floats, spread: Floats, count: Floats, scale: Scale) -> Floats:

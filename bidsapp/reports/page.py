@@ -132,6 +132,9 @@ class Page:
             undefined=jinja2.StrictUndefined,
         )
         environment.filters |= {"cell": cell, "readable": readable}
+        # A large page opens a second sooner if its pictures wait until they are scrolled to.
+        is_large = self.n_characters > _MOST_CHARACTERS / 2
+        environment.globals["loading"] = "lazy" if is_large else "eager"
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
         assets = files("bidsapp.reports") / "assets"
         parts = environment.get_template(template).generate(

@@ -38,7 +38,8 @@ class Matrix {
     this.grid = html("canvas", { width: Math.ceil(size[0] * ratio), height: Math.ceil(size[1] * ratio) });
     Object.assign(this.canvas, { width: this.grid.width, height: this.grid.height });
     this.canvas.style.width = `${this.grid.width / ratio}px`;
-    const pen = this.grid.getContext("2d"), gap = Math.min(this.width, this.height) > 7 ? 1 : 0;
+    // This asks for drawing without the graphics card, which is faster for many small cells.
+    const pen = this.grid.getContext("2d", { willReadFrequently: true }), gap = Math.min(this.width, this.height) > 7 ? 1 : 0;
     pen.scale(ratio, ratio);
     pen.fillStyle = "#fff";
     pen.fillRect(0, 0, size[0] + 1, size[1] + 1);

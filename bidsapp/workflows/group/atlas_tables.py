@@ -191,7 +191,7 @@ class CohortTables:
             sweep = sweep_table(responses, pairs, settings, parameters, each)
             yield "zsweep", sweep
         cells = SubjectCells(self._cohort, pairs.codes)
-        yield "weighted", weighted_table(cells, pairs, parameters)
+        yield "weighted", weighted_table(cells, pairs, parameters, each)
         yield "correlations", correlation_table(cells, connections, sweep, each)
         if self._is_main:
             yield from self._of_main_montage(pairs, cells, connections, atlas)
