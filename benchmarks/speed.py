@@ -19,7 +19,8 @@ from peer import erdetect_config
 from bidsapp.simulate.bids import is_simulated, write_recording
 from bidsapp.simulate.cohort import random_scene
 
-CCEP = ["--methods", "ccep", "--no-report", "--skip-bids-validator"]
+BARE = ["--no-report", "--skip-bids-validator"]
+CCEP = ["--methods", "ccep", *BARE]
 
 
 def recording(folder: Path, extension: str = ".vhdr", times: int = 1) -> Path:
@@ -87,6 +88,8 @@ def main(folder: Path, erdetect: str | None, long: bool, repeats: int) -> None:
         if erdetect:
             bare = [erdetect, "-m", "erdetect", data, folder / "peer", "--config_filepath", config]
             peer_s[data].append(timed(f"ER-detect on {data.name}", bare)[0])
+    for method in ("ccsr", "delayed", "timefreq", "pcist"):
+        runs[f"{method} alone"].append(timed(method, ours(bids, "--methods", method, *BARE)))
     larger = {"300 pulses a block": warmed(long_blocks(folder))}
     if long:
         larger["ten times as long"] = recording(folder, times=10)

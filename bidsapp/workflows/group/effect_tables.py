@@ -76,7 +76,7 @@ def mapping_tables(
         )
         if n_unsure := int((frame.outcome == "unsure").sum()):
             notes.skipped(
-                f"{n_unsure} sites and frequencies are unsure, and count on neither side."
+                f"Sites and frequencies that are unsure count on neither side ({n_unsure})."
             )
     if runs.empty:
         return
