@@ -13,7 +13,7 @@ from bidsapp.cli.parser import LEVELS, build_parser
 from bidsapp.cli.terminal import Terminal
 from bidsapp.core.errors import ExitCode, explain
 from bidsapp.core.notes import Notes
-from bidsapp.execution.resources import BLAS_VARIABLES
+from bidsapp.execution.resources import BLAS_VARIABLES, collect_garbage_rarely
 from bidsapp.workflows.messages import Messages
 from bidsapp.workflows.participant.validation import Validation, validating
 
@@ -74,8 +74,7 @@ def _importing() -> Iterator[None]:
     try:
         yield
     finally:
-        gc.freeze()
-        gc.set_threshold(50_000)  # A large cohort's tables last too.
+        collect_garbage_rarely()
         gc.enable()
 
 

@@ -3,6 +3,7 @@
 import re
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 from pydantic import ValidationError
@@ -57,6 +58,10 @@ class StoredGroup:
 
     def tables(self, pattern: str) -> dict[str, pd.DataFrame]:
         return {key: self.table(name).frame for key, name in self.matching(pattern).items()}
+
+    @property
+    def distance_bin_mm(self) -> float:
+        return cast(float, self.record.parameters["group"]["distance_bin_mm"])
 
     def table(self, name: str) -> Table:
         return self._described(name)[0]

@@ -22,11 +22,9 @@ from bidsapp.derivatives.records import Provenance
 MISSING = "n/a"
 _ROWS_AT_ONCE = 5000
 _FORMATS = {"number": "number", "integer": "integer", "boolean": "boolean", "text": "string"}
-_DTYPES = {
-    # Looking these up by name, for each column, would take an eighth of the time of reading.
-    kind: pd.api.types.pandas_dtype(name)
-    for kind, name in zip(_FORMATS, ("float64", "Int64", "boolean", "str"), strict=True)
-}
+_DTYPE_NAMES = {"number": "float64", "integer": "Int64", "boolean": "boolean", "text": "str"}
+# Looking these up by name, for each column, would take an eighth of the time of reading.
+_DTYPES = {kind: pd.api.types.pandas_dtype(name) for kind, name in _DTYPE_NAMES.items()}
 _KINDS: dict[str, Any] = {written: kind for kind, written in _FORMATS.items()}
 _NEEDS_QUOTES = re.compile(r'[\t\r\n"]')
 

@@ -1,7 +1,6 @@
 """The one way in which work is spread over a machine's cores, on ``concurrent.futures``."""
 
 import ctypes
-import gc
 import multiprocessing
 import os
 import pickle
@@ -18,7 +17,7 @@ from multiprocessing.connection import wait
 from typing import Any, Self, TypeVar
 
 from bidsapp.core.errors import WorkerDiedError
-from bidsapp.execution.resources import BLAS_VARIABLES
+from bidsapp.execution.resources import BLAS_VARIABLES, collect_garbage_rarely
 
 Item = TypeVar("Item")
 Done = TypeVar("Done")
@@ -208,7 +207,6 @@ def prepare_worker() -> None:
     os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
     # Each of these saves a twentieth of a run: not searching the libraries' objects for cycles,
     # and keeping freed arrays for the next task.
-    gc.freeze()
-    gc.set_threshold(50_000)
+    collect_garbage_rarely()
     for option, n_bytes in _MALLOC_BYTES.items() if platform.libc_ver()[0] == "glibc" else ():
         ctypes.CDLL(None).mallopt(option, n_bytes)

@@ -1,5 +1,6 @@
 """The cores and the memory that the machine, a container or a batch scheduler grants."""
 
+import gc
 import math
 import os
 import sys
@@ -14,6 +15,12 @@ _CPU_VARIABLES = (
     *("NCPUS", "PBS_NUM_PPN", "NSLOTS", "LSB_DJOB_NUMPROC"),
 )
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+def collect_garbage_rarely() -> None:
+    """Never search what exists now for cycles, and seldom the rest: libraries and tables last."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @dataclass(frozen=True)

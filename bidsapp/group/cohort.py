@@ -66,8 +66,7 @@ class Responses:
 
     @property
     def distance_column(self) -> str:
-        """The distance that velocities and curves rest on."""
-        return DISTANCES[DISTANCES[1] in self.rows]
+        return distance_column(self.rows)
 
     @property
     def distance_kind(self) -> str:
@@ -222,6 +221,11 @@ def finished(measure: str, pooled: Any) -> Any:
 def combined(outer: Codes, inner: Codes, n_inner: int) -> Codes:
     """One code for each combination of two; ``divmod(code, n_inner)`` gives them back."""
     return np.where((outer < 0) | (inner < 0), -1, outer.astype(np.int64) * n_inner + inner)
+
+
+def distance_column(rows: pd.DataFrame) -> str:
+    """The distance that velocities and curves rest on."""
+    return DISTANCES[DISTANCES[1] in rows]
 
 
 def distance_bins(distances_mm: Floats, width_mm: float) -> Codes:

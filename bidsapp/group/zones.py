@@ -48,17 +48,18 @@ def zone_table(cohort: Cohort, edges: pd.DataFrame, notes: Notes) -> Table:
             known = own[own[measure].notna() & own.distance_mm.notna()]
             inside = {end: marked[known[end]] for end in _DEGREES}
             rows += [(subject, zone, *row) for row in _compared(known, measure, inside)]
-    if apart := {row[0] for row in rows if np.isnan(row[-1])}:
+    means = ["inside", "outside", "log_ratio"]
+    frame = pd.DataFrame(rows, columns=["subject", *_KEYS, *means, "difference"])
+    if apart := set(frame.subject[frame.difference.isna()]):
         notes.skipped(
             f"In the subjects {some(apart)}, some comparisons of zones are left out: too few "
             "responses inside and outside lie at like distances."
         )
-    if not (rows := [row for row in rows if not np.isnan(row[-1])]):
+    frame = frame.dropna(subset="difference")
+    if frame.empty:
         raise NotApplicableError(
             "no patient has responses at like distances inside and outside one"
         )
-    means = ["inside", "outside", "log_ratio"]
-    frame = pd.DataFrame(rows, columns=["subject", *_KEYS, *means, "difference"])
     by_zone = frame.set_index(_KEYS)
     everyone = by_zone.groupby(_KEYS, sort=False)[means].mean()
     everyone = everyone.join(mean_difference(by_zone.difference, _KEYS)).reset_index()

@@ -79,10 +79,11 @@ def analysis_sentences(
     for method in applied:
         settings = parameters[method.name]
         used = [n + " (Huang et al. 2024)" * (n == "carla") for n in sorted(montages[method.name])]
+        fields = _with_switches(settings)
         for sentence in method.account or (f"The {method.name} method was applied.",):
             # Results that lack a setting are from before the step that it belongs to.
             with suppress(KeyError):
-                sentences.append(sentence.format(**_with_switches(settings)))
+                sentences.append(sentence.format(**fields))
         sentences.append(f"This used the {_listed(used)} montage{'s' * (len(used) > 1)}.")
         if rate := settings.get("false_discovery_rate"):
             rates.add(f"{rate:g}")

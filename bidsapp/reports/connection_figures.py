@@ -10,9 +10,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from bidsapp.group.cohort import DISTANCES, distance_column
 from bidsapp.group.connections import PAIR
 from bidsapp.methods.interface.method import AnyMethod
-from bidsapp.methods.statistics.verdicts import resting_on
+from bidsapp.methods.statistics.verdicts import on_detected, resting_on
 from bidsapp.reports.cortex_figure import cortex_figure
 from bidsapp.reports.maps import Parcellation
 from bidsapp.reports.style import BLUE, COLOURS, GREY, panels
@@ -25,8 +26,8 @@ _SWEPT_Z = (1, 3, 5, 7)
 _CHARGE_BIN_MM = 5
 _MOST_NAMED = 32
 # Those of all connections are drawn, whatever the verdict.
-_OF_DETECTED = ["distance_mm_detected", "tract_distance_mm_detected"]
-_DISTANCES = {"distance_mm": "Distance (mm)", "tract_distance_mm": "Along fibres (mm)"}
+_OF_DETECTED = [on_detected(name) for name in DISTANCES]
+_DISTANCE_TITLES = {"distance_mm": "Distance (mm)", "tract_distance_mm": "Along fibres (mm)"}
 _RECOMMENDED = ("n1_latency_ms", "n2_latency_ms", "n1_velocity_m_per_s", "n1_amplitude_uv")
 _PUBLISHED = (
     *("onset_latency_ms", "peak_latency_ms", "peak_velocity_m_per_s"),
@@ -47,8 +48,8 @@ def connection_drawings(
         return
     names = _RECOMMENDED if verdict == "detected" else _PUBLISHED
     features = {n: in_words(n, method) for n in names if n in rows and rows[n].notna().any()}
-    distance = "tract_distance_mm" if "tract_distance_mm" in rows else "distance_mm"
-    distances_mm = rows.set_index(PAIR)[distance].rename(_DISTANCES[distance])
+    distance = distance_column(rows)
+    distances_mm = rows.set_index(PAIR)[distance].rename(_DISTANCE_TITLES[distance])
     share, merged = f"Share {verdict}", resting_on(verdict, tables.get("symmetric", rows[:0]))
     merged = merged.assign(n_found=merged.get(f"n_{verdict}"), n=tables.get("symmetric", merged).n)
     if len(merged):

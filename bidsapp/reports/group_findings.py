@@ -1,7 +1,6 @@
 """The sections of the group's page that describe the cohort, each led by what it found."""
 
 from collections.abc import Mapping
-from typing import cast
 
 import pandas as pd
 
@@ -84,7 +83,7 @@ def coverage(page: Page, atlas: Parcellation | None) -> Part | None:
 
 
 def distance(page: Page, group: StoredGroup, atlas: Parcellation | None) -> Part | None:
-    width_mm = cast(float, group.record.parameters["group"]["distance_bin_mm"])
+    width_mm = group.distance_bin_mm
     curves = {
         method: rows.assign(middle_mm=rows.from_mm + width_mm / 2)
         for method, rows in of_methods(group, "bydistance").items()

@@ -156,7 +156,8 @@ def _save(
     for name, matrix in matrices.items():
         entities = f"meas-{name.title().replace('_', '')}_desc-{method.name}"
         atlas.save_maps(page.figures, entities, dict(matrix.dropna(how="all").iterrows()))
-    asked, other = (calibrated, published[:3])[:: 1 if verdict == "detected" else -1]
+    papers = published[:3]
+    asked, other = (calibrated, papers) if verdict == "detected" else (papers, calibrated)
     drawn = asked if rows[asked[0]].notna().any() else other
     panels = [(name, matrices[name].dropna(how="all")) for name in drawn]
     panels = [(name, matrix) for name, matrix in panels if len(matrix)]

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from typing import cast
 
 from bidsapp.derivatives.group_reading import StoredGroup
 from bidsapp.methods.registry import methods
@@ -29,13 +28,12 @@ def paper_figures(
 def _drawn(
     page: Page, group: StoredGroup, atlas: Parcellation | None, verdict: str
 ) -> Iterator[_Drawn]:
-    bin_mm = cast(float, group.record.parameters["group"]["distance_bin_mm"])
     for name, method in methods().items():
         stem = f"atlas-{atlas and atlas.label}_desc-{name}_"
         if method.pooling.sweep and atlas and f"{stem}connections" in group.names:
             tables = group.tables(f"{stem}(?!trends|contrast|weighted|reference)([a-z]+)")
             for number, caption, draw in connection_drawings(
-                tables, atlas, method, verdict, bin_mm
+                tables, atlas, method, verdict, group.distance_bin_mm
             ):
                 title = f"Trebaul et al. 2018, {number}"
                 yield (

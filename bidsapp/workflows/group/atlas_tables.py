@@ -161,11 +161,8 @@ class CohortTables:
         return None
 
     def _of_atlas(self, pairs: Pairs, atlas: str) -> Named:
-        responses, parameters, each = (
-            self._cohort.responses,
-            self._parameters,
-            self._request.threads,
-        )
+        responses, parameters = self._cohort.responses, self._parameters
+        each = self._request.threads
         connections = connection_table(responses, pairs, parameters)
         yield "connections", connections
         if sparse := int((connections.frame.n < parameters.min_values).sum()):
@@ -213,11 +210,8 @@ class CohortTables:
                 ).items()
 
     def _without_parcels(self) -> Named:
-        cohort, parameters = self._cohort, self._parameters
-        yield (
-            "bydistance",
-            distance_table(cohort.responses, self._strata, parameters, self._request.threads),
-        )
+        cohort, parameters, each = self._cohort, self._parameters, self._request.threads
+        yield "bydistance", distance_table(cohort.responses, self._strata, parameters, each)
         subjects = subject_table(cohort, parameters)
         yield "subjects", subjects
         if outliers := subjects.frame.subject[subjects.frame.outlying.fillna(False)].tolist():
